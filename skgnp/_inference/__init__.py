@@ -1,0 +1,1 @@
+"""From a vector of z to adjusted p-values. Never sees X or scikit-learn."""

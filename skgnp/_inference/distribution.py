@@ -1,0 +1,144 @@
+"""The public distribution of the maximum of exchangeable normals."""
+
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+from scipy.optimize.elementwise import find_root
+
+from .._checks import check_count, check_flag, check_rho, draw_seed
+from .._special import log1mexp
+from .._typing import Array, Seed
+from .tail import log_tail
+
+# Widens a bracket, so that rounding cannot leave the root outside.
+_SLACK = 1e-6
+
+
+@dataclass(frozen=True)
+class MaxNormal:
+    """Law of the k-th largest of n standard normals with a common correlation.
+
+    The methods take scalars or arrays and follow ``scipy.stats``. All but `rvs`
+    are deterministic.
+
+    Parameters
+    ----------
+    n : int
+        Number of statistics.
+    rho : float in [0, 1]
+        Correlation of every pair.
+    two_sided : bool, default=True
+        Whether the statistics are ordered by absolute value.
+    k : int, default=1
+        Which statistic, counted from the largest. At most `n`.
+
+    Examples
+    --------
+    >>> from skgnp import MaxNormal
+    >>> print(f"{MaxNormal(1000, 0.0).isf(0.05):.3f}")
+    4.050
+    >>> MaxNormal(1000, 0.9).sf([2.0, 3.0, 4.0]).round(4)
+    array([0.3077, 0.0394, 0.0019])
+    """
+
+    n: int
+    rho: float
+    _: KW_ONLY
+    two_sided: bool = True
+    k: int = 1
+
+    def __post_init__(self) -> None:
+        check_rho(self.rho)
+        check_flag("two_sided", self.two_sided)
+        object.__setattr__(self, "n", check_count("n", self.n, 1))
+        object.__setattr__(self, "k", check_count("k", self.k, 1, self.n))
+        object.__setattr__(self, "rho", float(self.rho))
+
+    def cdf(self, x: ArrayLike) -> Any:
+        """Return P(statistic <= x)."""
+        return np.exp(self._log_tail(x, lower=True))
+
+    def sf(self, x: ArrayLike) -> Any:
+        """Return P(statistic > x), to 1e-9 relative however small it is."""
+        return np.exp(self.logsf(x))
+
+    def logsf(self, x: ArrayLike) -> Any:
+        """Return the log of `sf`, which stays finite where `sf` underflows."""
+        x = np.asarray(x, dtype=float)
+        result = self._log_tail(x, lower=False)
+        near_one = result > -1e-3
+        result[near_one] = log1mexp(self._log_tail(x[near_one], lower=True))
+        return result[()]
+
+    def ppf(self, q: ArrayLike) -> Any:
+        """Return the x with ``cdf(x) = q``; NaN for q outside [0, 1]."""
+        q = np.asarray(q, dtype=float)
+        return self._quantile(below=q, above=1 - q)
+
+    def isf(self, q: ArrayLike) -> Any:
+        """Return the x with ``sf(x) = q``: the critical value at level q."""
+        q = np.asarray(q, dtype=float)
+        return self._quantile(below=1 - q, above=q)
+
+    def rvs(
+        self, size: int | tuple[int, ...] | None = None, random_state: Seed = None
+    ) -> Any:
+        """Draw values of the statistic, in time that does not depend on `n`."""
+        rng = np.random.default_rng(draw_seed(random_state))
+        common = np.sqrt(self.rho) * rng.standard_normal(size)
+        noise = np.sqrt(1 - self.rho)
+        # Given the common factor, the statistic's own tail area is a uniform
+        # order statistic.
+        area = rng.beta(self.k, self.n - self.k + 1, size)
+        if not self.two_sided:
+            return common - noise * special.ndtri(area)
+        if self.rho == 1:
+            return np.abs(common)
+
+        def excess(offset: Array, mean: Array, area: Array) -> Array:
+            return special.ndtr(-offset) + special.ndtr(-offset - 2 * mean) - area
+
+        bracket = (-special.ndtri(area) - _SLACK, -special.ndtri(area / 2) + _SLACK)
+        offset = find_root(excess, bracket, args=(np.abs(common) / noise, area)).x
+        return np.abs(common) + noise * offset
+
+    def _log_tail(self, x: ArrayLike, lower: bool) -> Array:
+        return log_tail(
+            x, self.n, self.rho, two_sided=self.two_sided, k=self.k, lower=lower
+        )
+
+    def _quantile(self, below: Array, above: Array) -> Any:
+        """Solve in whichever tail is smaller, since that one has all its digits."""
+        result = np.full(below.shape, np.nan)
+        result[below == 0] = 0 if self.two_sided else -np.inf
+        result[above == 0] = np.inf
+        for area, where, lower in [
+            (above, (above > 0) & (above <= 0.5), False),
+            (below, (below > 0) & (above > 0.5), True),
+        ]:
+            if where.any():
+                result[where] = self._solve(area[where], lower)
+        return result[()]
+
+    def _solve(self, area: Array, lower: bool) -> Array:
+        log_area, log_sides = np.log(area), np.log(1 + self.two_sided)
+        if self.rho == 0 and not lower:
+            single = special.betaincinv(self.k, self.n - self.k + 1, area)
+            if np.all(single > 1e-290):
+                return -special.ndtri_exp(np.log(single) - log_sides)
+
+        # Bonferroni's inequality, applied to each tail, brackets the root.
+        log_bound = log_area - np.log(self.n) - log_sides
+        high = _SLACK - special.ndtri_exp(log_bound)
+        low = -high - 1
+        if self.two_sided:
+            low = np.exp(log_bound) if lower else np.zeros_like(high)
+
+        def excess(x: Array, log_area: Array) -> Array:
+            return np.maximum(self._log_tail(x, lower), -1e4) - log_area
+
+        close = {"xrtol": 1e-14, "fatol": 1e-13}
+        return find_root(excess, (low, high), args=(log_area,), tolerances=close).x

@@ -1,0 +1,143 @@
+"""Adjusted p-values and critical values under the exchangeable normal null."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._checks import check_choice, check_count, check_flag
+from .._typing import Array
+from .distribution import MaxNormal
+from .interpolation import evaluate_smooth
+from .rho import rho_of_rows, rho_of_suffixes
+from .statistics import ALTERNATIVES, as_scores
+from .tail import certainly_exceeded, log_tail
+
+# Beyond this score every adjusted p-value is 0 in floating point.
+_UNDERFLOWING = 40.0
+_LAST_STEP_DOWN_PVALUE = 0.5
+_FIRST_STEPS = 32
+
+
+def check_procedure(alternative: Any, step_down: Any, k_fwer: Any) -> None:
+    """Check the options that `gnp_test` and the selector share."""
+    check_choice("alternative", alternative, ALTERNATIVES)
+    check_flag("step_down", step_down)
+    if check_count("k_fwer", k_fwer, 1) > 1 and step_down:
+        raise ValueError(
+            f"step_down=True cannot be combined with k_fwer={k_fwer}: removing "
+            "statistics one by one does not bound the chance of k false "
+            "selections. Set step_down=False or k_fwer=1."
+        )
+
+
+def check_k_fits(k_fwer: int, n_tests: int) -> None:
+    if k_fwer > n_tests:
+        raise ValueError(
+            f"k_fwer must be at most the number of tests, {n_tests}; got {k_fwer}."
+        )
+
+
+@dataclass(frozen=True)
+class ExchangeableTest:
+    """The paper's procedure and its extensions, on checked statistics.
+
+    `rho` is the correlation of all of `z`. `rho_method` says how to estimate it
+    again at each step down, and is None when it is known.
+    """
+
+    z: Array
+    alternative: str
+    rho: float
+    rho_method: str | None
+    step_down: bool
+    k: int
+
+    @classmethod
+    def of(
+        cls, z: Array, alternative: str, rho: str | float, step_down: bool, k: int
+    ) -> "ExchangeableTest":
+        """Set up the test, estimating rho if it names a method."""
+        check_k_fits(k, len(z))
+        if isinstance(rho, str):
+            return cls(z, alternative, float(rho_of_rows(z, rho)), rho, step_down, k)
+        return cls(z, alternative, float(rho), None, step_down, k)
+
+    @property
+    def two_sided(self) -> bool:
+        return self.alternative == "two-sided"
+
+    def adjust(self) -> tuple[Array, float]:
+        """Return the adjusted p-values and the p-value of the global null."""
+        scores = as_scores(self.z, self.alternative)
+        # Most scores are usually hopeless, and a single step need not sort those.
+        lowest = -np.inf if self.step_down else min(self._hopeless(), scores.max())
+        candidates = np.flatnonzero(scores >= lowest)
+        order = candidates[np.argsort(scores[candidates])[::-1]]
+        descending = scores[order]
+        # Tied scores share one step, so their order cannot matter.
+        is_first = np.r_[True, descending[1:] != descending[:-1]]
+        starts = np.flatnonzero(is_first)
+
+        pvalues = self._single_step(descending[starts])
+        if self.step_down:
+            self._step_down(pvalues, self.z[order], starts)
+        adjusted = np.ones(len(scores))
+        adjusted[order] = pvalues[np.cumsum(is_first) - 1]
+
+        if self.k == 1:
+            return adjusted, float(pvalues[0])
+        largest = MaxNormal(len(scores), self.rho, two_sided=self.two_sided)
+        return adjusted, float(largest.sf(descending[0]))
+
+    def last_law(self, reject: Array) -> MaxNormal:
+        """Return the null law at the step where the procedure stops."""
+        n, rho = len(self.z), self.rho
+        if self.step_down:
+            rest = self.z[~reject]
+            n = max(len(rest), 1)
+            if self.rho_method:
+                rho = max(rho, float(rho_of_rows(rest, self.rho_method)))
+        return MaxNormal(n, rho, two_sided=self.two_sided, k=self.k)
+
+    def _hopeless(self) -> float:
+        return certainly_exceeded(len(self.z), self.rho, self.two_sided, self.k)
+
+    def _single_step(self, descending: Array) -> Array:
+        n = len(self.z)
+        tail = partial(log_tail, n=n, rho=self.rho, two_sided=self.two_sided, k=self.k)
+        log_p = np.where(descending < _UNDERFLOWING, 0, -np.inf)
+        inside = (descending < _UNDERFLOWING) & (descending >= self._hopeless())
+        if self.rho in (0, 1) or n == 1:
+            log_p[inside] = tail(descending[inside])
+        else:
+            log_p[inside] = evaluate_smooth(tail, descending[inside][::-1])[::-1]
+        # Rounding must not rank a weaker score above a stronger one.
+        return np.maximum.accumulate(np.exp(np.minimum(log_p, 0)))
+
+    def _step_down(self, pvalues: Array, z: Array, starts: Array) -> None:
+        """Lower single-step p-values in place, as far as the first above one half."""
+        scores = as_scores(z[starts], self.alternative)
+        done, so_far = 1, pvalues[0]
+        while done < len(starts) and so_far <= _LAST_STEP_DOWN_PVALUE:
+            steps = slice(done, 2 * done + _FIRST_STEPS)
+            rho = np.asarray(self.rho)
+            if self.rho_method:
+                # A lower estimate could select less than the single step does.
+                rest = rho_of_suffixes(z, self.rho_method, starts[steps])
+                rho = np.maximum(rest, rho)
+            left = len(z) - starts[steps]
+            own = np.exp(log_tail(scores[steps], left, rho, two_sided=self.two_sided))
+            running = np.maximum.accumulate(np.maximum(own, so_far))
+            exact = running <= _LAST_STEP_DOWN_PVALUE
+            pvalues[steps] = np.minimum(pvalues[steps], np.where(exact, running, 1))
+            done, so_far = steps.stop, running[-1]
+
+
+def align_threshold(threshold: float, scores: Array, reject: Array) -> float:
+    """Move a threshold just enough that ``scores >= threshold`` gives `reject`."""
+    strongest_left = scores[~reject].max(initial=-np.inf)
+    if not reject.all() and threshold <= strongest_left:
+        threshold = np.nextafter(strongest_left, np.inf)
+    return float(min(threshold, scores[reject].min(initial=np.inf)))

@@ -1,0 +1,108 @@
+"""The public test on a vector of z."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from .._checks import check_alpha, check_rho
+from .exchangeable import ExchangeableTest, align_threshold, check_procedure
+from .rho import RHO_METHODS
+from .statistics import as_scores, read_statistics
+
+
+@dataclass(frozen=True, eq=False)
+class GNPResult:
+    """Result of `gnp_test`.
+
+    Attributes
+    ----------
+    statistic : float
+        The largest score: abs(z), z or -z, by alternative.
+    pvalue : float
+        For the global null that every mean is zero. It tests `statistic`,
+        whatever `k_fwer` is.
+    rho : float
+        The correlation used; with `step_down`, at the first step.
+    critical_value : float
+        Scores at or above it are rejected; with `step_down`, that of the last step.
+    adjusted_pvalues : ndarray or Series of shape (n,)
+        The smallest alpha at which each hypothesis is rejected.
+    reject : ndarray or Series of shape (n,)
+        ``adjusted_pvalues <= alpha``.
+    """
+
+    statistic: float
+    pvalue: float
+    rho: float
+    critical_value: float
+    adjusted_pvalues: Any
+    reject: Any
+
+
+def gnp_test(
+    z: ArrayLike,
+    *,
+    alpha: float = 0.05,
+    alternative: str = "two-sided",
+    rho: str | float = "mom",
+    step_down: bool = False,
+    k_fwer: int = 1,
+) -> GNPResult:
+    """Test many normal means at once, allowing for their common correlation.
+
+    Parameters
+    ----------
+    z : array-like of shape (n,)
+        Signed statistics, each standard normal under its null hypothesis. A
+        pandas Series keeps its labels in the result.
+    alpha : float in (0, 1], default=0.05
+        Bound on the chance of `k_fwer` or more false rejections.
+    alternative : {"two-sided", "greater", "less"}, default="two-sided"
+        Sign of the means to detect.
+    rho : {"mom", "mle"} or float in [0, 1], default="mom"
+        How to estimate the correlation (see `estimate_rho`), or its known value.
+    step_down : bool, default=False
+        Remove the largest statistic, estimate rho from the rest and test again,
+        until a test fails. Adjusted p-values above 0.5 are then upper bounds.
+    k_fwer : int, default=1
+        Accept up to ``k_fwer - 1`` false rejections. Not with `step_down`.
+
+    Returns
+    -------
+    result : GNPResult
+
+    Notes
+    -----
+    The statistics are assumed jointly normal with unit variance and one common
+    correlation. Convert t statistics to z through their tail probability first;
+    with few degrees of freedom even that is not enough (see ``docs/mathematics.md``).
+
+    References
+    ----------
+    Hiltunen and Rho, "Improving the Power of Bonferroni Adjustments under Joint
+    Normality and Exchangeability".
+
+    Examples
+    --------
+    >>> from skgnp import gnp_test
+    >>> result = gnp_test([0.3, -1.2, 4.1, 0.8])
+    >>> result.reject
+    array([False, False,  True, False])
+    """
+    alpha = check_alpha(alpha)
+    check_rho(rho, RHO_METHODS)
+    check_procedure(alternative, step_down, k_fwer)
+    values = read_statistics(z)
+
+    test = ExchangeableTest.of(values, alternative, rho, step_down, int(k_fwer))
+    adjusted, pvalue = test.adjust()
+    reject = adjusted <= alpha
+    scores = as_scores(values, alternative)
+    critical = align_threshold(test.last_law(reject).isf(alpha), scores, reject)
+
+    if isinstance(z, pd.Series):
+        adjusted = pd.Series(adjusted, index=z.index, name="adjusted_pvalue")
+        reject = pd.Series(reject, index=z.index, name="reject")
+    return GNPResult(float(scores.max()), pvalue, test.rho, critical, adjusted, reject)

@@ -1,0 +1,21 @@
+"""The package's warning class, and warnings that point at the user's line."""
+
+import inspect
+import warnings
+
+_LIBRARIES = ("skgnp", "sklearn", "joblib")
+
+
+class AssumptionWarning(UserWarning):
+    """The data contradict the exchangeable normal null, so `alpha` may not hold.
+
+    The message names the cause, a few of the features and the remedy.
+    """
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Warn from the first frame outside this package and scikit-learn."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").split(".")[0] in _LIBRARIES:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
