@@ -1,0 +1,1 @@
+"""From the containers that users hold to what scoring needs, or a clear error."""

@@ -1,0 +1,120 @@
+"""Reading y, and deciding whether it holds classes or measurements."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._checks import first_few
+from .._scoring.storage.base import Features
+from .._typing import Array
+from .rows import find_missing, holds_numbers, holds_times, read_table
+
+MAX_CLASSES = 1000
+_FEW_VALUES = 20
+
+
+@dataclass(frozen=True)
+class Target:
+    labels: Array  # y as given, for a user's statistic
+    values: Array  # class codes, or measurements as floats
+    classes: Array | None
+
+    @property
+    def kind(self) -> str:
+        return "continuous" if self.classes is None else "categorical"
+
+
+def read_target(y: Any, kind: str, features: Features) -> Target:
+    """Read y as `kind`: "categorical", "continuous" or "auto"."""
+    column = _read_column(y, features)
+    labels = _as_array(column)
+    if kind == "auto":
+        is_measured = holds_numbers(column) and not _looks_like_codes(labels)
+        kind = "continuous" if is_measured else "categorical"
+    return _as_classes(labels) if kind == "categorical" else _as_measurements(labels)
+
+
+def _read_column(y: Any, features: Features) -> pd.Series:
+    table = read_table(y, "y", features)
+    if table.shape[1] != 1:
+        raise ValueError(
+            f"y must be a single column; got shape {table.shape}. For a multi-output "
+            "target, fit one selector per column and divide alpha among them."
+        )
+    if len(table) < 3:
+        raise ValueError(
+            f"Too few rows: got n_samples={len(table)}, but a test needs at least 3."
+        )
+    column = table.iloc[:, 0]
+    missing = find_missing(column)
+    if len(missing):
+        raise ValueError(
+            f"y contains NaN or infinity, at rows {first_few(missing)}. "
+            "Drop the rows whose target is missing."
+        )
+    if holds_times(column) or column.dtype.kind == "c":
+        raise ValueError(
+            f"y must hold labels or real numbers; got {column.dtype}. "
+            "Convert dates and durations to a number, such as days."
+        )
+    return column
+
+
+def _as_array(column: pd.Series) -> Array:
+    labels = column.to_numpy()
+    if labels.dtype == object and holds_numbers(column):
+        whole = pd.api.types.infer_dtype(labels) == "integer"
+        return labels.astype(np.int64 if whole else float)
+    return labels
+
+
+def _looks_like_codes(numbers: Array) -> bool:
+    """The rule of target="auto" for numbers; the selector's docstring states it."""
+    if numbers.dtype.kind == "f" and np.any(numbers != np.round(numbers)):
+        others = numbers[numbers != numbers[0]]
+        return len(others) > 0 and bool(np.all(others == others[0]))
+    distinct = pd.unique(numbers)
+    count, rows_each = len(distinct), len(numbers) / len(distinct)
+    if count <= _FEW_VALUES:
+        return rows_each >= 1.5
+    first, last = float(distinct.min()), float(distinct.max())
+    return first in (0, 1) and count >= 0.9 * (last - first + 1) and rows_each >= 3
+
+
+def _as_classes(labels: Array) -> Target:
+    codes, classes = pd.factorize(labels, sort=True)
+    if len(classes) == 1:
+        raise ValueError(
+            f"y is constant: it has one class, {first_few(classes)}. "
+            "A test needs at least two different values."
+        )
+    if len(classes) == len(labels):
+        raise ValueError(
+            f"y has a different label in each of its {len(labels):,} rows, like an "
+            "identifier. Pass the column that holds the classes, or numbers with "
+            "target='continuous'."
+        )
+    if len(classes) > MAX_CLASSES:
+        raise ValueError(
+            f"y has {len(classes):,} classes, above the limit of {MAX_CLASSES:,}. If "
+            "it is a measurement, pass numbers with target='continuous'; otherwise "
+            "check that it is not an identifier, and merge rare classes."
+        )
+    return Target(labels, codes, classes)
+
+
+def _as_measurements(labels: Array) -> Target:
+    if labels.dtype.kind not in "biuf":
+        raise ValueError(
+            f"target='continuous' needs numbers, but y holds {first_few(labels[:3])}. "
+            "Use target='categorical', or convert y."
+        )
+    values = labels.astype(float)
+    if np.all(values == values[0]):
+        raise ValueError(
+            f"y is constant: every row is {values[0]}. "
+            "A test needs at least two different values."
+        )
+    return Target(labels, values, None)

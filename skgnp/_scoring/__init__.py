@@ -1,0 +1,1 @@
+"""From X and y to one z per feature, observed and shuffled. Never sees alpha."""

@@ -1,0 +1,141 @@
+"""Orthonormal bases for what is adjusted away and for the target."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._typing import Array
+
+MAX_DESIGN_CELLS = 500_000_000
+# A unit direction that keeps less length than this is a mix of the others.
+_COLLINEAR = 1e-9
+
+
+@dataclass(frozen=True)
+class Design:
+    """The linear model that every feature is fitted to.
+
+    The rows of `weights` are orthonormal. The first `n_nuisance` span the
+    intercept and the covariates, and the others what is left of the target.
+    """
+
+    weights: Array
+    n_nuisance: int
+    signed: bool  # False with more than two classes
+    contrast_length: float  # of the adjusted 0/1 target; NaN unless two classes
+
+    @property
+    def nuisance(self) -> Array:
+        return self.weights[: self.n_nuisance]
+
+    @property
+    def basis(self) -> Array:
+        return self.weights[self.n_nuisance :]
+
+    @property
+    def n_samples(self) -> int:
+        return self.weights.shape[1]
+
+    @property
+    def residual_df(self) -> int:
+        return self.n_samples - len(self.weights)
+
+
+def check_design_size(n_samples: int, n_columns: int) -> None:
+    if n_samples * n_columns > MAX_DESIGN_CELLS:
+        raise ValueError(
+            f"{n_samples:,} rows times {n_columns:,} classes and covariate columns "
+            f"is above the limit of {MAX_DESIGN_CELLS:,}. Merge rare classes or "
+            "levels, or use fewer rows."
+        )
+
+
+def build_design(target: Array, categorical: bool, covariates: Array | None) -> Design:
+    """Build the design from class codes or values, and covariates one to a row."""
+    n = len(target)
+    nuisance = np.full((1, n), 1 / np.sqrt(n))
+    contrast_length = np.nan
+    if categorical:
+        counts = np.bincount(target).astype(float)
+        check_design_size(n, len(counts))
+        basis = _class_contrasts(counts)[:, target]
+        if len(counts) == 2:
+            contrast_length = np.sqrt(counts.prod() / n)
+    else:
+        basis, _ = unit_residuals(target[None], nuisance)
+    signed = len(basis) == 1
+
+    if covariates is not None:
+        centred, _ = unit_residuals(covariates, nuisance)
+        nuisance = np.vstack([nuisance, _orthonormal_rows(centred)])
+        for _ in range(
+            2
+        ):  # once leaves rounding error that a short remainder magnifies
+            basis = basis - (basis @ nuisance.T) @ nuisance
+        contrast_length *= np.linalg.norm(basis)
+        basis = _orthonormal_rows(basis)
+
+    design = Design(
+        np.vstack([nuisance, basis]), len(nuisance), signed, contrast_length
+    )
+    _check_testable(design)
+    return design
+
+
+def unit_residuals(rows: Array, nuisance: Array) -> tuple[Array, Array]:
+    """Remove the nuisance from each row without cancellation, and scale it to length 1.
+
+    Also returns the lengths before scaling. A row with nothing left comes back
+    as zeros with length 0, and one that is not finite as zeros with length NaN.
+    """
+    x = np.array(rows, dtype=float, order="C")
+    largest = np.maximum(x.max(axis=1), -x.min(axis=1))
+    finite = np.isfinite(largest)
+    x[~finite] = 0
+    shrink = exact_reciprocal(largest)
+    x *= shrink[:, None]
+    x -= x[:, :1].copy()  # exact for a constant row, as subtracting its mean is not
+    x -= x.mean(axis=1, keepdims=True)
+    length = np.sqrt(np.einsum("ij,ij->i", x, x))
+    if len(nuisance) > 1:
+        x -= (x @ nuisance.T) @ nuisance
+        adjusted = np.sqrt(np.einsum("ij,ij->i", x, x))
+        length = np.where(adjusted > _COLLINEAR * length, adjusted, 0)
+    x *= 1 / np.where(length > 0, length, np.inf)[:, None]
+    with np.errstate(over="ignore"):
+        return x, np.where(finite, length / shrink, np.nan)
+
+
+def exact_reciprocal(magnitude: Array) -> Array:
+    """Return powers of two near ``1 / magnitude``, which scale without rounding."""
+    return np.ldexp(1.0, -np.clip(np.frexp(magnitude)[1], -1000, 1000))
+
+
+def _class_contrasts(counts: Array) -> Array:
+    """Contrast each class with all before it; one row per contrast (Helmert)."""
+    before, own = np.cumsum(counts)[:-1, None], counts[1:, None]
+    shape = (len(counts) - 1, len(counts))
+    contrasts = np.eye(*shape, k=1) / own - np.tri(*shape) / before
+    return contrasts * np.sqrt(before * own / (before + own))
+
+
+def _orthonormal_rows(rows: Array) -> Array:
+    """Return a basis of the span of rows no longer than 1; one row keeps its sign."""
+    mix, lengths, directions = np.linalg.svd(rows, full_matrices=False)
+    if len(rows) == 1:
+        directions = directions * mix
+    return directions[lengths > _COLLINEAR]
+
+
+def _check_testable(design: Design) -> None:
+    if not len(design.basis):
+        raise ValueError(
+            "The covariates determine y completely, so nothing is left to test. "
+            "Drop the covariate that is confounded with y."
+        )
+    if design.residual_df < 1:
+        raise ValueError(
+            f"Too few rows: n_samples={design.n_samples}, but y and the covariates "
+            f"use {len(design.weights)} degrees of freedom and one more is needed. "
+            "Add rows or drop covariates."
+        )

@@ -1,0 +1,1 @@
+"""One class per way of holding X, each reading it in bounded blocks."""
