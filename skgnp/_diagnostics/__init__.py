@@ -1,0 +1,1 @@
+"""Checks of whether the error rate can be trusted on the data at hand."""

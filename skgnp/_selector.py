@@ -1,0 +1,284 @@
+"""The scikit-learn selector. Pickles name this module, so the class stays here."""
+
+from collections.abc import Callable
+from os import PathLike
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from joblib import Memory
+from sklearn.base import BaseEstimator
+from sklearn.feature_selection import SelectorMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from . import _decision, _reporting, _transform
+from ._cache import cached_screen
+from ._checks import check_count
+from ._diagnostics.assumptions import warn_if_doubtful
+from ._inputs.features import match_columns, read_features
+from ._options import check_options
+from ._runner import Runner
+from ._screening import Problem, set_up
+from ._typing import Array, Seed
+
+# Version of the fitted state in a pickle; see docs/contributing.md.
+_FORMAT = 1
+
+
+class GNPSelector(SelectorMixin, BaseEstimator):
+    """Keep features related to y, with at most chance `alpha` of keeping any other.
+
+    Each feature gets a standardised z, which is held against the null law of the
+    largest z. By default that law is the one for exchangeable normals, with their
+    correlation estimated by the method of moments (Hiltunen and Rho).
+
+    Parameters
+    ----------
+    alpha : float in (0, 1], default=0.05
+        Bound on the family-wise error rate. It can be changed after `fit`.
+    alternative : {"two-sided", "greater", "less"}, default="two-sided"
+        ``"greater"`` seeks features that rise with y, or are higher in
+        ``classes_[1]``. More than two classes allow only ``"two-sided"``.
+    rho : {"mom", "mle", "features"} or float in [0, 1], default="mom"
+        Common correlation of the z under the exchangeable null: estimated from
+        the z by moments or likelihood, estimated from X, or known.
+    statistic : {"linear", "rank"} or callable, default="linear"
+        ``"linear"`` is the pooled t, Pearson's t or the ANOVA F, by target.
+        ``"rank"`` is the same on mid-ranks. A callable ``(X, y) -> z`` returns one
+        value per feature, standard normal if the feature is unrelated to y.
+    target : {"auto", "categorical", "continuous"}, default="auto"
+        How to read y; see Notes.
+    null : {"exchangeable", "permutation"}, default="exchangeable"
+        Where the law of the largest z comes from: the normal model, or shuffles
+        of y (Westfall and Young).
+    step_down : bool, default=False
+        Test again without the features already selected. Never selects less.
+    k_fwer : int, default=1
+        Bound the chance of `k_fwer` or more false selections. Not with `step_down`.
+    min_features : int, default=0
+        Top the selection up to this many with the best scores. The added features
+        are outside the guarantee, and constant ones are never added.
+    n_permutations : int, default=9999
+        Shuffles for ``null="permutation"``, at most 10,000,000. If the rows have no
+        more distinct arrangements than this, all are used and the result is exact.
+    random_state : int, Generator, RandomState or None, default=None
+        Seeds the shuffles.
+    n_jobs : int or None, default=None
+        Threads; -1 for all cores. The result does not depend on it.
+    memory : str, Path, joblib.Memory or None, default=None
+        Folder that caches all that does not depend on `alpha`.
+    verbose : int, default=0
+        1 shows progress and the time remaining.
+
+    Attributes
+    ----------
+    zscores_ : ndarray of shape (n_features,)
+        Signed z. With two classes, positive means higher in ``classes_[1]``.
+    scores_ : ndarray of shape (n_features,)
+        What is held against the critical value: abs(z), z or -z.
+    pvalues_ : ndarray of shape (n_features,)
+        Unadjusted t or F p-values, under either null.
+    adjusted_pvalues_ : ndarray of shape (n_features,)
+        The smallest alpha at which each feature is selected.
+    effect_sizes_ : ndarray of shape (n_features,)
+        The quantity that `effect_type_` names, adjusted for any covariates.
+    effect_type_ : {"mean_difference", "correlation", "variance_share"}
+        For two classes, a continuous y and more classes.
+    rho_ : float
+        The correlation used (at the first step); NaN under permutation.
+    critical_value_ : float
+        The threshold on `scores_` at the present `alpha`.
+    global_pvalue_ : float
+        For "no feature is related to y".
+    n_tests_ : int
+        Features that vary. The others have z = 0 and p = 1 and are never selected.
+    two_sided_ : bool
+        Whether `scores_` is abs(z).
+    target_type_ : {"categorical", "continuous"}
+        How y was read.
+    classes_ : ndarray of shape (n_classes,) or None
+        The sorted classes; None for a continuous y.
+    n_features_in_ : int
+        Number of columns of X.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Defined only if the column names of X are all strings.
+
+    Notes
+    -----
+    ``target="auto"`` reads text, bools and a Categorical as classes, and so any y
+    with two values. Whole numbers are classes if they have at most 20 values with
+    1.5 rows each on average, or if they look like codes: they start at 0 or 1, use
+    90% of their range and have 3 rows each. Other numbers are continuous.
+
+    `AssumptionWarning` marks a fit whose data contradict the exchangeable null.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from skgnp import GNPSelector
+    >>> X, y = load_diabetes(return_X_y=True, as_frame=True)
+    >>> GNPSelector(alpha=1e-20).fit(X, y).get_feature_names_out()
+    array(['bmi', 'bp', 's5'], dtype=object)
+    """
+
+    # Covariates given to a Pipeline or a search can only be meant for this step.
+    __metadata_request__fit = {"covariates": True}  # noqa: RUF012
+
+    zscores_: Array
+    scores_: Array
+    pvalues_: Array
+    adjusted_pvalues_: Array
+    effect_sizes_: Array
+    effect_type_: str
+    rho_: float
+    global_pvalue_: float
+    n_tests_: int
+    two_sided_: bool
+
+    def __init__(
+        self,
+        alpha: float = 0.05,
+        *,
+        alternative: str = "two-sided",
+        rho: str | float = "mom",
+        statistic: str | Callable[[Any, Array], Any] = "linear",
+        target: str = "auto",
+        null: str = "exchangeable",
+        step_down: bool = False,
+        k_fwer: int = 1,
+        min_features: int = 0,
+        n_permutations: int = 9999,
+        random_state: Seed = None,
+        n_jobs: int | None = None,
+        memory: str | PathLike[str] | Memory | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.alpha = alpha
+        self.alternative = alternative
+        self.rho = rho
+        self.statistic = statistic
+        self.target = target
+        self.null = null
+        self.step_down = step_down
+        self.k_fwer = k_fwer
+        self.min_features = min_features
+        self.n_permutations = n_permutations
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.memory = memory
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: Any, covariates: Any = None) -> Self:
+        """Score every feature and adjust its p-value.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or Dask array of shape (n_samples, n_features)
+            Numbers, none missing. Read in blocks and never changed.
+        y : array-like of shape (n_samples,)
+            Classes or measurements.
+        covariates : array-like of shape (n_samples,) or (n_samples, n_covariates)
+            What to adjust for. Numeric columns enter linearly; text, bool and
+            categorical columns get one level per value.
+
+        Returns
+        -------
+        self : GNPSelector
+        """
+        options = check_options(self.get_params(deep=False), covariates is not None)
+        features = read_features(X)
+        check_count("min_features", self.min_features, 0, features.n_features)
+        # If this fit fails, the last one's results must not pair with its columns.
+        self.__dict__.pop("adjusted_pvalues_", None)
+        match_columns(self, features, y=y, reset=True)
+
+        with Runner(self.n_jobs, self.verbose) as runner:
+            problem = set_up(features, y, covariates, options)
+            fitted = cached_screen(problem, self.random_state, self.memory, runner)
+            self._store(fitted, problem)
+            _reporting.warn_if_hopeless(self)
+            warn_if_doubtful(self, problem, runner)
+        return self
+
+    def transform(self, X: Any) -> Any:
+        """Reduce X to the selected features. Sparse stays sparse, and Dask lazy.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or Dask array of shape (n_samples, n_features)
+
+        Returns
+        -------
+        X_selected : array-like of shape (n_samples, n_selected)
+        """
+        columns = self.get_support(indices=True)
+        features = read_features(X)
+        match_columns(self, features, reset=False)
+        selected = _transform.select(self, features, columns)
+        if not len(columns):
+            _reporting.warn_of_empty_selection(self)
+        return selected
+
+    def inverse_transform(self, X: Any) -> Any:
+        """Put columns of zeros where features were dropped.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or Dask array of shape (n_samples, n_selected)
+
+        Returns
+        -------
+        X_original : array-like of shape (n_samples, n_features)
+        """
+        return _transform.restore(X, self.get_support(), super().inverse_transform)
+
+    def summary(self) -> pd.DataFrame:
+        """Return the results as a table, one row per feature, strongest first.
+
+        Returns
+        -------
+        table : DataFrame
+            Columns ``effect_size`` (see `effect_type_`), ``z``, ``pvalue``,
+            ``adjusted_pvalue`` and ``selected``. If `min_features` is set,
+            ``outside_guarantee`` marks the features that it added.
+        """
+        check_is_fitted(self)
+        return _reporting.results_table(self)
+
+    @property
+    def critical_value_(self) -> float:
+        check_is_fitted(self)
+        return _decision.critical_value(self)
+
+    def _get_support_mask(self) -> Array:
+        check_is_fitted(self)
+        return _decision.support(self)
+
+    def _store(self, fitted: dict[str, Any], problem: Problem) -> None:
+        features = problem.features
+        self.target_type_ = problem.target.kind
+        self.classes_ = problem.target.classes
+        self._labels = getattr(self, "feature_names_in_", None)
+        if self._labels is None and features.frame is not None:
+            self._labels = features.names(np.arange(features.n_features))
+        self._format = _FORMAT
+        self.__dict__.update(fitted)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if state.get("_format", _FORMAT) > _FORMAT:
+            raise ValueError(
+                f"This selector was stored in format {state['_format']} by a later "
+                f"skgnp; this version reads up to {_FORMAT}. Upgrade skgnp."
+            )
+        super().__setstate__(state)
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "adjusted_pvalues_")
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = True
+        tags.input_tags.sparse = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags

@@ -1,0 +1,45 @@
+"""Taking the selected columns from X, and putting them back."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from sklearn import get_config
+
+from ._inputs.features import is_dask, library_of
+from ._scoring.storage.base import Features
+from ._scoring.storage.frames import take_columns
+from ._typing import Array
+
+
+def select(selector: Any, features: Features, columns: Array) -> Any:
+    """Return the columns in the form from which `set_output` loses nothing."""
+    # scikit-learn has no public way to ask what set_output chose.
+    chosen = getattr(selector, "_sklearn_output_config", {})
+    output = chosen.get("transform", get_config()["transform_output"])
+    if output != "default" and is_dask(features.data):
+        raise ValueError(
+            f"{output} output would bring a Dask array into local memory. Use "
+            "set_output(transform='default'), and get_feature_names_out for the names."
+        )
+    features.check_finite()
+    if output == library_of(features.frame):
+        return take_columns(features.frame, columns)
+    return features.select(columns)
+
+
+def restore(X: Any, mask: Array, in_memory: Callable[[Any], Any]) -> Any:
+    """Handle what `in_memory`, scikit-learn's inverse_transform, does not."""
+    if is_dask(X):
+        if X.shape[1:] != (mask.sum(),):
+            raise ValueError(
+                f"X must have the {mask.sum()} selected columns; got shape {X.shape}."
+            )
+        zeros = np.zeros_like(X, shape=(X.shape[0], 1))
+        source = np.where(mask, np.cumsum(mask), 0)
+        return np.concatenate([zeros, X], axis=1)[:, source]
+    if not mask.any() and getattr(X, "shape", ())[1:] == (0,):
+        empty = type(X) if sparse.issparse(X) else np.zeros
+        return empty((X.shape[0], len(mask)))
+    return in_memory(X)
