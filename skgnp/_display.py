@@ -7,9 +7,9 @@ from scipy import special
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
-from . import _decision
 from ._checks import check_choice, check_count, refuse
-from ._reporting import feature_labels
+from ._results import decision
+from ._results.reporting import feature_labels
 from ._selector import GNPSelector
 from ._typing import Array
 
@@ -116,7 +116,7 @@ class SelectionDisplay:
         columns = np.flatnonzero(selector._tested)
         if not len(columns):
             raise ValueError("No feature varies, so there is nothing to plot.")
-        top = _decision.strongest_first(selector)[: min(n_labels, len(columns))]
+        top = decision.strongest_first(selector)[: min(n_labels, len(columns))]
         names = map(str, feature_labels(selector, top))
         display = cls(
             scores=selector.scores_[columns],
@@ -157,14 +157,7 @@ class SelectionDisplay:
             self._plot_volcano()
         else:
             self._plot_alpha()
-        # Above the axes the legend hides no point, and needs no slow search for room.
-        self.ax_.legend(
-            loc="lower left",
-            bbox_to_anchor=(0, 1),
-            ncols=2,
-            frameon=False,
-            fontsize="small",
-        )
+        self.ax_.legend(loc="best", fontsize="small", framealpha=0.9)
         return self
 
     def _plot_scores(self) -> None:

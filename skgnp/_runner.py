@@ -75,7 +75,11 @@ class Runner:
     def __init__(self, n_jobs: int | None = None, verbose: int = 0) -> None:
         self.verbose = verbose
         self._threads = effective_n_jobs(n_jobs)
-        self._pool = ThreadPoolExecutor(self._threads, thread_name_prefix="skgnp")
+        started: list[threading.Thread] = []
+        self._started = started
+        self._pool = ThreadPoolExecutor(
+            self._threads, "skgnp", lambda: started.append(threading.current_thread())
+        )
 
     def __enter__(self) -> Self:
         _SERIAL_BLAS.acquire()
@@ -84,6 +88,9 @@ class Runner:
     def __exit__(self, *_: object) -> None:
         try:
             self._pool.shutdown(cancel_futures=True)
+            # The pool forgets a thread if Ctrl-C arrives while it is being started.
+            for thread in self._started:
+                thread.join()
         finally:
             _SERIAL_BLAS.release()
 

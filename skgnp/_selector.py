@@ -12,14 +12,14 @@ from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from . import _decision, _reporting, _transform
-from ._cache import cached_screen
 from ._checks import check_count
 from ._diagnostics.assumptions import warn_if_doubtful
+from ._fitting.cache import cached_screen
+from ._fitting.options import check_options
+from ._fitting.screening import Problem, set_up
 from ._inputs.features import match_columns, read_features
-from ._options import check_options
+from ._results import decision, reporting, transform
 from ._runner import Runner
-from ._screening import Problem, set_up
 from ._typing import Array, Seed
 
 # Version of the fitted state in a pickle; see docs/contributing.md.
@@ -197,7 +197,7 @@ class GNPSelector(SelectorMixin, BaseEstimator):
             problem = set_up(features, y, covariates, options)
             fitted = cached_screen(problem, self.random_state, self.memory, runner)
             self._store(fitted, problem)
-            _reporting.warn_if_hopeless(self)
+            reporting.warn_if_hopeless(self)
             warn_if_doubtful(self, problem, runner)
         return self
 
@@ -215,9 +215,9 @@ class GNPSelector(SelectorMixin, BaseEstimator):
         columns = self.get_support(indices=True)
         features = read_features(X)
         match_columns(self, features, reset=False)
-        selected = _transform.select(self, features, columns)
+        selected = transform.select(self, features, columns)
         if not len(columns):
-            _reporting.warn_of_empty_selection(self)
+            reporting.warn_of_empty_selection(self)
         return selected
 
     def inverse_transform(self, X: Any) -> Any:
@@ -231,7 +231,7 @@ class GNPSelector(SelectorMixin, BaseEstimator):
         -------
         X_original : array-like of shape (n_samples, n_features)
         """
-        return _transform.restore(X, self.get_support(), super().inverse_transform)
+        return transform.restore(X, self.get_support(), super().inverse_transform)
 
     def summary(self) -> pd.DataFrame:
         """Return the results as a table, one row per feature, strongest first.
@@ -244,16 +244,16 @@ class GNPSelector(SelectorMixin, BaseEstimator):
             ``outside_guarantee`` marks the features that it added.
         """
         check_is_fitted(self)
-        return _reporting.results_table(self)
+        return reporting.results_table(self)
 
     @property
     def critical_value_(self) -> float:
         check_is_fitted(self)
-        return _decision.critical_value(self)
+        return decision.critical_value(self)
 
     def _get_support_mask(self) -> Array:
         check_is_fitted(self)
-        return _decision.support(self)
+        return decision.support(self)
 
     def _store(self, fitted: dict[str, Any], problem: Problem) -> None:
         features = problem.features

@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from .. import _decision
 from .._checks import first_few
+from .._fitting.screening import Problem
 from .._inference.distribution import MaxNormal
-from .._reporting import feature_labels
+from .._results import decision
+from .._results.reporting import feature_labels
 from .._runner import Runner
 from .._scoring.correlation import residual_sum
 from .._scoring.shape import factor_loadings, higher_moments, moments
-from .._screening import Problem
 from .._typing import Array
 from .._warnings import AssumptionWarning, warn
 
@@ -35,10 +35,10 @@ def warn_if_doubtful(selector: Any, problem: Problem, runner: Runner) -> None:
     options, alpha, scores = problem.options, selector.alpha, selector.scores_
     if options.null != "exchangeable" or callable(options.statistic):
         return
-    selected = np.flatnonzero(_decision.significant(selector))
+    selected = np.flatnonzero(decision.significant(selector))
     if not len(selected):
         return
-    law = _decision.last_law(selector)
+    law = decision.last_law(selector)
     independent = MaxNormal(law.n, 0, two_sided=law.two_sided, k=law.k)
 
     causes = []

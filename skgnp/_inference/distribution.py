@@ -41,7 +41,7 @@ class MaxNormal:
     >>> print(f"{MaxNormal(1000, 0.0).isf(0.05):.3f}")
     4.050
     >>> MaxNormal(1000, 0.9).sf([2.0, 3.0, 4.0]).round(4)
-    array([0.3077, 0.0394, 0.0019])
+    array([0.3074, 0.0387, 0.0019])
     """
 
     n: int

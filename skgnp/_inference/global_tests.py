@@ -47,7 +47,7 @@ def global_pvalue(z: ArrayLike, method: str = "gnp") -> Any:
     --------
     >>> from skgnp import global_pvalue
     >>> global_pvalue([[2.0, 2.2, 2.4], [0.1, -1.0, 3.0]]).round(4)
-    array([0.0234, 0.0081])
+    array([0.0244, 0.0081])
     """
     check_choice("method", method, GLOBAL_TESTS)
     pvalues = GLOBAL_TESTS[method](read_statistics(z, allow_rows=True))

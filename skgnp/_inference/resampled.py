@@ -23,7 +23,7 @@ def permutation_pvalues(
         counts = np.empty_like(reached)
         counts[strongest_first] = np.maximum.accumulate(reached[strongest_first])
     overall = np.count_nonzero(largest.max(axis=0) >= bars.max())
-    # The observed arrangement is one of the arrangements, and reaches its own bar.
+    # The observed arrangement always counts, so no p-value is 0.
     return (1 + counts) / (1 + n_shuffles), float((1 + overall) / (1 + n_shuffles))
 
 

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ._checks import check_alpha, check_count
-from ._inference.distribution import MaxNormal
-from ._inference.exchangeable import ExchangeableTest, align_threshold
-from ._inference.resampled import permutation_threshold
-from ._typing import Array
+from .._checks import check_alpha, check_count
+from .._inference.distribution import MaxNormal
+from .._inference.exchangeable import ExchangeableTest, align_threshold
+from .._inference.resampled import permutation_threshold
+from .._typing import Array
 
 
 def significant(selector: Any) -> Array:

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from . import _decision
-from ._warnings import warn
+from .._warnings import warn
+from . import decision
 
 
 def results_table(selector: Any) -> pd.DataFrame:
-    selected = _decision.support(selector)
+    selected = decision.support(selector)
     table = pd.DataFrame(
         {
             "effect_size": selector.effect_sizes_,
@@ -22,9 +22,9 @@ def results_table(selector: Any) -> pd.DataFrame:
         index=feature_labels(selector, np.arange(len(selected))),
     )
     if selector.min_features:
-        table["outside_guarantee"] = selected & ~_decision.significant(selector)
+        table["outside_guarantee"] = selected & ~decision.significant(selector)
     table.attrs["effect_type"] = selector.effect_type_
-    return table.take(_decision.strongest_first(selector))
+    return table.take(decision.strongest_first(selector))
 
 
 def feature_labels(selector: Any, columns: Any) -> pd.Index:

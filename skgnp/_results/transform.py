@@ -7,10 +7,10 @@ import numpy as np
 from scipy import sparse
 from sklearn import get_config
 
-from ._inputs.features import is_dask, library_of
-from ._scoring.storage.base import Features
-from ._scoring.storage.frames import take_columns
-from ._typing import Array
+from .._inputs.features import is_dask, library_of
+from .._scoring.storage.base import Features
+from .._scoring.storage.frames import take_columns
+from .._typing import Array
 
 
 def select(selector: Any, features: Features, columns: Array) -> Any:

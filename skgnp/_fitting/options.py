@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from os import PathLike
 from typing import Any
 
-from ._checks import (
+from .._checks import (
     check_alpha,
     check_choice,
     check_count,
@@ -14,8 +14,8 @@ from ._checks import (
     is_integer,
     refuse,
 )
-from ._inference.exchangeable import check_procedure
-from ._inference.rho import RHO_METHODS
+from .._inference.exchangeable import check_procedure
+from .._inference.rho import RHO_METHODS
 
 MAX_PERMUTATIONS = 10_000_000
 MAX_STORED_MAXIMA = 100_000_000

@@ -6,21 +6,21 @@ from typing import Any
 import numpy as np
 from scipy import special, stats
 
-from ._inference.exchangeable import ExchangeableTest, check_k_fits
-from ._inference.resampled import permutation_pvalues
-from ._inference.statistics import as_scores
-from ._inputs.covariates import read_covariates
-from ._inputs.target import Target, read_target
-from ._options import Options
-from ._runner import Runner
-from ._scoring import permutation
-from ._scoring.correlation import feature_rho
-from ._scoring.design import Design, build_design
-from ._scoring.observed import Observed, call_statistic, effect_sizes, score_features
-from ._scoring.shuffles import plan_shuffles
-from ._scoring.storage.base import Features
-from ._scoring.zscores import convert
-from ._typing import Array
+from .._inference.exchangeable import ExchangeableTest, check_k_fits
+from .._inference.resampled import permutation_pvalues
+from .._inference.statistics import as_scores
+from .._inputs.covariates import read_covariates
+from .._inputs.target import Target, read_target
+from .._runner import Runner
+from .._scoring import permutation
+from .._scoring.correlation import feature_rho
+from .._scoring.design import Design, build_design
+from .._scoring.observed import Observed, call_statistic, effect_sizes, score_features
+from .._scoring.shuffles import plan_shuffles
+from .._scoring.storage.base import Features
+from .._scoring.zscores import convert
+from .._typing import Array
+from .options import Options
 
 
 @dataclass(frozen=True)

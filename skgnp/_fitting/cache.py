@@ -8,12 +8,12 @@ import joblib
 import numpy as np
 from sklearn.utils.validation import check_memory
 
-from ._checks import draw_seed
-from ._runner import Runner
-from ._scoring.storage.base import digest
-from ._screening import Problem, screen
-from ._typing import Seed
-from ._version import __version__
+from .._checks import draw_seed
+from .._runner import Runner
+from .._scoring.storage.base import digest
+from .._typing import Seed
+from .._version import __version__
+from .screening import Problem, screen
 
 
 def cached_screen(

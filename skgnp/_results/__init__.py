@@ -1,0 +1,1 @@
+"""What follows from a fitted selector and its present alpha."""
