@@ -1,0 +1,21 @@
+import os
+
+import pytest
+from helpers import load_example
+from hypothesis import settings
+
+os.environ["MPLBACKEND"] = "Agg"
+settings.register_profile(
+    "seeded", derandomize=True, max_examples=40, deadline=None, database=None
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def golub():
+    return load_example("golub")
+
+
+@pytest.fixture(scope="session")
+def gasoline():
+    return load_example("gasoline")

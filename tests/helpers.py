@@ -1,0 +1,82 @@
+"""Data and assertions that the tests share."""
+
+import tracemalloc
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from numpy.testing import assert_allclose, assert_array_equal
+
+from skgnp import AssumptionWarning, GNPSelector
+
+ROOT = Path(__file__).parents[1]
+DATA = ROOT / "tests" / "data"
+TARGETS = ["two", "many", "continuous"]
+# Monte Carlo checks allow this many standard errors.
+ERRORS = 3.5
+
+
+def load_example(name):
+    data = np.load(ROOT / "examples" / "data" / f"{name}.npz")
+    return pd.DataFrame(data["X"], columns=data["feature_names"]), data["y"]
+
+
+def exchangeable(rng, n, p, rho):
+    common = np.sqrt(rho) * rng.standard_normal((n, 1))
+    return common + np.sqrt(1 - rho) * rng.standard_normal((n, p))
+
+
+def make_data(target="two", n=60, p=40, rho=0.3, seed=0):
+    """Return normal features, the first three of them strongly related to y."""
+    rng = np.random.default_rng(seed)
+    y = rng.standard_normal(n)
+    if target != "continuous":
+        y = rng.permutation(n) % (2 if target == "two" else 4)
+    X = exchangeable(rng, n, p, rho)
+    X[:, :3] += np.outer(y / y.std(), [1.2, -1.0, 0.9])[:, :p]
+    return X, y
+
+
+def make_counts(target="two", n=60, p=40):
+    """Return mostly zero whole numbers of both signs, with many ties."""
+    X, y = make_data(target, n, p)
+    return np.trunc(0.8 * X), y
+
+
+def fit(X, y, covariates=None, **params):
+    """Fit with a seed, for tests that are not about AssumptionWarning."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", AssumptionWarning)
+        return GNPSelector(**{"random_state": 0} | params).fit(X, y, covariates)
+
+
+def assert_same_fit(actual, expected, rtol=1e-8):
+    assert_allclose(actual.zscores_, expected.zscores_, rtol=rtol, atol=rtol)
+    assert_allclose(actual.pvalues_, expected.pvalues_, rtol=100 * rtol)
+    assert_allclose(
+        actual.adjusted_pvalues_, expected.adjusted_pvalues_, rtol=100 * rtol
+    )
+    assert_allclose(actual.rho_, expected.rho_, atol=rtol)
+    assert_array_equal(actual.get_support(), expected.get_support())
+
+
+def margin(rate, n_trials):
+    return ERRORS * np.sqrt(rate * (1 - rate) / n_trials)
+
+
+def assert_rate(events, expected):
+    assert abs(np.mean(events) - expected) <= margin(expected, len(events))
+
+
+def assert_rate_at_most(events, bound):
+    assert np.mean(events) <= bound + margin(bound, len(events))
+
+
+def peak_bytes(work):
+    tracemalloc.start()
+    try:
+        work()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()

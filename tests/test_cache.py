@@ -1,0 +1,102 @@
+import joblib
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import assert_same_fit, fit, make_counts, make_data
+from numpy.testing import assert_array_equal
+from scipy import sparse
+from sklearn.linear_model import LogisticRegression
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
+
+from skgnp import AssumptionWarning, GNPSelector
+from skgnp._fitting import cache
+
+PERMUTATION = {"null": "permutation", "n_permutations": 199}
+
+
+@pytest.fixture
+def computations(monkeypatch):
+    calls, screen = [], cache.screen
+    monkeypatch.setattr(cache, "screen", lambda *args: calls.append(1) or screen(*args))
+    return calls
+
+
+@pytest.mark.parametrize("random_state", [0, None])
+@pytest.mark.parametrize(
+    "form", [str, lambda p: p, lambda p: joblib.Memory(p, verbose=0)]
+)
+def test_search_over_alpha_computes_each_fold_once(
+    form, random_state, tmp_path, computations
+):
+    selector = GNPSelector(
+        memory=form(tmp_path), random_state=random_state, **PERMUTATION
+    )
+    grid = {"gnpselector__alpha": np.linspace(0.05, 0.5, 10)}
+    model = make_pipeline(selector, LogisticRegression())
+    GridSearchCV(model, grid, cv=3, refit=False, error_score="raise").fit(*make_data())
+    assert len(computations) == 3
+
+
+@pytest.mark.parametrize(
+    "store",
+    [
+        np.array,
+        np.asfortranarray,
+        sparse.csr_array,
+        lambda X: pd.DataFrame(X, dtype="Float64"),
+    ],
+)
+def test_changed_data_is_never_stale(store, tmp_path):
+    X, y = make_counts()
+    edited = X.copy()
+    edited[30, 20] += 5
+    for data in [
+        (store(X), y),
+        (store(edited), y),
+        (store(X), y[::-1]),
+        (store(X), y, np.arange(60)),
+        (store(X), y, np.arange(60) ** 2),
+    ]:
+        assert_same_fit(fit(*data, memory=tmp_path), fit(*data))
+
+
+def test_changed_options_are_never_stale(tmp_path):
+    X, y = make_data(rho=0.8)
+    for options in [
+        {},
+        {"alternative": "less"},
+        {"rho": 0.5},
+        {"rho": "features"},
+        {"statistic": "rank"},
+        {"step_down": True},
+        {"k_fwer": 2},
+        PERMUTATION,
+        PERMUTATION | {"random_state": 1},
+        PERMUTATION | {"n_permutations": 99},
+    ]:
+        assert_same_fit(fit(X, y, memory=tmp_path, **options), fit(X, y, **options))
+
+
+def test_callable_with_changed_state_is_not_stale(tmp_path):
+    X, y = make_data()
+    scale = [1]
+
+    def statistic(X, y):
+        return scale[0] * (y @ X)
+
+    first = fit(X, y, statistic=statistic, memory=tmp_path)
+    scale[0] = 2
+    second = fit(X, y, statistic=statistic, memory=tmp_path)
+    assert_array_equal(second.zscores_, 2 * first.zscores_)
+
+
+def test_hit_has_fresh_names_and_repeats_warnings(tmp_path, computations):
+    X, y = make_data()
+    X[:, 5], y = np.arange(60) < 3, np.arange(60) < 4
+    for prefix, labels in [("a", y), ("b", np.where(y, "yes", "no"))]:
+        with pytest.warns(AssumptionWarning, match=f"'{prefix}5'"):
+            selector = GNPSelector(memory=tmp_path)
+            selector.fit(pd.DataFrame(X).add_prefix(prefix), labels)
+    assert list(selector.classes_) == ["no", "yes"]
+    assert len(computations) == 1

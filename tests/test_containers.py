@@ -1,0 +1,167 @@
+"""Data as users hold it gives the answer of clean float64."""
+
+from decimal import Decimal
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pytest
+from helpers import assert_same_fit, fit, make_counts, make_data
+from numpy.testing import assert_array_equal
+from scipy import sparse
+
+from skgnp import GNPSelector
+
+
+def frame(X):
+    return pd.DataFrame(X, index=np.arange(len(X))[::-1] + 100).add_prefix("gène ")
+
+
+def mixed(X):
+    dtypes = [
+        "Int64",
+        "float32",
+        "double[pyarrow]",
+        "Sparse[float]",
+        object,
+        "category",
+    ]
+    table = frame(X)
+    return table.astype(dict(zip(table.columns, dtypes, strict=False)))
+
+
+CONTAINERS = {
+    "frame": frame,
+    "mixed": mixed,
+    "nullable": lambda X: frame(X).astype("Float64"),
+    "arrow": lambda X: frame(X).astype("int64[pyarrow]"),
+    "sparse columns": lambda X: frame(X).astype(pd.SparseDtype(float, 0)),
+    "sparse columns filled with 1": lambda X: frame(X).astype(pd.SparseDtype(float, 1)),
+    "objects": lambda X: frame(X).astype(object),
+    "decimals": lambda X: frame(X).map(Decimal),
+    "integer names": pd.DataFrame,
+    "polars": lambda X: pl.DataFrame(X).cast({"column_0": pl.Int8}),
+    "arrow table": lambda X: pa.table({f"c{j}": x for j, x in enumerate(X.T)}),
+    "lists": np.ndarray.tolist,
+    "object array": lambda X: X.astype(object),
+    "masked array": np.ma.asarray,
+    "float16": lambda X: X.astype(np.float16),
+    "coo": sparse.coo_matrix,
+    "lil": sparse.lil_array,
+}
+
+
+@pytest.mark.parametrize("name", CONTAINERS)
+def test_containers_of_x(name):
+    X, y = make_counts()
+    held = CONTAINERS[name](X)
+    for options in (
+        {},
+        {"null": "permutation", "n_permutations": 99, "statistic": "rank"},
+    ):
+        selector = fit(held, y, **options)
+        assert_same_fit(selector, fit(X, y, **options))
+    reduced = selector.transform(held)
+    assert reduced.dtype.kind in "if"
+    reduced = reduced.toarray() if sparse.issparse(reduced) else reduced
+    assert_array_equal(reduced, X[:, selector.get_support()])
+
+
+def test_bool_columns():
+    X, y = make_counts()
+    flags = X > 0
+    for held in (frame(flags), frame(flags).astype("boolean"), pl.DataFrame(flags)):
+        assert_same_fit(fit(held, y), fit(flags.astype(float), y))
+
+
+@pytest.mark.parametrize(
+    "hold",
+    [
+        list,
+        pd.Series,
+        pd.DataFrame,
+        pl.Series,
+        lambda y: y[:, None],
+        lambda y: y.astype(bool),
+        lambda y: y.astype(object),
+        lambda y: np.array(["ALL", "AML"])[y],
+        lambda y: pd.Series(y, dtype="Int64"),
+        lambda y: pd.Series(y.astype(str), dtype="string[pyarrow]"),
+        lambda y: pd.Categorical(y, categories=[7, 1, 0]),
+        lambda y: pl.Series(y.astype(str), dtype=pl.Categorical),
+    ],
+)
+def test_containers_of_y(hold):
+    X, y = make_data()
+    assert_same_fit(fit(X, hold(y)), fit(X, y))
+
+
+def test_set_output_keeps_index_and_dtypes():
+    X, y = make_counts()
+    table = mixed(X)
+    selector = fit(table, y, min_features=40).set_output(transform="pandas")
+    pd.testing.assert_frame_equal(selector.transform(table), table)
+    table = CONTAINERS["polars"](X)
+    selector = fit(table, y).set_output(transform="polars")
+    assert selector.transform(table).schema == table[:, :3].schema
+
+
+@pytest.mark.parametrize(
+    "column",
+    [
+        ["a"] * 60,
+        ["1.5"] * 60,
+        [1.0] * 59 + ["n/a"],
+        pd.Categorical(["a", "b"] * 30),
+        pd.date_range("2020", periods=60),
+        pd.date_range("2020", periods=60).date,
+        pd.to_timedelta(range(60)),
+    ],
+)
+def test_text_or_date_column_is_named(column):
+    X, y = make_data()
+    with pytest.raises(ValueError, match="columns 'note' hold text, dates"):
+        fit(frame(X).assign(note=column), y)
+
+
+def test_polars_text_and_null_are_named():
+    X, y = make_data()
+    with pytest.raises(ValueError, match="columns 'note' hold text"):
+        fit(pl.DataFrame(X).with_columns(note=pl.lit("a")), y)
+    with pytest.raises(ValueError, match="NaN or infinity, in columns 'gap'"):
+        fit(pl.DataFrame(X).with_columns(gap=pl.Series([None] + [1] * 59)), y)
+
+
+@pytest.mark.parametrize("dtype", ["Int64", "boolean", "double[pyarrow]", object])
+def test_missing_marker_is_named(dtype):
+    X, y = make_data()
+    table = frame(X).assign(
+        gap=pd.array([pd.NA] + [True] * 59, "boolean").astype(dtype)
+    )
+    with pytest.raises(ValueError, match="NaN or infinity, in columns 'gap'"):
+        fit(table, y)
+
+
+def test_masked_values_are_missing():
+    X, y = make_data()
+    with pytest.raises(ValueError, match="NaN or infinity"):
+        fit(np.ma.masked_greater(X, 3), y)
+
+
+def test_length_mismatch_spots_a_transposed_x():
+    X, y = make_data()
+    with pytest.raises(ValueError, match=r"pass X\.T"):
+        fit(X.T, y)
+    with pytest.raises(ValueError, match="y has 59 rows. They must"):  # noqa: RUF043
+        fit(X, y[1:])
+
+
+def test_reordered_index_warns():
+    X, y = make_data()
+    table = frame(X)
+    labels = pd.Series(y, index=table.index)
+    GNPSelector().fit(table, labels)
+    GNPSelector().fit(table, pd.Series(y))
+    with pytest.warns(UserWarning, match=r"matched by position.*y\.loc\[X\.index\]"):
+        GNPSelector().fit(table, labels.sort_index())

@@ -1,0 +1,121 @@
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import assert_rate, exchangeable, make_data
+from numpy.testing import assert_array_equal
+from scipy import sparse, stats
+from sklearn.feature_selection import SelectFpr, SelectFwe, SelectKBest
+
+from skgnp import AssumptionWarning, GNPSelector, estimate_fwer
+
+
+def selects_and_warns(X, y, **options):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        selects = GNPSelector(**options).fit(X, y).get_support().any()
+    return selects, any(each.category is AssumptionWarning for each in caught)
+
+
+def rare_words(rng):
+    X = sparse.csr_array(rng.poisson(rng.gamma(0.5, 0.03, 1500), (600, 1500)))
+    return X, np.arange(600) < 50
+
+
+def heavy_tailed_target(rng):
+    return rare_words(rng)[0], rng.standard_t(3, 600)
+
+
+def counts_in_unequal_classes(rng):
+    y = np.repeat(np.arange(8), [100, 50, 20, 10, 5, 5, 3, 2])
+    return rng.poisson(0.5, (len(y), 1000)), y
+
+
+def tight_block(rng):
+    X = np.c_[exchangeable(rng, 100, 4500, 0.9), exchangeable(rng, 100, 500, 0)]
+    return X, np.arange(100) % 2
+
+
+@pytest.mark.parametrize(
+    "make", [rare_words, heavy_tailed_target, counts_in_unequal_classes, tight_block]
+)
+def test_false_selections_rarely_go_unwarned(make):
+    rng = np.random.default_rng(0)
+    X, y = make(rng)
+    selects, warns = np.transpose(
+        [selects_and_warns(X, rng.permutation(y)) for _ in range(200)]
+    )
+    assert selects.mean() > 0.1
+    assert np.mean(selects & ~warns) <= 0.07
+
+
+def test_message_names_cause_features_and_remedy():
+    X, y = counts_in_unequal_classes(np.random.default_rng(0))
+    X = pd.DataFrame(X).add_prefix("gene")
+    X["rare"] = 9 * (y == 7) + (np.arange(len(y)) < 3)
+    with pytest.warns(
+        AssumptionWarning, match="'rare'.*skewed.*null='permutation'"
+    ) as w:
+        GNPSelector().fit(X, y)
+    assert w[0].filename == __file__
+    assert not selects_and_warns(X, y, null="permutation", n_permutations=99)[1]
+
+
+def test_quiet_on_real_targets(golub, gasoline):
+    for X, y in (golub, gasoline):
+        for options in ({}, {"rho": "features"}, {"step_down": True}):
+            assert selects_and_warns(X, y, **options) == (True, False)
+
+
+def test_quiet_on_exchangeable_normal_data():
+    rng, rows, outcomes = np.random.default_rng(0), np.arange(80), []
+    for _ in range(12):
+        for y in (rows % 2, rows < 10, rows % 5, rng.lognormal(size=80)):
+            for rho in (0, 0.5, 0.9):
+                for effect in (0, 0.4, 1):
+                    X = exchangeable(rng, 80, 500, rho)
+                    X[:, :5] += effect * stats.zscore(y.astype(float))[:, None]
+                    outcomes.append(selects_and_warns(X, y))
+    selects, warns = np.mean(outcomes, axis=0)
+    assert selects > 0.4
+    assert warns <= 0.02
+
+
+def test_estimate_fwer_measures_a_known_rate():
+    X, y = make_data(p=5, rho=0)
+    result = estimate_fwer(SelectFpr(alpha=0.1), X[:, 3:], y, random_state=0)
+    assert_rate(result.n_selected > 0, 1 - 0.9**2)
+    errors = round(1000 * result.fwer)
+    low, high = stats.beta.ppf(
+        [0.025, 0.975], [errors, errors + 1], [1001 - errors, 1000 - errors]
+    )
+    assert result.confidence_interval == pytest.approx((low, high))
+    assert estimate_fwer(SelectKBest(k=1), X, y, n_shuffles=5).fwer == 1
+
+
+def test_estimate_fwer_exposes_selectfwe():
+    X, y = counts_in_unequal_classes(np.random.default_rng(0))
+    result = estimate_fwer(SelectFwe(), X, y, n_shuffles=100, random_state=0)
+    assert result.confidence_interval.low > 0.2
+
+
+def test_estimate_fwer_is_reproducible_and_leaves_the_selector(tmp_path):
+    X, y = make_data()
+    selector = GNPSelector(0.5, null="permutation", n_permutations=19, memory=tmp_path)
+    data = pd.DataFrame(X), pd.Series(y, dtype="category")
+    first, second = (
+        estimate_fwer(selector, *data, n_shuffles=30, random_state=1, n_jobs=n_jobs)
+        for n_jobs in (None, 2)
+    )
+    assert_array_equal(first.n_selected, second.n_selected)
+    assert 0 < first.fwer < 1
+    assert not hasattr(selector, "scores_")
+    assert not list(tmp_path.iterdir())
+
+
+def test_estimate_fwer_refuses_bad_input():
+    with pytest.raises(ValueError, match="selector must be"):
+        estimate_fwer(object(), *make_data())
+    with pytest.raises(ValueError, match="n_shuffles must be"):
+        estimate_fwer(SelectFwe(), *make_data(), n_shuffles=0)

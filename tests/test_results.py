@@ -1,0 +1,153 @@
+"""The results table, empty selections, min_features and the plots."""
+
+import subprocess
+import sys
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import TARGETS, fit, make_data
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+from sklearn.exceptions import NotFittedError
+from sklearn.feature_selection import f_classif
+from sklearn.pipeline import make_pipeline
+
+from skgnp import GNPSelector, SelectionDisplay
+
+KINDS = ["scores", "volcano", "alpha"]
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
+
+
+def test_summary_is_strongest_first(golub):
+    table = fit(*golub).summary()
+    assert list(table) == ["effect_size", "z", "pvalue", "adjusted_pvalue", "selected"]
+    assert table.index[0] == "M27891_at"
+    assert table["z"].abs().is_monotonic_decreasing
+    assert table["selected"].iloc[:98].all()
+
+
+@pytest.mark.parametrize("target", TARGETS)
+def test_effect_sizes(target):
+    X, y = make_data(target)
+    if target == "two":
+        kind, expected = "mean_difference", X[y == 1].mean(0) - X[y == 0].mean(0)
+    elif target == "many":
+        f = f_classif(X, y)[0]
+        kind, expected = "variance_share", 3 * f / (3 * f + 56)
+    else:
+        kind, expected = "correlation", stats.pearsonr(X, y[:, None], axis=0).statistic
+    labels = np.arange(40) + 500
+    selector = fit(pd.DataFrame(X, columns=labels), y)
+    assert selector.effect_type_ == kind
+    assert_allclose(selector.summary().loc[labels, "effect_size"], expected, rtol=1e-9)
+
+
+def test_empty_selection_explains_itself():
+    X, y = make_data()
+    selector = fit(X, y, alpha=1e-30)
+    smallest = f"{selector.adjusted_pvalues_.min():.3g}"
+    with pytest.warns(
+        UserWarning, match=f"p-value is {smallest}.*min_features"
+    ) as caught:
+        reduced = selector.transform(X)
+    assert len(caught) == 1
+    assert_array_equal(selector.inverse_transform(reduced), np.zeros_like(X))
+
+
+def test_min_features_tops_up_outside_the_guarantee():
+    X, y = make_data()
+    X[:, -1] = 1
+    selector = fit(X, y, alpha=0.005, min_features=5)
+    table = selector.summary()
+    assert table["selected"].tolist() == [True] * 5 + [False] * 35
+    assert (
+        table["outside_guarantee"].tolist() == [False] * 3 + [True] * 2 + [False] * 35
+    )
+    assert selector.set_params(min_features=2).get_support().sum() == 3
+    assert selector.set_params(min_features=40).get_support().sum() == 39
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("target", TARGETS)
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"alpha": 1e-40, "min_features": 2},
+        {"null": "permutation", "n_permutations": 99},
+    ],
+)
+def test_every_plot_draws_on_the_given_axes(kind, target, options):
+    ax = plt.figure(dpi=30).subplots()
+    display = SelectionDisplay.from_estimator(
+        fit(*make_data(target), **options), kind=kind, ax=ax
+    )
+    assert (display.ax_, display.figure_) == (ax, ax.figure)
+    assert any("Bonferroni" in line.get_label() for line in display.lines_)
+    assert ax.get_xlabel()
+    assert ax.get_ylabel()
+
+
+def test_plots_show_the_selectors_numbers():
+    selector = fit(*make_data(p=200, rho=0.8), rho="features")
+    mask = selector.get_support()
+    scores, volcano, curve = (
+        SelectionDisplay.from_estimator(make_pipeline(selector), kind=kind)
+        for kind in KINDS
+    )
+    assert_allclose(
+        [line.get_ydata()[0] for line in scores.lines_],
+        [selector.critical_value_, stats.norm.isf(0.025 / 200)],
+    )
+    assert_allclose(
+        volcano.scatters_[1].get_offsets(),
+        np.c_[selector.effect_sizes_, -np.log10(selector.pvalues_)][mask],
+    )
+    for alpha, count in curve.lines_[0].get_xydata()[::50]:
+        assert selector.set_params(alpha=alpha).get_support().sum() == count
+
+
+@pytest.mark.parametrize("kind", ["scores", "volcano"])
+def test_names_are_drawn_as_text(kind):
+    X, y = make_data()
+    table = pd.DataFrame(X).add_prefix("f").rename(columns={"f0": "cost_$_per_$"})
+    display = SelectionDisplay.from_estimator(fit(table, y), kind=kind)
+    display.figure_.canvas.draw()
+    assert "cost_$_per_$" in [label.get_text() for label in display.annotations_]
+
+
+def test_many_points_are_thinned_but_not_the_outliers():
+    selector = fit(*make_data(n=20, p=500_000))
+    display = SelectionDisplay.from_estimator(selector)
+    points = np.vstack([each.get_offsets() for each in display.scatters_])
+    assert len(points) < 150_000
+    assert points[:, 1].max() == selector.scores_.max()
+
+
+def test_display_errors(monkeypatch):
+    selector = fit(*make_data())
+    with pytest.raises(NotFittedError):
+        SelectionDisplay.from_estimator(GNPSelector())
+    with pytest.raises(ValueError, match="kind must be one of"):
+        SelectionDisplay.from_estimator(selector, kind="pie")
+    monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
+    with pytest.raises(ImportError, match=r"skgnp\[plot\]"):
+        SelectionDisplay.from_estimator(selector)
+
+
+def test_extras_are_not_imported_by_a_fit():
+    code = (
+        "import sys, skgnp; skgnp.GNPSelector().fit([[1], [2], [4]], [0, 1, 1]);"
+        "print({'matplotlib', 'dask'} & set(sys.modules))"
+    )
+    assert (
+        subprocess.check_output([sys.executable, "-c", code], text=True).strip()
+        == "set()"
+    )
