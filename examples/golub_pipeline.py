@@ -1,0 +1,50 @@
+"""Search over alpha in a pipeline on the Golub data, and plot the selection.
+
+python examples/golub_pipeline.py [output folder]
+"""
+
+import sys
+import tempfile
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from sklearn.linear_model import LogisticRegression
+from sklearn.model_selection import GridSearchCV, StratifiedKFold
+from sklearn.pipeline import Pipeline
+
+from skgnp import GNPSelector, SelectionDisplay
+
+output = Path(sys.argv[1] if len(sys.argv) > 1 else "output")
+output.mkdir(parents=True, exist_ok=True)
+data = np.load(Path(__file__).parent / "data" / "golub.npz")
+X = pd.DataFrame(data["X"], columns=data["feature_names"])
+y = np.where(data["y"] == 1, "AML", "ALL")
+
+# With a cache, each fold is permuted once and every alpha reuses the result.
+with tempfile.TemporaryDirectory() as cache:
+    select = GNPSelector(
+        null="permutation", min_features=2, random_state=0, memory=cache
+    )
+    search = GridSearchCV(
+        Pipeline([("select", select), ("model", LogisticRegression())]),
+        {"select__alpha": [0.0002, 0.001, 0.01, 0.05, 0.2, 0.5]},
+        scoring="neg_log_loss",
+        cv=StratifiedKFold(5, shuffle=True, random_state=0),
+    ).fit(X, y)
+
+results = pd.DataFrame(search.cv_results_)
+print(results[["param_select__alpha", "mean_test_score"]].to_string(index=False))
+selector = search.best_estimator_["select"]
+print(f"Best alpha {selector.alpha} keeps {selector.get_support().sum()} genes.")
+
+# That alpha was tuned for prediction. Findings are reported at one fixed beforehand.
+selector.set_params(alpha=0.05)
+print(f"At alpha 0.05, {selector.get_support().sum()} genes carry the guarantee.")
+
+figure, axes = plt.subplots(1, 3, figsize=(15, 4.2), layout="constrained")
+for ax, kind in zip(axes, ["scores", "volcano", "alpha"], strict=True):
+    SelectionDisplay.from_estimator(selector, kind=kind, ax=ax)
+figure.savefig(output / "golub.png", dpi=90)
+print(f"Wrote {output / 'golub.png'}")
