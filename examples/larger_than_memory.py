@@ -38,7 +38,7 @@ def main():
         threads_per_worker=1,
         memory_limit="1GB",
         host="127.0.0.1",
-        dashboard_address=None,
+        dashboard_address="127.0.0.1:0",
     )
     with cluster, Client(cluster):
         print(f"X takes {X.nbytes / 1e9:.1f} GB; the two workers may use 1 GB each.")
@@ -49,8 +49,9 @@ def main():
         found = selector.get_support(indices=True)
         print(f"Kept {len(found)}: {np.sum(found < N_SIGNALS)} of {N_SIGNALS} signals.")
         print(f"transform is lazy: {selector.transform(X)}")
+        rate = X.nbytes / 2e9 / fitting
         print(
-            f"fit took {fitting:.1f} s, or {X.nbytes / 2e9 / fitting:.2f} GB/s per core; "
+            f"fit took {fitting:.1f} s, or {rate:.2f} GB/s per core; "
             f"one read of X took {reading:.1f} s."
         )
 

@@ -98,7 +98,8 @@ class GNPSelector(SelectorMixin, BaseEstimator):
     target_type_ : {"categorical", "continuous"}
         How y was read.
     classes_ : ndarray of shape (n_classes,) or None
-        The sorted classes; None for a continuous y.
+        The classes, sorted (an ordered Categorical keeps its order); None for a
+        continuous y.
     n_features_in_ : int
         Number of columns of X.
     feature_names_in_ : ndarray of shape (n_features,)
@@ -111,7 +112,7 @@ class GNPSelector(SelectorMixin, BaseEstimator):
     1.5 rows each on average, or if they look like codes: they start at 0 or 1, use
     90% of their range and have 3 rows each. Other numbers are continuous.
 
-    `AssumptionWarning` marks a fit whose data contradict the exchangeable null.
+    `AssumptionWarning` marks a fit whose data contradict the test's assumptions.
 
     Examples
     --------

@@ -7,7 +7,7 @@ _LIBRARIES = ("skgnp", "sklearn", "joblib")
 
 
 class AssumptionWarning(UserWarning):
-    """The data contradict the exchangeable normal null, so `alpha` may not hold.
+    """The data contradict an assumption of the test, so `alpha` may not hold.
 
     The message names the cause, a few of the features and the remedy.
     """

@@ -38,6 +38,9 @@ CONTAINERS = {
     "arrow": lambda X: frame(X).astype("int64[pyarrow]"),
     "sparse columns": lambda X: frame(X).astype(pd.SparseDtype(float, 0)),
     "sparse columns filled with 1": lambda X: frame(X).astype(pd.SparseDtype(float, 1)),
+    "mixed sparse columns": lambda X: (
+        frame(X).astype(pd.SparseDtype(float, 0)).astype({"gène 9": "Sparse[int]"})
+    ),
     "objects": lambda X: frame(X).astype(object),
     "decimals": lambda X: frame(X).map(Decimal),
     "integer names": pd.DataFrame,
@@ -95,6 +98,30 @@ def test_bool_columns():
 def test_containers_of_y(hold):
     X, y = make_data()
     assert_same_fit(fit(X, hold(y)), fit(X, y))
+
+
+def test_ordered_categorical_keeps_its_order():
+    X, y = make_data()
+    levels = pd.Categorical.from_codes(y, ["low", "high"], ordered=True)
+    assert list(fit(X, levels).classes_) == ["low", "high"]
+    for target in ("auto", "continuous"):
+        assert_same_fit(fit(X, levels, target=target), fit(X, y))
+
+
+def test_sparse_bool_beside_sparse_float_columns():
+    X, y = make_counts()
+    table = pd.DataFrame({"flag": X[:, 0] > 0, "count": X[:, 1]})
+    held = table.astype({"flag": "Sparse[bool]", "count": pd.SparseDtype(float, 0)})
+    selector = fit(held, y).set_output(transform="pandas")
+    assert_same_fit(selector, fit(table, y))
+    restored = selector.inverse_transform(selector.transform(held))
+    assert_array_equal(restored.toarray(), table.astype(float))
+
+
+def test_repeated_column_names_are_named():
+    X, y = make_data(p=3)
+    with pytest.raises(ValueError, match="repeated column names: 'TP53'"):
+        fit(pd.DataFrame(X, columns=["TP53", "MYC", "TP53"]), y)
 
 
 def test_set_output_keeps_index_and_dtypes():

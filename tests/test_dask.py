@@ -15,6 +15,8 @@ from scipy import sparse
 from skgnp._scoring.storage import chunked
 from skgnp._scoring.storage.base import Features
 
+pytestmark = pytest.mark.filterwarnings("ignore:Running on a single-machine scheduler")
+
 RAGGED = ((7, 0, 40, 13), (1, 25, 14))
 PERMUTATION = {"null": "permutation", "n_permutations": 199}
 
@@ -22,7 +24,10 @@ PERMUTATION = {"null": "permutation", "n_permutations": 199}
 @pytest.fixture(scope="module", autouse=True)
 def client():
     cluster = LocalCluster(
-        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+        n_workers=2,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
     )
     with cluster, Client(cluster) as client:
         yield client

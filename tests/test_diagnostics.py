@@ -7,6 +7,7 @@ from helpers import assert_rate, exchangeable, make_data
 from numpy.testing import assert_array_equal
 from scipy import sparse, stats
 from sklearn.feature_selection import SelectFpr, SelectFwe, SelectKBest
+from sklearn.preprocessing import SplineTransformer
 
 from skgnp import AssumptionWarning, GNPSelector, estimate_fwer
 
@@ -60,6 +61,30 @@ def test_message_names_cause_features_and_remedy():
         GNPSelector().fit(X, y)
     assert w[0].filename == __file__
     assert not selects_and_warns(X, y, null="permutation", n_permutations=99)[1]
+
+
+def test_batches_that_differ_in_spread_are_reported():
+    rng, batch = np.random.default_rng(0), np.arange(400) < 200
+    y = rng.random(400) < np.where(batch, 0.5, 0.02)
+    X = rng.standard_normal((400, 2000))
+    X[:, 0] += y
+    GNPSelector().fit(X, y, batch)
+    with pytest.warns(AssumptionWarning, match="noisiest.*null='permutation'"):
+        GNPSelector().fit(X * np.where(batch, 4, 1)[:, None], y, batch)
+
+
+@pytest.mark.parametrize("null", ["exchangeable", "permutation"])
+def test_curved_confounding_is_reported_and_splines_cure_it(null):
+    rng = np.random.default_rng(0)
+    age = rng.standard_normal((500, 1))
+    y = age[:, 0] ** 2 + rng.standard_normal(500)
+    X = age**2 + rng.standard_normal((500, 20))
+    X[:, 0] += y
+    selector = GNPSelector(0.01, null=null, n_permutations=199, random_state=0)
+    with pytest.warns(AssumptionWarning, match="curve.*SplineTransformer"):
+        assert selector.fit(X, y, age).get_support().all()
+    splines = SplineTransformer(knots="quantile").fit_transform(age)
+    assert_array_equal(selector.fit(X, y, splines).get_support(indices=True), [0])
 
 
 def test_quiet_on_real_targets(golub, gasoline):

@@ -1,4 +1,4 @@
-from itertools import permutations
+from itertools import permutations, product
 
 import numpy as np
 import pandas as pd
@@ -75,6 +75,43 @@ def test_enumeration_equals_the_definition(target, alternative, procedure):
         assert_allclose(selector.adjusted_pvalues_, expected)
         assert selector.global_pvalue_ == pytest.approx(brute_force(score, y).min())
         assert np.isnan(selector.rho_)
+
+
+def test_rows_are_shuffled_within_batches():
+    batch, y = np.tile([0, 1], 6), np.array([0, 1, 1, 1, 0, 0, 1, 1, 0, 1, 0, 0])
+    X = np.random.default_rng(0).standard_normal((12, 5)) + np.outer(y, range(5))
+
+    def centred(values):
+        return values - np.array([values[batch == b].mean(axis=0) for b in batch])
+
+    null = []
+    for even, odd in product(*(set(permutations(y[batch == b])) for b in (0, 1))):
+        null.append(
+            np.abs(correlations(centred(X), centred(np.ravel([even, odd], "F"))))
+        )
+    observed = np.abs(correlations(centred(X), centred(y))) - 1e-9
+    expected = (np.max(null, axis=1, keepdims=True) >= observed).mean(axis=0)
+    assert_allclose(permute(X, y, covariates=batch).adjusted_pvalues_, expected)
+
+
+def test_error_rate_holds_when_batches_differ_in_spread_and_balance():
+    rng, batch, masks = np.random.default_rng(0), np.arange(120) < 60, []
+    for _ in range(300):
+        y = rng.random(120) < np.where(batch, 0.5, 0.1)
+        X = rng.poisson(np.where(batch, 10, 2)[:, None], (120, 100))
+        X[:, 0] += 6 * y
+        selector = permute(X, y, covariates=batch, n_permutations=99, random_state=rng)
+        masks.append(selector.get_support())
+    assert_rate(np.array(masks)[:, 1:].any(axis=1), 0.05)
+    assert np.array(masks)[:, 0].mean() > 0.95
+
+
+def test_infinite_statistic_after_a_shuffle_is_an_exceedance():
+    x, y = np.repeat([0.0, 1.0], 4), np.arange(8) % 2
+    selector = permute(
+        x[:, None], y, statistic=lambda X, y: [np.inf if all(y == x) else 0]
+    )
+    assert selector.adjusted_pvalues_[0] == 1
 
 
 def test_one_feature_matches_scipy():

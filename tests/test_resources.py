@@ -1,6 +1,7 @@
 """Memory bounds, threads, interruption and progress."""
 
 import _thread
+import signal
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -44,6 +45,15 @@ def test_read_only_memmap(large, tmp_path):
     assert_same_fit(fit(mapped, y, n_jobs=2), fit(X, y))
 
 
+@pytest.fixture
+def ctrl_c():
+    """Handle SIGINT as a terminal does; a shell's background job ignores it."""
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, previous)
+
+
+@pytest.mark.usefixtures("ctrl_c")
 @pytest.mark.parametrize("n_jobs", [None, 2])
 def test_interrupt_stops_the_work_and_its_threads(n_jobs, monkeypatch):
     batches, scan_batch = [], MaximaScan._scan_batch

@@ -70,6 +70,11 @@ def test_callable_gets_labels_and_skips_constant_columns():
     assert_allclose(selector.adjusted_pvalues_, np.r_[expected, 1])
 
 
+def test_callable_that_returns_pvalues_is_reported():
+    with pytest.warns(UserWarning, match="look like p-values"):
+        fit(*make_data(), statistic=lambda X, y: np.linspace(0, 1, 40))
+
+
 @pytest.mark.parametrize(
     ("statistic", "options", "message"),
     [

@@ -48,6 +48,13 @@ def batches(rng, noise):
     return errors[noise] + 2 * batch[:, None], y, batch.astype(str)
 
 
+def age(rng, noise):
+    """Tie every feature to y, but only through a numeric covariate."""
+    age = rng.standard_normal(60)
+    draw = rng.exponential if noise == "skewed" else rng.standard_normal
+    return 2 * age[:, None] + draw(size=(60, 500)), 2 * age + draw(size=60), age
+
+
 def uneven_classes(rng):
     """Give the small class the same mean but three times the spread."""
     y = np.arange(100) < 20
@@ -70,17 +77,23 @@ SCENARIOS = {
         f"Batch as covariate, {noise} noise": partial(batches, noise=noise)
         for noise in ("normal", "skewed", "uneven")
     },
+    **{
+        f"Age as covariate, {noise} noise": partial(age, noise=noise)
+        for noise in ("normal", "skewed")
+    },
     "Equal means, small class 3 times as spread": uneven_classes,
 }
 
 
-def null_study(scenario, seed):
+def null_study(scenario, statistic, seed):
     rng = np.random.default_rng(seed)
     X, y, covariates = scenario(rng)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         fits = [
-            GNPSelector(**options, random_state=rng).fit(X, y, covariates)
+            GNPSelector(statistic=statistic, random_state=rng, **options).fit(
+                X, y, covariates
+            )
             for options in ({}, PERMUTATION)
         ]
     warned = any(each.category is AssumptionWarning for each in caught)
@@ -110,8 +123,10 @@ def main():
 
     print("| Data, with no signal | Default | Default, unwarned | Permutation |")
     print("| --- | --- | --- | --- |")
-    for name, scenario in SCENARIOS.items():
-        rates = " | ".join(f"{r:.3f}" for r in mean_of(partial(null_study, scenario)))
+    runs = [(name, scenario, "linear") for name, scenario in SCENARIOS.items()]
+    runs.append(("Age as covariate, with ranks", partial(age, noise="normal"), "rank"))
+    for name, *settings in runs:
+        rates = " | ".join(f"{r:.3f}" for r in mean_of(partial(null_study, *settings)))
         print(f"| {name} | {rates} |", flush=True)
     ours, theirs = mean_of(power_study)
     print(f"\nTen signals at correlation 0.9: {ours:.1%} found; SelectFwe {theirs:.1%}")

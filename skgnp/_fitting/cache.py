@@ -43,6 +43,7 @@ def _key(problem: Problem, seed: int | None, runner: Runner) -> str:
         __version__,
         vars(problem.options) | {"statistic": named},
         seed,
+        None if problem.covariates is None else digest(problem.covariates),
         (
             digest(design.weights),
             design.n_nuisance,

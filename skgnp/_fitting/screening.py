@@ -8,7 +8,7 @@ from scipy import special, stats
 
 from .._inference.exchangeable import ExchangeableTest, check_k_fits
 from .._inference.resampled import permutation_pvalues
-from .._inference.statistics import as_scores
+from .._inference.statistics import as_scores, warn_if_pvalues
 from .._inputs.covariates import read_covariates
 from .._inputs.target import Target, read_target
 from .._runner import Runner
@@ -29,6 +29,7 @@ class Problem:
 
     features: Features
     target: Target
+    covariates: Array | None  # encoded, one to a row
     design: Design
     options: Options
 
@@ -57,7 +58,8 @@ def set_up(features: Features, y: Any, covariates: Any, options: Options) -> Pro
     if options.statistic == "rank":
         features = features.as_ranks()
         values = values if categorical else stats.rankdata(values)
-    design = build_design(values, categorical, read_covariates(covariates, features))
+    covariates = read_covariates(covariates, features)
+    design = build_design(values, categorical, covariates)
 
     if callable(options.statistic):
         features.whole()  # refuses, before any work, storage that cannot give it
@@ -68,7 +70,7 @@ def set_up(features: Features, y: Any, covariates: Any, options: Options) -> Pro
             "direction. Use alternative='two-sided', or target='continuous' if the "
             "classes are ordered."
         )
-    return Problem(features, target, design, options)
+    return Problem(features, target, covariates, design, options)
 
 
 def screen(problem: Problem, seed: int, runner: Runner) -> dict[str, Any]:
@@ -78,6 +80,7 @@ def screen(problem: Problem, seed: int, runner: Runner) -> dict[str, Any]:
     z, tested = observed.z, observed.tested
     if callable(options.statistic):
         z = call_statistic(options.statistic, features, problem.target.labels, tested)
+        warn_if_pvalues(z)
     scores = as_scores(z, direction)
 
     if not tested.any():
@@ -153,13 +156,14 @@ def _by_permutation(
     features, design, options = problem.features, problem.design, problem.options
     statistic, direction, tested = options.statistic, problem.direction, observed.tested
     check_k_fits(options.k_fwer, int(tested.sum()))
-    shuffles = plan_shuffles(design, options.n_permutations, seed)
+    shuffles = plan_shuffles(design, problem.covariates, options.n_permutations, seed)
     plan = permutation.Plan(shuffles, direction, options.step_down, options.k_fwer)
 
     if callable(statistic):
 
         def score(rows: Array) -> Array:
-            z = call_statistic(statistic, features, problem.target.labels[rows], tested)
+            y = problem.target.labels[rows]
+            z = call_statistic(statistic, features, y, tested, shuffled=True)
             return as_scores(z[tested], direction)
 
         null = permutation.callable_null(score, scores[tested], plan, runner)
@@ -170,9 +174,8 @@ def _by_permutation(
         null = permutation.linear_null(
             features, design, columns, strengths, plan, runner
         )
-        null_scores = convert(null.largest[0], 1 - null.largest[0] ** 2, design)[
-            0
-        ].copy()
+        kth = null.largest[0]
+        null_scores = convert(kth, 1 - kth**2, design)[0].copy()
         smallest = permutation.smallest_pvalue(design, plan, runner)
 
     pvalues = permutation_pvalues(null.bars, null.largest, null.reached)

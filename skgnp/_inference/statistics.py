@@ -38,12 +38,16 @@ def read_statistics(z: Any, *, allow_rows: bool = False) -> Array:
             f"z contains NaN or infinity, at {first_few(where)}. "
             "Drop those statistics or give them finite values."
         )
-    if values.shape[-1] >= _MANY and values.min() >= 0 and values.max() <= 1:
+    warn_if_pvalues(values)
+    return values
+
+
+def warn_if_pvalues(z: Array) -> None:
+    if z.shape[-1] >= _MANY and z.min() >= 0 and z.max() <= 1:
         warn(
             "Every value of z lies in [0, 1], so these look like p-values. Pass "
             "signed z statistics: sign * scipy.stats.norm.isf(p / 2) for two-sided p."
         )
-    return values
 
 
 def _as_floats(z: Any) -> Array:

@@ -52,6 +52,12 @@ def read_features(X: Any) -> Features:
 def match_columns(estimator: Any, features: Features, **checks: Any) -> None:
     """Record the number and names of the columns, or compare them with the record."""
     X = features.data if features.frame is None else features.frame
+    if isinstance(X, pd.DataFrame) and X.columns.has_duplicates:
+        repeated = X.columns[X.columns.duplicated()].unique()
+        raise ValueError(
+            f"X has repeated column names: {first_few(repeated)}. Make them unique, "
+            "or pass X.to_numpy()."
+        )
     validate_data(estimator, X, skip_check_array=True, **checks)
 
 
@@ -80,7 +86,8 @@ def _read_pandas(X: pd.DataFrame) -> Features:
             [X.columns[j] for j in suspects if not _has_numbers(X.iloc[:, j])]
         )
     elif all(isinstance(d, pd.SparseDtype) and d.fill_value == 0 for d in distinct):
-        return SparseFeatures(X.sparse.to_coo().tocsc(), X)
+        uniform = X if len(distinct) == 1 else X.astype(pd.SparseDtype(float, 0))
+        return SparseFeatures(uniform.sparse.to_coo().tocsc(), X)
     elif len(distinct) == 1 and isinstance(dtypes[0], np.dtype) and _is_one_array(X):
         return DenseFeatures(X.to_numpy(), X)
     return FrameFeatures(X)

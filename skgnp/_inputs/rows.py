@@ -70,7 +70,7 @@ def _as_frame(data: Any, name: str) -> pd.DataFrame:
         raise ValueError(f"{name} cannot be sparse. Pass {name}.toarray().")
 
     array = np.asarray(data)
-    if array.dtype.kind in "SU" or np.ma.isMaskedArray(data):
+    if array.dtype.kind in "SUT" or np.ma.isMaskedArray(data):
         # As text, a list's NaN would pass for a label and its numbers for levels.
         array = np.ma.asarray(data, dtype=object).filled(np.nan)
     if array.ndim not in (1, 2):
@@ -79,7 +79,9 @@ def _as_frame(data: Any, name: str) -> pd.DataFrame:
         )
     if array.dtype.kind == "c":
         raise ValueError(f"Complex data not supported: {name} must be real.")
-    return pd.DataFrame(array.astype(array.dtype.newbyteorder("="), copy=False))
+    if not array.dtype.isnative:
+        array = array.astype(array.dtype.newbyteorder("="))
+    return pd.DataFrame(array)
 
 
 def _from_polars(data: Any) -> pd.DataFrame:

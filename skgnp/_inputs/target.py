@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._checks import first_few
+from .._scoring.design import is_two_valued
 from .._scoring.storage.base import Features
 from .._typing import Array
 from .rows import find_missing, holds_numbers, holds_times, read_table
@@ -33,7 +34,11 @@ def read_target(y: Any, kind: str, features: Features) -> Target:
     if kind == "auto":
         is_measured = holds_numbers(column) and not _looks_like_codes(labels)
         kind = "continuous" if is_measured else "categorical"
-    return _as_classes(labels) if kind == "categorical" else _as_measurements(labels)
+    order = column.array.codes if getattr(column.dtype, "ordered", False) else None
+    if kind == "categorical":
+        return _as_classes(labels, order)
+    is_ordinal = order is not None and labels.dtype == object
+    return _as_measurements(np.asarray(order) if is_ordinal else labels)
 
 
 def _read_column(y: Any, features: Features) -> pd.Series:
@@ -73,8 +78,7 @@ def _as_array(column: pd.Series) -> Array:
 def _looks_like_codes(numbers: Array) -> bool:
     """The rule of target="auto" for numbers; the selector's docstring states it."""
     if numbers.dtype.kind == "f" and np.any(numbers != np.round(numbers)):
-        others = numbers[numbers != numbers[0]]
-        return len(others) > 0 and bool(np.all(others == others[0]))
+        return is_two_valued(numbers)
     distinct = pd.unique(numbers)
     count, rows_each = len(distinct), len(numbers) / len(distinct)
     if count <= _FEW_VALUES:
@@ -83,8 +87,11 @@ def _looks_like_codes(numbers: Array) -> bool:
     return first in (0, 1) and count >= 0.9 * (last - first + 1) and rows_each >= 3
 
 
-def _as_classes(labels: Array) -> Target:
-    codes, classes = pd.factorize(labels, sort=True)
+def _as_classes(labels: Array, order: Array | None) -> Target:
+    """Sort the classes by value, or by `order` for an ordered Categorical."""
+    codes, distinct = pd.factorize(labels if order is None else order, sort=True)
+    classes = np.empty(len(distinct), labels.dtype)
+    classes[codes] = labels
     if len(classes) == 1:
         raise ValueError(
             f"y is constant: it has one class, {first_few(classes)}. "

@@ -64,6 +64,8 @@ def warn_of_empty_selection(selector: Any) -> None:
     ideas = ["a larger alpha"]
     if selector._law["null"] != "permutation":
         ideas.append("null='permutation', which has more power on correlated features")
+    if selector.alpha < selector._law["smallest_pvalue"]:
+        ideas.append("more permutations or samples, since no p-value can reach alpha")
     ideas.append("min_features to keep the best few without a guarantee")
     best = feature_labels(
         selector, np.argmin(selector.adjusted_pvalues_, keepdims=True)

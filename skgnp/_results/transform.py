@@ -4,10 +4,11 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 from sklearn import get_config
 
-from .._inputs.features import is_dask, library_of
+from .._inputs.features import is_dask, library_of, read_features
 from .._scoring.storage.base import Features
 from .._scoring.storage.frames import take_columns
 from .._typing import Array
@@ -42,4 +43,6 @@ def restore(X: Any, mask: Array, in_memory: Callable[[Any], Any]) -> Any:
     if not mask.any() and getattr(X, "shape", ())[1:] == (0,):
         empty = type(X) if sparse.issparse(X) else np.zeros
         return empty((X.shape[0], len(mask)))
+    if isinstance(X, pd.DataFrame):  # its columns may be sparse or nullable
+        X = read_features(X).select(np.arange(X.shape[1]))
     return in_memory(X)

@@ -3,12 +3,14 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import stats
 
 from .._typing import Array
 
 MAX_DESIGN_CELLS = 500_000_000
 # A unit direction that keeps less length than this is a mix of the others.
 _COLLINEAR = 1e-9
+_MAX_CURVES = 30
 
 
 @dataclass(frozen=True)
@@ -68,9 +70,8 @@ def build_design(target: Array, categorical: bool, covariates: Array | None) -> 
     if covariates is not None:
         centred, _ = unit_residuals(covariates, nuisance)
         nuisance = np.vstack([nuisance, _orthonormal_rows(centred)])
-        for _ in range(
-            2
-        ):  # once leaves rounding error that a short remainder magnifies
+        # One projection leaves rounding error, which a short remainder magnifies.
+        for _ in range(2):
             basis = basis - (basis @ nuisance.T) @ nuisance
         contrast_length *= np.linalg.norm(basis)
         basis = _orthonormal_rows(basis)
@@ -104,6 +105,23 @@ def unit_residuals(rows: Array, nuisance: Array) -> tuple[Array, Array]:
     x *= 1 / np.where(length > 0, length, np.inf)[:, None]
     with np.errstate(over="ignore"):
         return x, np.where(finite, length / shrink, np.nan)
+
+
+def is_two_valued(values: Array) -> bool:
+    others = values[values != values[0]]
+    return len(others) > 0 and bool(np.all(others == others[0]))
+
+
+def curvature_basis(design: Design, covariates: Array) -> Array:
+    """Return smooth functions of the covariates that the adjustment leaves in."""
+    curves: list[Array] = []
+    for values in covariates:
+        if len(curves) < _MAX_CURVES and not is_two_valued(values):
+            position = stats.rankdata(values) / len(values) - 0.5
+            curves += [position, position**2, position**3]
+    if not curves:
+        return np.empty((0, design.n_samples))
+    return _orthonormal_rows(unit_residuals(np.array(curves), design.nuisance)[0])
 
 
 def exact_reciprocal(magnitude: Array) -> Array:

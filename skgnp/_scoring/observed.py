@@ -65,7 +65,11 @@ def effect_sizes(observed: Observed, design: Design) -> tuple[str, Array]:
 
 
 def call_statistic(
-    statistic: Callable[[Any, Array], Any], features: Features, y: Array, tested: Array
+    statistic: Callable[[Any, Array], Any],
+    features: Features,
+    y: Array,
+    tested: Array,
+    shuffled: bool = False,
 ) -> Array:
     """Return the z of a user's statistic, with 0 for features that are not tested."""
     returned = statistic(features.whole(), y.copy())
@@ -82,10 +86,13 @@ def call_statistic(
             f"got shape {z.shape}."
         )
     z = np.where(tested, z, 0)
-    if not np.isfinite(z).all():
-        names = first_few(features.names(np.flatnonzero(~np.isfinite(z))))
+    # A shuffle of few rows can separate the classes perfectly, and t is then inf.
+    bad = np.flatnonzero(np.isnan(z) if shuffled else ~np.isfinite(z))
+    if len(bad):
+        when = " after y was shuffled" if shuffled else ""
         raise ValueError(
-            f"statistic returned NaN or infinity for columns {names}. "
-            "It must return a finite z for every feature that varies."
+            f"statistic returned NaN or infinity for columns "
+            f"{first_few(features.names(bad))}{when}. It must return a finite z for "
+            "every feature that varies."
         )
     return z

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._typing import Array
-from .design import Design
+from .design import Design, is_two_valued
 
 # Random shuffles come in streams of about this many row numbers, each with its own
 # seed, so that a shuffle does not depend on who asks for it or in what batch.
@@ -15,13 +15,13 @@ _STREAM_CELLS = 2**14
 
 @dataclass(frozen=True)
 class Shuffles:
-    """`count` rearrangements, not counting the observed one.
+    """`count` rearrangements within `strata`, not counting the observed one.
 
     If `groups` labels the interchangeable rows, these are all the other
     distinct arrangements. Otherwise they are random.
     """
 
-    n_samples: int
+    strata: Array
     count: int
     seed: int
     groups: Array | None = None
@@ -29,30 +29,78 @@ class Shuffles:
     def rows(self, span: slice) -> Array:
         """Return one permutation of the row numbers per shuffle in `span`."""
         if self.groups is not None:
-            ranks = np.arange(span.start, span.stop) + 1  # 0 is the observed one
-            return _unrank(ranks, self.groups, self.count + 1)
-        size = max(_STREAM_CELLS // self.n_samples, 1)
+            return self._enumerated(span, self.groups)
+        rows = self._random(span)
+        if self.strata.any():
+            # Each stratum's rows go back to its places, in their random order.
+            by_stratum = np.argsort(self.strata[rows], axis=1, kind="stable")
+            places = np.argsort(self.strata, kind="stable")
+            rows[:, places] = np.take_along_axis(rows, by_stratum, axis=1)
+        return rows
+
+    def _random(self, span: slice) -> Array:
+        n = len(self.strata)
+        size = max(_STREAM_CELLS // n, 1)
         first, last = span.start // size, (span.stop - 1) // size
-        rows = np.tile(np.arange(self.n_samples), (last - first + 1, size, 1))
+        rows = np.tile(np.arange(n), (last - first + 1, size, 1))
         for stream, part in enumerate(rows, first):
             np.random.default_rng([self.seed, stream]).permuted(part, axis=1, out=part)
-        skipped = first * size
-        return rows.reshape(-1, self.n_samples)[
-            span.start - skipped : span.stop - skipped
-        ]
+        start = span.start - first * size
+        return rows.reshape(-1, n)[start : start + span.stop - span.start]
+
+    def _enumerated(self, span: slice, groups: Array) -> Array:
+        ranks = np.arange(span.start, span.stop) + 1  # 0 is the observed one
+        rows = np.empty((len(ranks), len(groups)), dtype=np.intp)
+        for members in _members(self.strata):
+            _, own, sizes = np.unique(
+                groups[members], return_inverse=True, return_counts=True
+            )
+            total = _count_arrangements(sizes, self.count + 1)
+            ranks, own_ranks = np.divmod(ranks, total)
+            rows[:, members] = members[_unrank(own_ranks, own, total)]
+        return rows
 
 
-def plan_shuffles(design: Design, n_permutations: int, seed: int) -> Shuffles:
+def plan_shuffles(
+    design: Design, covariates: Array | None, n_permutations: int, seed: int
+) -> Shuffles:
     """Enumerate the arrangements if there are at most `n_permutations`, else sample."""
+    strata = _find_strata(design, covariates)
     # The first direction alone rules out most designs, and cheaply.
     for directions in (design.basis[:1], design.basis):
-        _, groups, sizes = np.unique(
-            directions.T.round(13), axis=0, return_inverse=True, return_counts=True
-        )
-        total = _count_arrangements(sizes, n_permutations)
-        if total > n_permutations:
-            return Shuffles(design.n_samples, n_permutations, seed)
-    return Shuffles(design.n_samples, total - 1, seed, groups.ravel())
+        values = directions.T.round(13)
+        groups = np.unique(values, axis=0, return_inverse=True)[1].ravel()
+        total = 1
+        for members in _members(strata):
+            sizes = np.unique(groups[members], return_counts=True)[1]
+            total *= _count_arrangements(sizes, n_permutations)
+            if total > n_permutations:
+                return Shuffles(strata, n_permutations, seed)
+    if total == 1 and covariates is not None:  # y never varies within a stratum
+        return plan_shuffles(design, None, n_permutations, seed)
+    return Shuffles(strata, total - 1, seed, groups)
+
+
+def _find_strata(design: Design, covariates: Array | None) -> Array:
+    """Label the rows that share their levels of the two-valued covariates.
+
+    Shuffling within these keeps the test exact when batches differ in spread. A
+    covariate is passed over if crossing it with the others would leave many rows
+    with no partner to swap with.
+    """
+    strata = np.zeros(design.n_samples, dtype=np.intp)
+    most = design.n_nuisance + design.residual_df // 10
+    for values in [] if covariates is None else covariates:
+        if is_two_valued(values):
+            cells = 2 * strata + (values != values[0])
+            labels, finer = np.unique(cells, return_inverse=True)
+            strata = finer if len(labels) <= most else strata
+    return strata.astype(np.min_scalar_type(strata.max()))  # small types sort faster
+
+
+def _members(strata: Array) -> list[Array]:
+    ends = np.cumsum(np.bincount(strata))
+    return np.split(np.argsort(strata, kind="stable"), ends[:-1])
 
 
 def shuffled_bases(design: Design, rows: Array) -> Array:
