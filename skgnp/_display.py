@@ -157,7 +157,7 @@ class SelectionDisplay:
             self._plot_volcano()
         else:
             self._plot_alpha()
-        self.ax_.legend(loc="best", fontsize="small", framealpha=0.9)
+        self._draw_legend()
         return self
 
     def _plot_scores(self) -> None:
@@ -203,7 +203,7 @@ class SelectionDisplay:
             )
         label = f"alpha = {self.alpha:g}"
         self.lines_.append(self.ax_.axvline(self.alpha, color="k", ls=":", label=label))
-        self.ax_.locator_params(axis="y", integer=True)
+        self.ax_.locator_params(axis="y", integer=True, min_n_ticks=1)
         self.ax_.set(xscale="log", xlabel="alpha", ylabel="Features selected")
 
     def _bonferroni_value(self) -> float:
@@ -245,34 +245,30 @@ class SelectionDisplay:
         if not self.labels:
             return
         texts = {place: _shorten(name) for place, name in self.labels.items()}
-        figure = self.figure_.figure
-        box = self.ax_.get_position()
-        width, height = 72 * figure.get_size_inches() * (box.width, box.height)
+        width, height = self._size_in_points()
         margin = min((5 * max(map(len, texts.values())) + 14) / width, 0.45)
         left, right = self.ax_.get_xlim()
         ticks = [tick for tick in self.ax_.get_xticks() if left <= tick <= right]
         self.ax_.set_xticks(ticks)
         self.ax_.set_xlim(left, left + (right - left) / (1 - margin))
 
-        (bottom, top), line = (
-            self.ax_.get_ylim(),
-            min(12 / height, 1 / (len(texts) + 1)),
-        )
-        level = 1.0
+        bottom, top = self.ax_.get_ylim()
+        line = (top - bottom) * min(15 / height, 1 / (len(texts) + 1))
+        level = top + line / 2
         for below, (place, text) in zip(
             range(len(texts), 0, -1), texts.items(), strict=True
         ):
-            own = (y[place] - bottom) / (top - bottom)
-            level = max(min(own, level - line), below * line)
+            level = max(min(y[place], level - line), bottom + below * line)
             annotation = self.ax_.annotate(
                 text,
                 (x[place], y[place]),
                 xytext=(1 - margin + 0.01, level),
-                textcoords="axes fraction",
+                textcoords=("axes fraction", "data"),
                 va="center",
                 fontsize="small",
                 parse_math=False,
                 usetex=False,
+                bbox={"facecolor": "white", "edgecolor": "none", "pad": 0.5},
                 arrowprops={
                     "arrowstyle": "-",
                     "color": _GREY,
@@ -281,6 +277,23 @@ class SelectionDisplay:
                 },
             )
             self.annotations_.append(annotation)
+
+    def _draw_legend(self) -> None:
+        """Add room above the data, where the legend hides nothing."""
+        legend = self.ax_.legend(
+            loc="upper center",
+            ncols=2,
+            framealpha=1,
+            edgecolor="none",
+            fontsize="small",
+        )
+        rows = (len(legend.get_texts()) + 1) // 2
+        band = min((13 * rows + 8) / self._size_in_points()[1], 0.5)
+        bottom, top = self.ax_.get_ylim()
+        self.ax_.set_ylim(bottom, bottom + (top - bottom) / (1 - band))
+
+    def _size_in_points(self) -> Array:
+        return 72 * np.array(self.ax_.bbox.size) / self.figure_.dpi
 
 
 def _find_selector(estimator: Any) -> GNPSelector:

@@ -95,8 +95,9 @@ def _read_pandas(X: pd.DataFrame) -> Features:
 
 def _is_one_array(X: pd.DataFrame) -> bool:
     """Tell, from one row, whether ``to_numpy`` gives a view and not a copy."""
-    row = X.iloc[:1]
-    return np.may_share_memory(row.to_numpy(), row.to_numpy())
+    # Two columns settle it quickly for a frame that holds each column apart.
+    rows = (X.iloc[:, columns].iloc[:1] for columns in (slice(2), slice(None)))
+    return all(np.may_share_memory(row.to_numpy(), row.to_numpy()) for row in rows)
 
 
 def _is_real(dtype: Any) -> bool:

@@ -55,32 +55,35 @@ def check_design_size(n_samples: int, n_columns: int) -> None:
 def build_design(target: Array, categorical: bool, covariates: Array | None) -> Design:
     """Build the design from class codes or values, and covariates one to a row."""
     n = len(target)
-    nuisance = np.full((1, n), 1 / np.sqrt(n))
     contrast_length = np.nan
     if categorical:
         counts = np.bincount(target).astype(float)
         check_design_size(n, len(counts))
-        basis = _class_contrasts(counts)[:, target]
+        by_class = np.vstack([np.full(len(counts), n**-0.5), _class_contrasts(counts)])
+        weights = by_class.take(target, axis=1)
         if len(counts) == 2:
             contrast_length = np.sqrt(counts.prod() / n)
     else:
-        basis, _ = unit_residuals(target[None], nuisance)
-    signed = len(basis) == 1
+        intercept = np.full((1, n), n**-0.5)
+        weights = np.vstack([intercept, unit_residuals(target[None], intercept)[0]])
 
+    design = Design(weights, 1, len(weights) == 2, contrast_length)
     if covariates is not None:
-        centred, _ = unit_residuals(covariates, nuisance)
-        nuisance = np.vstack([nuisance, _orthonormal_rows(centred)])
-        # One projection leaves rounding error, which a short remainder magnifies.
-        for _ in range(2):
-            basis = basis - (basis @ nuisance.T) @ nuisance
-        contrast_length *= np.linalg.norm(basis)
-        basis = _orthonormal_rows(basis)
-
-    design = Design(
-        np.vstack([nuisance, basis]), len(nuisance), signed, contrast_length
-    )
+        design = _adjust(design, covariates)
     _check_testable(design)
     return design
+
+
+def _adjust(design: Design, covariates: Array) -> Design:
+    centred, _ = unit_residuals(covariates, design.nuisance)
+    nuisance = np.vstack([design.nuisance, _orthonormal_rows(centred)])
+    left = design.basis
+    # One projection leaves rounding error, which a short remainder magnifies.
+    for _ in range(2):
+        left = left - (left @ nuisance.T) @ nuisance
+    weights = np.vstack([nuisance, _orthonormal_rows(left)])
+    contrast_length = design.contrast_length * float(np.linalg.norm(left))
+    return Design(weights, len(nuisance), design.signed, contrast_length)
 
 
 def unit_residuals(rows: Array, nuisance: Array) -> tuple[Array, Array]:

@@ -143,6 +143,13 @@ class Features(ABC):
             raise missing_values_error(self.names(columns))
 
 
+def as_slice(columns: Array) -> Array | slice:
+    """Turn consecutive positions into a slice, which indexes without a copy."""
+    if len(columns) and np.all(np.diff(columns) == 1):
+        return slice(columns[0], columns[-1] + 1)
+    return columns
+
+
 def prepare(block: Block, ranked: bool) -> Block:
     return mid_ranks(block) if ranked else block
 

@@ -16,7 +16,7 @@ from ..._typing import Array
 from ..blocks import Block, summary_from_sums
 from ..design import Design
 from ..maxima import MaximaScan
-from .base import Features, Result, digest, missing_values_error, prepare
+from .base import Features, Result, as_slice, digest, missing_values_error, prepare
 from .dense import raw_sums
 
 # Larger than in memory, because each block costs the scheduler a few tasks.
@@ -25,8 +25,7 @@ _BLOCK_CELLS = 2**21
 
 class DaskFeatures(Features):
     def _read(self, columns: Array) -> Any:
-        everything = np.array_equal(columns, np.arange(self.n_features))
-        return (self.data if everything else self.data[:, columns]).T
+        return self.data[:, as_slice(columns)].T
 
     def select(self, columns: Array) -> Any:
         chosen = self.data[:, columns]
@@ -47,7 +46,8 @@ class DaskFeatures(Features):
     def fingerprint(self, runner: Runner) -> str:
         # Dask's own token names the source, such as a file, and not its content.
         digests = [delayed(digest)(chunk) for chunk in self.data.to_delayed().ravel()]
-        joined = _compute(_merge(operator.add, digests), digests, "Hashing", runner)
+        tree = _tree(delayed(operator.add), digests)
+        joined = _compute(tree, digests, "Hashing", runner)
         return f"{self.data.chunks}{joined}"
 
     def _quick_summary(self, design: Design, runner: Runner) -> Array:
@@ -60,7 +60,7 @@ class DaskFeatures(Features):
             adjust_chunks={"i": 1, "w": n_weights + 1},
             meta=np.empty((0, 0, 0)),
         )
-        # Unlike sum(), this neither warns of inf nor hides it.
+        # sum() would warn on the workers when X holds inf.
         total = da.reduction(sums, _quiet_sum, _quiet_sum, axis=0, dtype=float)
         summary = total.map_blocks(
             partial(
@@ -80,9 +80,11 @@ class DaskFeatures(Features):
         runner: Runner,
         label: str = "",
     ) -> Result:
-        run = delayed(partial(_run, task, self.ranked), pure=False)
-        results = [run(block) for _, block in self._blocks(columns, _BLOCK_CELLS)]
-        return _compute(_merge(merge, results), results, label, runner)
+        # The task holds the design, so it is sent to each worker only once.
+        run, shared = delayed(partial(_run, self.ranked)), delayed(task)
+        blocks = self._blocks(columns, _BLOCK_CELLS)
+        results = [run(shared, block) for _, block in blocks]
+        return _compute(_tree(delayed(merge), results), results, label, runner)
 
     def scan(
         self, scan: MaximaScan, columns: Array, runner: Runner
@@ -94,7 +96,7 @@ class DaskFeatures(Features):
         alone = [run(shared, block, where, None) for where, block in blocks]
         maxima = [result[0] for result in alone]
         if scan.bars is None:
-            merged = _merge(partial(merge, shared), maxima, lazy=True)
+            merged = _tree(partial(merge, shared), maxima)
             return _compute(merged, maxima, "Permuting", runner), np.zeros(0)
 
         # Step-down counts need the maxima of all weaker blocks. A second scan
@@ -132,7 +134,7 @@ def _quiet_sum(sums: Array, axis: Any, keepdims: bool) -> Array:
         return sums.sum(axis=axis, keepdims=keepdims)
 
 
-def _run(task: Callable[[Block], Result], ranked: bool, block: Block) -> Result:
+def _run(ranked: bool, task: Callable[[Block], Result], block: Block) -> Result:
     with Runner():
         return task(prepare(block, ranked))
 
@@ -144,15 +146,12 @@ def _scan(
         return scan.scan(prepare(block, ranked), where, earlier, runner)
 
 
-def _merge(
-    merge: Callable[[Any, Any], Any], parts: list[Any], lazy: bool = False
-) -> Any:
-    """Merge delayed results in order, as a balanced tree."""
+def _tree(merge: Callable[[Any, Any], Any], parts: list[Any]) -> Any:
+    """Apply a delayed `merge` to the parts in order, as a balanced tree."""
     if len(parts) == 1:
         return parts[0]
-    merge = merge if lazy else delayed(merge)
     half = len(parts) // 2
-    return merge(_merge(merge, parts[:half], True), _merge(merge, parts[half:], True))
+    return merge(_tree(merge, parts[:half]), _tree(merge, parts[half:]))
 
 
 def _compute(result: Any, steps: list[Any], label: str, runner: Runner) -> Any:

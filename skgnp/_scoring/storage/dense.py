@@ -8,7 +8,7 @@ from ..._runner import Runner, spans
 from ..._typing import Array
 from ..blocks import BLOCK_CELLS, summary_from_sums
 from ..design import Design
-from .base import Features, digest, has_finite_sum
+from .base import Features, as_slice, digest, has_finite_sum
 
 _TILE_CELLS = 2**18
 _TASK_CELLS = 2**21
@@ -18,10 +18,7 @@ _FEW_WEIGHTS = 3
 
 class DenseFeatures(Features):
     def _read(self, columns: Array) -> Array:
-        first, last = columns[0], columns[-1]
-        if last - first == len(columns) - 1 and np.all(np.diff(columns) == 1):
-            return self.data[:, first : last + 1].T
-        return self.select(columns).T
+        return self.data[:, as_slice(columns)].T
 
     def select(self, columns: Array) -> Array:
         return self.data[:, columns]

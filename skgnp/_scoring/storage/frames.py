@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..._typing import Array
-from .base import Features
+from .base import Features, as_slice
 from .dense import read_only
 
 
@@ -19,7 +19,8 @@ class FrameFeatures(Features):
 
     def _read(self, columns: Array) -> Array:
         with self._lock:
-            return _to_floats(take_columns(self.data, columns)).T
+            by_position = getattr(self.data, "iloc", self.data)
+            return _to_floats(by_position[:, as_slice(columns)]).T
 
     def select(self, columns: Array) -> Array:
         chosen = take_columns(self.data, columns)
@@ -47,6 +48,6 @@ def _to_floats(frame: Any) -> Array:
     if not isinstance(frame, pd.DataFrame):
         return frame.cast(float).to_numpy()
     try:
-        return frame.to_numpy(dtype=float, na_value=np.nan)
-    except (TypeError, ValueError):  # pd.NA in an object column
+        return frame.to_numpy(dtype=float)
+    except (TypeError, ValueError):  # it holds pd.NA
         return frame.to_numpy(dtype=object, na_value=np.nan).astype(float)
