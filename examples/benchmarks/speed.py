@@ -15,9 +15,12 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 from sklearn.feature_selection import SelectFwe, f_classif, f_regression
+from sklearn.linear_model import LogisticRegression
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
 from threadpoolctl import threadpool_limits
 
-from skgnp import GNPSelector
+from skgnp import GNPSelector, gnp_test
 
 N_JOBS = (2, None)
 
@@ -192,6 +195,37 @@ def scaling(bench):
     report("Features, permutation", small, permuting(*bench.data(80, 120_000), 10_000))
     report("Permutations", small, permuting(*wide, 100_000))
 
+    def stepping_down(n):
+        z = 0.4 * bench.rng.standard_normal(n // bench.shrink)
+        z[::100] += 5
+        return lambda: gnp_test(z, step_down=True)
+
+    report("Statistics, step-down gnp_test", stepping_down(10**5), stepping_down(10**6))
+
+
+def search(bench):
+    X, y = bench.data(80, 12_000)
+
+    def searching(alphas):
+        def work():
+            with tempfile.TemporaryDirectory() as cache:
+                select = GNPSelector(
+                    null="permutation",
+                    n_permutations=9999 // bench.shrink,
+                    min_features=1,
+                    n_jobs=2,
+                    memory=cache,
+                )
+                model = make_pipeline(select, LogisticRegression())
+                GridSearchCV(model, {"gnpselector__alpha": alphas}).fit(X, y)
+
+        return work
+
+    ten = searching(np.linspace(0.01, 0.1, 10))
+    one, many = bench.seconds(searching([0.05]), ten, repeats=min(bench.repeats, 3))
+    header("GridSearchCV with memory", "Time of ten alphas / one alpha")
+    row(f"Permutation null, {size_of(X)}, 5 folds", f"{many / one:.1f}")
+
 
 def memory_map(bench):
     block, y = bench.data(500, 100_000)
@@ -218,6 +252,7 @@ SECTIONS = {
     "sparse": sparse_matrices,
     "permutation": permutation,
     "scaling": scaling,
+    "search": search,
     "memmap": memory_map,
 }
 
