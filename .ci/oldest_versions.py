@@ -9,7 +9,8 @@ extras = project["optional-dependencies"]
 for requirement in project["dependencies"] + extras["plot"] + extras["dask"]:
     print(re.sub(r"(\[.*\])?>=", "==", requirement))
 
-# Later releases of these test tools do not work with the oldest NumPy or scikit-learn.
+# Later releases of these do not suit the oldest NumPy, scikit-learn or matplotlib.
 print("polars<2")
 print("pyarrow<18")
+print("pyparsing<3.3")
 print("pytest<10")

@@ -197,7 +197,8 @@ def estimate_selection(
             )
             reject = test.adjust()[0] <= levels[:, None]
             found = reject[:, is_signal].sum(axis=1) / n_signals
-            totals += [reject[:, ~is_signal].sum(axis=1) >= k_fwer, found, found**2]
+            errs = reject[:, ~is_signal].sum(axis=1) >= k_fwer
+            totals += np.array([errs, found, found**2])
 
     fwer, power, power_squared = totals / n_draws
     return pd.DataFrame(

@@ -129,7 +129,7 @@ def _chunk_sums(chunk: Array, weights: Array) -> Array:
         return raw_sums(np.asarray(chunk), weights)[None]
 
 
-def _quiet_sum(sums: Array, axis: Any, keepdims: bool) -> Array:
+def _quiet_sum(sums: Array, axis: Any, keepdims: Any) -> Array:
     with np.errstate(all="ignore"):
         return sums.sum(axis=axis, keepdims=keepdims)
 
