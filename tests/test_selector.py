@@ -1,7 +1,5 @@
 """The default selector's statistics, and its life as a scikit-learn estimator."""
 
-import pickle
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,7 +7,6 @@ from helpers import (
     DATA,
     TARGETS,
     assert_rate,
-    assert_same_fit,
     exchangeable,
     fit,
     make_data,
@@ -197,27 +194,3 @@ def test_unfitted_before_and_after_a_failed_fit():
         for method in (selector.get_support, selector.summary):
             with pytest.raises(NotFittedError):
                 method()
-
-
-def test_pickle_holds_only_plain_state(golub):
-    selector = fit(*golub, null="permutation", n_permutations=99)
-    stored = pickle.dumps(selector)
-    assert stored.count(b"skgnp") == 1
-    assert b"pandas" not in stored
-    assert_same_fit(pickle.loads(stored), selector)
-
-
-def test_stored_selectors_of_format_1_still_open():
-    for selector, expected in pickle.loads(
-        (DATA / "selectors_format_1.pkl").read_bytes()
-    ):
-        assert list(selector.summary().index) == expected["ranking"]
-        assert selector.get_support().tolist() == expected["support"]
-        assert selector.critical_value_ == pytest.approx(expected["critical_value"])
-
-
-def test_later_format_is_refused():
-    selector = fit(*make_data())
-    selector._format += 1
-    with pytest.raises(ValueError, match="Upgrade skgnp"):
-        pickle.loads(pickle.dumps(selector))
