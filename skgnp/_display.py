@@ -5,12 +5,9 @@ from typing import Any, Self
 import numpy as np
 from scipy import special
 from sklearn.pipeline import Pipeline
-from sklearn.utils.validation import check_is_fitted
 
 from ._checks import check_choice, check_count, refuse
-from ._results import decision
-from ._results.reporting import feature_labels
-from ._selector import GNPSelector
+from ._selector import GNPSelector, selection_of
 from ._typing import Array
 
 _KINDS = ("scores", "volcano", "alpha")
@@ -110,28 +107,27 @@ class SelectionDisplay:
         -------
         display : SelectionDisplay
         """
-        selector = _find_selector(selector)
-        check_is_fitted(selector)
-        n_labels = check_count("n_labels", n_labels, 0)
-        columns = np.flatnonzero(selector._tested)
+        selection = selection_of(_find_selector(selector))
+        screening, n_labels = selection.screening, check_count("n_labels", n_labels, 0)
+        columns = np.flatnonzero(screening.tested)
         if not len(columns):
             raise ValueError("No feature varies, so there is nothing to plot.")
-        top = decision.strongest_first(selector)[: min(n_labels, len(columns))]
-        names = map(str, feature_labels(selector, top))
+        top = screening.strongest_first()[: min(n_labels, len(columns))]
+        names = map(str, screening.names(top))
         display = cls(
-            scores=selector.scores_[columns],
-            pvalues=selector.pvalues_[columns],
-            adjusted_pvalues=selector.adjusted_pvalues_[columns],
-            effect_sizes=selector.effect_sizes_[columns],
+            scores=screening.scores[columns],
+            pvalues=screening.pvalues[columns],
+            adjusted_pvalues=screening.adjusted_pvalues[columns],
+            effect_sizes=screening.effect_sizes[columns],
             columns=columns,
-            selected=selector.get_support()[columns],
+            selected=selection.support()[columns],
             labels=dict(
                 zip(np.searchsorted(columns, top).tolist(), names, strict=True)
             ),
-            alpha=selector.alpha,
-            critical_value=selector.critical_value_,
-            two_sided=selector.two_sided_,
-            effect_type=selector.effect_type_,
+            alpha=selection.alpha,
+            critical_value=selection.critical_value(),
+            two_sided=screening.two_sided,
+            effect_type=screening.effect_type,
         )
         return display.plot(ax, kind=kind)
 

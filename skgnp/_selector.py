@@ -1,29 +1,36 @@
 """The scikit-learn selector. Pickles name this module, so the class stays here."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from os import PathLike
 from typing import Any, Self
 
-import numpy as np
 import pandas as pd
 from joblib import Memory
+from sklearn import get_config
 from sklearn.base import BaseEstimator
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted
+from sklearn.utils.validation import check_is_fitted, validate_data
 
-from ._checks import check_count
+from ._checks import check_count, first_few
+from ._containers import Container, open_container, transform
 from ._diagnostics.assumptions import warn_if_doubtful
-from ._fitting.cache import cached_screen
-from ._fitting.options import check_options
-from ._fitting.screening import Problem, set_up
-from ._inputs.features import match_columns, read_features
-from ._results import decision, reporting, transform
 from ._runner import Runner
+from ._screening.cache import cached_screen
+from ._screening.flow import set_up
+from ._screening.formats import FORMAT, migrate
+from ._screening.parameters import check_options
+from ._screening.result import Screening
+from ._screening.selection import Selection
+from ._statistics.problem import Problem
 from ._typing import Array, Seed
 
-# Version of the fitted state in a pickle; see docs/contributing.md.
-_FORMAT = 1
+# Each is a field of the Screening, and with a trailing underscore of the selector.
+_PUBLISHED = (
+    *("zscores", "scores", "pvalues", "adjusted_pvalues", "effect_sizes"),
+    *("effect_type", "global_pvalue", "n_tests", "two_sided", "target_type", "classes"),
+)
 
 
 class GNPSelector(SelectorMixin, BaseEstimator):
@@ -187,19 +194,21 @@ class GNPSelector(SelectorMixin, BaseEstimator):
         -------
         self : GNPSelector
         """
-        options = check_options(self.get_params(deep=False), covariates is not None)
-        features = read_features(X)
-        check_count("min_features", self.min_features, 0, features.n_features)
+        options = check_options(self.get_params(deep=False))
+        held = open_container(X)
+        check_count("min_features", self.min_features, 0, held.n_features)
         # If this fit fails, the last one's results must not pair with its columns.
-        self.__dict__.pop("adjusted_pvalues_", None)
-        match_columns(self, features, y=y, reset=True)
+        self.__dict__.pop("_screening", None)
+        self._match_columns(held, y=y, reset=True)
 
         with Runner(self.n_jobs, self.verbose) as runner:
-            problem = set_up(features, y, covariates, options)
-            fitted = cached_screen(problem, self.random_state, self.memory, runner)
-            self._store(fitted, problem)
-            reporting.warn_if_hopeless(self)
-            warn_if_doubtful(self, problem, runner)
+            problem = Problem(held, set_up(held, y, covariates, options), runner)
+            found = cached_screen(problem, self.random_state, self.memory)
+            classes = problem.statistic.study.target.classes
+            self._publish(replace(found, classes=classes, labels=held.labels))
+            selection = selection_of(self)
+            selection.warn_if_hopeless()
+            warn_if_doubtful(selection, problem)
         return self
 
     def transform(self, X: Any) -> Any:
@@ -213,12 +222,11 @@ class GNPSelector(SelectorMixin, BaseEstimator):
         -------
         X_selected : array-like of shape (n_samples, n_selected)
         """
+        selection, held = selection_of(self), open_container(X)
+        self._match_columns(held, reset=False)
         columns = self.get_support(indices=True)
-        features = read_features(X)
-        match_columns(self, features, reset=False)
-        selected = transform.select(self, features, columns)
-        if not len(columns):
-            reporting.warn_of_empty_selection(self)
+        selected = transform.select(held, columns, _chosen_output(self))
+        selection.warn_if_empty()
         return selected
 
     def inverse_transform(self, X: Any) -> Any:
@@ -244,38 +252,49 @@ class GNPSelector(SelectorMixin, BaseEstimator):
             ``adjusted_pvalue`` and ``selected``. If `min_features` is set,
             ``outside_guarantee`` marks the features that it added.
         """
-        check_is_fitted(self)
-        return reporting.results_table(self)
+        return selection_of(self).table()
 
     @property
     def critical_value_(self) -> float:
-        check_is_fitted(self)
-        return decision.critical_value(self)
+        return selection_of(self).critical_value()
 
     def _get_support_mask(self) -> Array:
-        check_is_fitted(self)
-        return decision.support(self)
+        return selection_of(self).support()
 
-    def _store(self, fitted: dict[str, Any], problem: Problem) -> None:
-        features = problem.features
-        self.target_type_ = problem.target.kind
-        self.classes_ = problem.target.classes
-        self._labels = getattr(self, "feature_names_in_", None)
-        if self._labels is None and features.frame is not None:
-            self._labels = features.names(np.arange(features.n_features))
-        self._format = _FORMAT
-        self.__dict__.update(fitted)
+    def _match_columns(self, X: Container, **checks: Any) -> None:
+        """Record the number and names of the columns, or check them."""
+        named = X.data if X.frame is None else X.frame
+        if isinstance(named, pd.DataFrame) and named.columns.has_duplicates:
+            repeated = named.columns[named.columns.duplicated()].unique()
+            raise ValueError(
+                f"X has repeated column names: {first_few(repeated)}. Make them "
+                "unique, or pass X.to_numpy()."
+            )
+        validate_data(self, named, skip_check_array=True, **checks)
+
+    def _publish(self, screening: Screening) -> None:
+        self._screening, self.rho_ = screening, screening.null.rho
+        for name in _PUBLISHED:
+            setattr(self, f"{name}_", getattr(screening, name))
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = super().__getstate__() | {"_format": FORMAT}
+        if "_screening" in state:
+            state["_screening"] = self._screening.to_plain()
+            for name in _PUBLISHED:
+                state.pop(f"{name}_", None)
+        return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if state.get("_format", _FORMAT) > _FORMAT:
-            raise ValueError(
-                f"This selector was stored in format {state['_format']} by a later "
-                f"skgnp; this version reads up to {_FORMAT}. Upgrade skgnp."
-            )
+        # A selector stored before a parameter existed gets its default.
+        state = GNPSelector().get_params() | migrate(state)
+        stored = state.pop("_screening", None)
         super().__setstate__(state)
+        if stored is not None:
+            self._publish(Screening.from_plain(stored))
 
     def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "adjusted_pvalues_")
+        return hasattr(self, "_screening")
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -283,3 +302,15 @@ class GNPSelector(SelectorMixin, BaseEstimator):
         tags.input_tags.sparse = True
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
+
+
+def selection_of(selector: GNPSelector) -> Selection:
+    """Return a fitted selector's result at its present `alpha`."""
+    check_is_fitted(selector)
+    return Selection(selector._screening, selector.alpha, selector.min_features)
+
+
+def _chosen_output(selector: GNPSelector) -> str:
+    """Return what `set_output` chose, which scikit-learn has no public way to ask."""
+    chosen = getattr(selector, "_sklearn_output_config", {})
+    return chosen.get("transform", get_config()["transform_output"])

@@ -10,7 +10,7 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 
 from skgnp import AssumptionWarning, GNPSelector
-from skgnp._fitting import cache
+from skgnp._screening import cache
 
 PERMUTATION = {"null": "permutation", "n_permutations": 199}
 

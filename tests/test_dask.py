@@ -12,8 +12,7 @@ from helpers import TARGETS, assert_same_fit, fit, make_counts, make_data
 from numpy.testing import assert_array_equal
 from scipy import sparse
 
-from skgnp._scoring.storage import chunked
-from skgnp._scoring.storage.base import Features
+from skgnp._containers import Container, chunked
 
 pytestmark = pytest.mark.filterwarnings("ignore:Running on a single-machine scheduler")
 
@@ -36,7 +35,7 @@ def client():
 @pytest.fixture(autouse=True)
 def several_blocks(monkeypatch):
     monkeypatch.setattr(chunked, "_BLOCK_CELLS", 900)
-    monkeypatch.setattr(Features, "_scan_cells", 900)
+    monkeypatch.setattr(Container, "_fold_cells", 900)
 
 
 def on_workers_only(X, chunks):

@@ -11,7 +11,7 @@ from sklearn.datasets import load_diabetes, load_digits
 from sklearn.feature_selection import f_classif
 
 from skgnp import GNPSelector, gnp_test
-from skgnp._scoring.storage import base, compressed, dense
+from skgnp._containers import base, compressed, dense
 
 storages = pytest.mark.parametrize(
     "store", [np.asarray, sparse.csr_array, sparse.csc_array]

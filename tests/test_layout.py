@@ -1,18 +1,28 @@
 """Imports run one way, and reach nothing private in scikit-learn or SciPy."""
 
 import ast
+import re
 from importlib.util import resolve_name
 
-from helpers import ROOT
+import numpy as np
+import pytest
+from helpers import ROOT, assert_same_fit, fit, make_data
+from scipy import special
+from sklearn import clone, config_context
 
-# A module may import only from its own line and the lines above it.
+from skgnp import _containers, _nulls, _statistics
+from skgnp._blocks import to_dense
+from skgnp._selector import GNPSelector, _chosen_output
+
+# A part may import from itself and from the lines above its own.
 LAYERS = [
-    {"_version", "_typing", "_checks", "_warnings", "_special", "_runner"},
-    {"_inference"},
-    {"_scoring"},
-    {"_inputs"},
-    {"_fitting", "simulation"},
-    {"_results"},
+    {"_version", "_typing", "_warnings", "_libraries", "_options", "_runner"},
+    {"_checks", "_special", "_blocks"},
+    {"_inference", "_containers", "_study"},
+    {"_kernels", "simulation"},
+    {"_statistics"},
+    {"_nulls"},
+    {"_screening"},
     {"_diagnostics"},
     {"_selector"},
     {"_display"},
@@ -37,12 +47,46 @@ def imports():
 def test_imports_run_one_way():
     for part, name in imports():
         package, *inner = name.split(".")
-        if package == "skgnp":
-            assert LAYER_OF[inner[0]] <= LAYER_OF[part], (part, name)
+        if package == "skgnp" and inner[0] != part:
+            assert LAYER_OF[inner[0]] < LAYER_OF[part], (part, name)
         assert not (part == "_inference" and package == "sklearn")
-        assert not (part == "_scoring" and "_inference" in inner)
+        assert not (part == "_kernels" and "_containers" in inner)
+
+
+def test_only_self_has_its_private_attributes_read():
+    for path in set((ROOT / "skgnp").rglob("*.py")) - {ROOT / "skgnp/_selector.py"}:
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr):
+                owner = ast.unparse(node.value)
+                assert owner in ("self", "cls", "super()"), (path, ast.unparse(node))
+
+
+def test_scikit_learn_still_keeps_the_output_where_it_is_read():
+    selector = GNPSelector()
+    assert _chosen_output(selector) == "default"
+    assert _chosen_output(clone(selector.set_output(transform="polars"))) == "polars"
+    with config_context(transform_output="pandas"):
+        assert _chosen_output(GNPSelector()) == "pandas"
 
 
 def test_nothing_private_is_imported():
     for _, name in imports():
         assert not (name.startswith(("sklearn", "scipy")) and "._" in name), name
+
+
+@pytest.mark.parametrize("null", ["bonferroni", "permutation"])
+def test_the_manuals_new_cases_work_once_registered(null, monkeypatch):
+    page = (ROOT / "docs" / "contributing.md").read_text()
+    names = vars(_nulls.base) | vars(_statistics) | vars(_containers)
+    names |= {"np": np, "special": special, "to_dense": to_dense}
+    for code in re.findall("```python\n(.*?)```", page, re.DOTALL):
+        exec(code, names)
+    monkeypatch.setitem(_statistics.STATISTICS, "sign", names["SignStatistic"])
+    monkeypatch.setitem(_nulls.NULLS, "bonferroni", names["BonferroniNull"])
+
+    X, y = make_data(n=200)
+    selector = fit(X, y, statistic="sign", null=null, n_permutations=99)
+    assert_same_fit(selector, fit(np.sign(X), y, null=null, n_permutations=99))
+    assert selector.get_support()[:3].all()
+    passing = selector.scores_ >= selector.critical_value_
+    assert passing.tolist() == selector.get_support().tolist()

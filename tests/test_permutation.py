@@ -18,8 +18,8 @@ from scipy import sparse, stats
 from sklearn.feature_selection import f_classif
 
 from skgnp import GNPSelector
-from skgnp._scoring import maxima
-from skgnp._scoring.storage.base import Features
+from skgnp._containers import Container
+from skgnp._kernels import products
 
 PROCEDURES = [{}, {"step_down": True}, {"k_fwer": 3}]
 SMALL_TARGETS = {
@@ -138,13 +138,13 @@ def test_tiling_and_float32_never_change_the_result(target, procedure, monkeypat
     X, y = make_counts(target, p=150)
     options = {"n_permutations": 300} | procedure
     expected = permute(X, y, **options).adjusted_pvalues_
-    monkeypatch.setattr(maxima, "_BATCH_DIRECTIONS", 70)
-    monkeypatch.setattr(maxima, "_TILE_CELLS", 700)
-    monkeypatch.setattr(Features, "_scan_cells", 2000)
+    monkeypatch.setattr(products, "_BATCH_DIRECTIONS", 70)
+    monkeypatch.setattr(products, "_TILE_CELLS", 700)
+    monkeypatch.setattr(Container, "_fold_cells", 2000)
     for data in (X, sparse.csc_array(X)):
         actual = permute(data, y, n_jobs=2, **options).adjusted_pvalues_
         assert_array_equal(actual, expected)
-    monkeypatch.setattr(maxima, "_FLOAT32_MARGIN", 10)  # redo everything in float64
+    monkeypatch.setattr(products, "_FLOAT32_MARGIN", 10)  # redo everything in float64
     assert_array_equal(permute(X, y, **options).adjusted_pvalues_, expected)
     other = permute(X, y, random_state=1, **options).adjusted_pvalues_
     assert not np.array_equal(other, expected)

@@ -12,7 +12,7 @@ from helpers import assert_same_fit, fit, make_data, peak_bytes
 from threadpoolctl import threadpool_info
 
 from skgnp import GNPSelector
-from skgnp._scoring.maxima import MaximaScan
+from skgnp._kernels.products import ProductScan
 
 
 @pytest.fixture(scope="module")
@@ -56,7 +56,7 @@ def ctrl_c():
 @pytest.mark.usefixtures("ctrl_c")
 @pytest.mark.parametrize("n_jobs", [None, 2])
 def test_interrupt_stops_the_work_and_its_threads(n_jobs, monkeypatch):
-    batches, scan_batch = [], MaximaScan._scan_batch
+    batches, scan_batch = [], ProductScan._scan_batch
 
     def interrupting(self, tiles, batch, *args):
         batches.append(batch)
@@ -64,7 +64,7 @@ def test_interrupt_stops_the_work_and_its_threads(n_jobs, monkeypatch):
             _thread.interrupt_main()
         return scan_batch(self, tiles, batch, *args)
 
-    monkeypatch.setattr(MaximaScan, "_scan_batch", interrupting)
+    monkeypatch.setattr(ProductScan, "_scan_batch", interrupting)
     threads, blas = set(threading.enumerate()), threadpool_info()
     with pytest.raises(KeyboardInterrupt):
         fit(

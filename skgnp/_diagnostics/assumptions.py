@@ -1,16 +1,16 @@
 """The warning that a fit's selection cannot be trusted, with cause and remedy."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from .._checks import first_few
-from .._fitting.screening import Problem
 from .._inference.distribution import MaxNormal
-from .._results import decision
-from .._results.reporting import feature_labels
-from .._runner import Runner
+from .._nulls import ExchangeableNull
+from .._screening.result import Screening
+from .._screening.selection import Selection
+from .._statistics import LinearStatistic
+from .._statistics.problem import Problem
 from .._typing import Array
 from .._warnings import AssumptionWarning, warn
 from . import suspects
@@ -19,74 +19,74 @@ from . import suspects
 _OWED_TO_RHO = 1.5
 
 
-def warn_if_doubtful(selector: Any, problem: Problem, runner: Runner) -> None:
+def warn_if_doubtful(selection: Selection, problem: Problem) -> None:
     """Issue an AssumptionWarning if `alpha` may not hold for the fitted selection."""
-    selected = np.flatnonzero(decision.significant(selector))
-    if callable(problem.options.statistic) or not len(selected):
+    screening, selected = selection.screening, np.flatnonzero(selection.significant)
+    if not (isinstance(problem.statistic, LinearStatistic) and len(selected)):
         return
 
-    sentences = []
-    if problem.options.null == "exchangeable":
-        sentences = _describe(
-            selector, _null_doubts(selector, problem, selected, runner)
-        )
+    sentences = _describe(screening, _null_doubts(selection, problem, selected))
     if sentences:
         sentences.append(
             "Use null='permutation', which does not assume exchangeable normal "
             "statistics."
         )
-    sentences += _describe(selector, _model_doubts(problem, selected, runner))
+    sentences += _describe(screening, _model_doubts(problem, selected))
     if sentences:
         warn(
             "The chance of a false selection may be well above "
-            f"alpha={selector.alpha}. {' '.join(sentences)}",
+            f"alpha={selection.alpha}. {' '.join(sentences)}",
             AssumptionWarning,
         )
 
 
 def _null_doubts(
-    selector: Any, problem: Problem, selected: Array, runner: Runner
+    selection: Selection, problem: Problem, selected: Array
 ) -> Iterator[tuple[Array, str]]:
     """Yield suspects and their cause, for faults that permutation cures."""
-    alpha, scores, law = selector.alpha, selector.scores_, decision.last_law(selector)
+    screening, alpha = selection.screening, selection.alpha
+    if not isinstance(screening.null, ExchangeableNull):
+        return
+    scores, tested = screening.scores, screening.tested
+    law = screening.null.last_law(
+        screening.zscores[tested], selection.significant[tested]
+    )
     independent = MaxNormal(law.n, 0, two_sided=law.two_sided, k=law.k)
     threshold = independent.isf(alpha)
     yield (
-        suspects.skewed(problem, selected, scores, threshold, runner),
+        suspects.skewed(problem, selected, scores, threshold),
         "are skewed, sparse or heavy-tailed, and y has small classes or extreme "
         "values, so their p-values are too small.",
     )
     yield (
-        suspects.unevenly_spread(problem, selected, threshold, runner),
+        suspects.unevenly_spread(problem, selected, threshold),
         "are noisiest at the covariate levels where y varies most, so their p-values "
         "are too small.",
     )
     if law.rho > 0:
         needed = independent.isf(min(_OWED_TO_RHO * alpha, 1))
-        owed, tested = selected[scores[selected] < needed], selector._tested
+        owed = selected[scores[selected] < needed]
         yield (
-            suspects.apart(problem, owed, np.flatnonzero(tested), law.rho, runner),
+            suspects.apart(problem, owed, np.flatnonzero(tested), law.rho),
             f"pass only because rho={law.rho:.2f} lowered the threshold, yet they "
             "barely correlate with the other features.",
         )
 
 
-def _model_doubts(
-    problem: Problem, selected: Array, runner: Runner
-) -> Iterator[tuple[Array, str]]:
+def _model_doubts(problem: Problem, selected: Array) -> Iterator[tuple[Array, str]]:
     """The same for faults under either null."""
     yield (
-        suspects.confounded(problem, selected, runner),
+        suspects.confounded(problem, selected),
         "follow, as y does, a curve in a numeric covariate, which a linear adjustment "
         "leaves in (ranking bends a straight line too). Pass that covariate as "
         "splines, from sklearn.preprocessing.SplineTransformer(knots='quantile').",
     )
 
 
-def _describe(selector: Any, doubts: Iterator[tuple[Array, str]]) -> list[str]:
+def _describe(screening: Screening, doubts: Iterator[tuple[Array, str]]) -> list[str]:
     return [
         "Selected features such as "
-        f"{first_few(feature_labels(selector, columns[:3]).tolist())} {cause}"
+        f"{first_few(screening.names(columns[:3]).tolist())} {cause}"
         for columns, cause in doubts
         if len(columns)
     ]

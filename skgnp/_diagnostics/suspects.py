@@ -4,22 +4,20 @@ Only a selected feature can be a false selection, so a sample of those is read. 
 search returns nothing unless it doubts a good share of its sample.
 """
 
-from functools import partial
-
 import numpy as np
 from scipy import special
 
-from .._fitting.screening import Problem
-from .._runner import Runner
-from .._scoring.correlation import residual_sum
-from .._scoring.design import curvature_basis
-from .._scoring.shape import (
+from .._kernels.correlation import residual_sum, weighted_sum
+from .._kernels.shape import (
     curvature_shift,
     excess_variance,
     factor_loadings,
     higher_moments,
     moments,
 )
+from .._statistics import RankStatistic
+from .._statistics.problem import Problem
+from .._study.design import curvature_basis
 from .._typing import Array
 
 _SAMPLE_CELLS = 2**19
@@ -30,11 +28,9 @@ _LARGE_SHIFT = 0.5  # of z
 _SUGGESTIVE, _CLEAR, _STRONG, _BEYOND_DOUBT = 2.0, 2.5, 3.0, 5.0
 
 
-def skewed(
-    problem: Problem, selected: Array, scores: Array, threshold: float, runner: Runner
-) -> Array:
+def skewed(problem: Problem, selected: Array, scores: Array, threshold: float) -> Array:
     """Return features whose statistic has far too heavy a tail when y is shuffled."""
-    design, n = problem.design, problem.design.n_samples
+    design, n = problem.statistic.design, problem.statistic.design.n_samples
     # The threshold on z, as standard deviations of the shuffled correlation.
     pvalue = min(special.ndtr(-threshold) * (1 + design.signed), 1)
     share = special.betainccinv(len(design.basis) / 2, design.residual_df / 2, pvalue)
@@ -52,9 +48,7 @@ def skewed(
             return selected[:0]
 
     sample = _sample(selected, n, at_least=4)
-    of_feature, of_fit, of_residual = problem.features.collect(
-        partial(higher_moments, design=design), sample, runner
-    )
+    of_feature, of_fit, of_residual = problem.measure(higher_moments, sample)
     heavy = is_heavy(*(of_feature * of_fit / [[np.sqrt(n)], [n]]))
 
     # A real effect skews a feature too, but with normal residuals the test is exact.
@@ -66,18 +60,15 @@ def skewed(
     return _if_many(sample, heavy & ~normal)
 
 
-def apart(
-    problem: Problem, owed: Array, tested: Array, rho: float, runner: Runner
-) -> Array:
+def apart(problem: Problem, owed: Array, tested: Array, rho: float) -> Array:
     """Return features that do not follow the common factor that rho stands for."""
     if not len(owed):
         return owed
-    features, design, n = problem.features, problem.design, problem.design.n_samples
-    factor, count = residual_sum(features, design, _sample(tested, n, 32), runner)
+    design, n = problem.statistic.design, problem.statistic.design.n_samples
+    sums = problem.total(weighted_sum, _sample(tested, n, 32))
+    factor, count = residual_sum(sums, design)
     sample = _sample(owed, n, at_least=8)
-    loadings = features.collect(
-        partial(factor_loadings, design=design, factor=factor), sample, runner
-    )
+    loadings = problem.measure(factor_loadings, sample, factor)
     expected = rho / np.sqrt(rho + (1 - rho) / max(count, 1))
     # On Fisher's scale a correlation's standard error depends on the rows alone.
     error = 1 / np.sqrt(max(design.residual_df - 2, 1))
@@ -85,33 +76,27 @@ def apart(
     return _if_many(sample, loadings < min(expected / 2, plausible))
 
 
-def unevenly_spread(
-    problem: Problem, selected: Array, threshold: float, runner: Runner
-) -> Array:
+def unevenly_spread(problem: Problem, selected: Array, threshold: float) -> Array:
     """Return features that are noisiest in the batches where y varies most."""
-    if problem.covariates is None:
+    if problem.statistic.study.covariates is None:
         return selected[:0]
-    sample = _sample(selected, problem.design.n_samples, at_least=4)
-    excess, error = problem.features.collect(
-        partial(excess_variance, design=problem.design), sample, runner
-    )
+    sample = _sample(selected, problem.statistic.design.n_samples, at_least=4)
+    excess, error = problem.measure(excess_variance, sample)
     log_excess = threshold**2 / 2 * excess / (1 + np.abs(excess))
     heavy = log_excess > np.log(_HEAVY_TAIL) / 2
     return _if_many(sample, heavy & (excess > _STRONG * error))
 
 
-def confounded(problem: Problem, selected: Array, runner: Runner) -> Array:
+def confounded(problem: Problem, selected: Array) -> Array:
     """Return features that follow, as y does, a curve in a numeric covariate."""
-    if problem.covariates is None:
+    if problem.statistic.study.covariates is None:
         return selected[:0]
-    design = problem.design
-    curves = curvature_basis(design, problem.covariates)
+    design = problem.statistic.design
+    curves = curvature_basis(design, problem.statistic.study.covariates)
     sample = _sample(selected, design.n_samples, at_least=4)
-    shift, error = problem.features.collect(
-        partial(curvature_shift, design=design, curves=curves), sample, runner
-    )
+    shift, error = problem.measure(curvature_shift, sample, curves)
     # Ranking bends even a straight line, so there a curve needs less evidence.
-    needed = 1.5 if problem.features.ranked else _STRONG
+    needed = 1.5 if isinstance(problem.statistic, RankStatistic) else _STRONG
     return _if_many(sample, shift > np.maximum(_LARGE_SHIFT, needed * error))
 
 

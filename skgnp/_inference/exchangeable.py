@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import check_choice, check_count, check_flag
+from .._options import refuse_conflicts
 from .._typing import Array
 from .distribution import MaxNormal
 from .interpolation import evaluate_smooth
@@ -24,12 +25,11 @@ def check_procedure(alternative: Any, step_down: Any, k_fwer: Any) -> None:
     """Check the options that `gnp_test` and the selector share."""
     check_choice("alternative", alternative, ALTERNATIVES)
     check_flag("step_down", step_down)
-    if check_count("k_fwer", k_fwer, 1) > 1 and step_down:
-        raise ValueError(
-            f"step_down=True cannot be combined with k_fwer={k_fwer}: removing "
-            "statistics one by one does not bound the chance of k false "
-            "selections. Set step_down=False or k_fwer=1."
-        )
+    refuse_conflicts(procedure_cases(step_down, check_count("k_fwer", k_fwer, 1)))
+
+
+def procedure_cases(step_down: bool, k_fwer: int) -> dict[str, str]:
+    return {"step_down": str(step_down), "k_fwer": "above 1" if k_fwer > 1 else "1"}
 
 
 def check_k_fits(k_fwer: int, n_tests: int) -> None:

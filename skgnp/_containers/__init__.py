@@ -1,0 +1,23 @@
+"""Container: how to read blocks of X's columns. Never sees y or a statistic."""
+
+from typing import Any
+
+from .array_like import ArrayLikeContainer
+from .base import Container
+from .chunked import DaskContainer
+from .compressed import SparseContainer
+from .frames import PandasContainer, PolarsContainer
+
+# The first that accepts X reads it.
+CONTAINERS: tuple[type[Container], ...] = (
+    DaskContainer,
+    SparseContainer,
+    PandasContainer,
+    PolarsContainer,
+    ArrayLikeContainer,
+)
+
+
+def open_container(X: Any) -> Container:
+    """Wrap X without copying it. NaN and inf are found later, by the first pass."""
+    return next(kind for kind in CONTAINERS if kind.accepts(X)).open(X)

@@ -1,0 +1,34 @@
+"""Anything that NumPy can turn into an array."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._libraries import library_of
+from .base import Container, check_layout
+from .chunked import DaskContainer
+from .dense import DenseContainer
+from .frames import PandasContainer
+
+
+class ArrayLikeContainer(DenseContainer):
+    @staticmethod
+    def accepts(X: Any) -> bool:
+        return True
+
+    @classmethod
+    def open(cls, X: Any) -> Container:
+        if library_of(X) == "xarray" and DaskContainer.accepts(X.data):
+            return DaskContainer.open(X.data)
+        if np.ma.isMaskedArray(X) and np.ma.is_masked(X):
+            X = np.ma.filled(X.astype(float), np.nan)
+        array = np.asarray(X)
+        check_layout(array.shape, array.dtype)
+        if array.dtype.kind in "biuf":
+            return cls(array)
+        # A list that mixes text with numbers has just been turned into text.
+        mixed = np.asarray(X, dtype=object) if array.dtype.kind in "SU" else array
+        container = PandasContainer.open(pd.DataFrame(mixed, copy=False))
+        container.frame = None
+        return container

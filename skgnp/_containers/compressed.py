@@ -1,0 +1,116 @@
+"""A CSR or CSC matrix, which stays sparse."""
+
+from collections.abc import Callable
+from functools import partial
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._blocks import Block, digest
+from .._runner import Runner
+from .._typing import Array
+from .base import Container, Part, check_layout, has_finite_sum
+from .dense import read_only
+
+_TASK_ENTRIES = 2**21
+# Each task on a CSR matrix returns sums for every feature. Past this many, going
+# by blocks of columns takes less memory.
+_MAX_CSR_SUMS = 2**23
+# What a feature costs beyond its entries, counted in entries.
+_FEATURE_OVERHEAD = 16
+
+
+class SparseContainer(Container):
+    @staticmethod
+    def accepts(X: Any) -> bool:
+        return sparse.issparse(X)
+
+    @classmethod
+    def open(cls, X: Any) -> Container:
+        check_layout(X.shape, X.dtype)
+        return cls(X if X.format in ("csr", "csc") else X.tocsc())
+
+    def read(self, columns: Array) -> Block:
+        chosen = self.data[:, columns].tocsc()
+        return _lines(chosen, slice(0, len(columns)))
+
+    def _parts(self, columns: Array, cells: int) -> list[Part]:
+        # Taking columns from CSR reads all of it, so do that only once.
+        block = self.read(columns)
+        runs = _runs(block.indptr, cells, _FEATURE_OVERHEAD)
+        return [(columns[run], partial(_lines, block, run)) for run in runs]
+
+    def select(self, columns: Array) -> Any:
+        return self.data[:, columns].tocsr()
+
+    def whole(self) -> Any:
+        X = self.data
+        if not X.has_canonical_format:  # SciPy sorts such a matrix in place
+            return X.copy()
+        return type(X)(tuple(map(read_only, (X.data, X.indices, X.indptr))), X.shape)
+
+    def check_finite(self) -> None:
+        if not has_finite_sum(self.data.data):
+            super().check_finite()
+
+    def fingerprint(self, runner: Runner) -> str:
+        return self.data.format + digest(self.data)
+
+    def sums(
+        self, weights: Array, finish: Callable[[Array], Array], runner: Runner
+    ) -> Array | None:
+        X, n_weights = self.data, len(weights)
+        weights = np.ascontiguousarray(weights.T)
+        if X.format == "csc":
+            summaries = runner.map(
+                lambda run: finish(np.vstack(_raw_sums(_lines(X, run), weights))),
+                _runs(X.indptr, _TASK_ENTRIES, n_weights),
+                "Scoring",
+            )
+            return np.hstack(list(summaries))
+
+        if self.n_features * n_weights > _MAX_CSR_SUMS:
+            return None
+        total = np.zeros((n_weights + 1, self.n_features))
+        for products, squares in runner.map(
+            lambda run: _raw_sums(_lines(X, run).T, weights[run]),
+            _runs(X.indptr, max(_TASK_ENTRIES, 4 * self.n_features), 0),
+            "Scoring",
+        ):
+            with np.errstate(all="ignore"):
+                total[:-1] += products
+                total[-1] += squares
+        return finish(total)
+
+
+def _runs(indptr: Array, entries: int, overhead: int) -> list[slice]:
+    """Cut the lines of a compressed matrix into runs of about `entries` entries."""
+    n_lines = len(indptr) - 1
+    cost = indptr + overhead * np.arange(n_lines + 1)
+    cuts = np.searchsorted(cost, np.arange(entries, cost[-1], entries))
+    return [slice(*ends) for ends in pairwise(np.unique([0, *cuts, n_lines]).tolist())]
+
+
+def _lines(X: Any, run: slice) -> Block:
+    """Return rows of a CSR or columns of a CSC matrix as CSR, free of duplicates."""
+    indptr = X.indptr[run.start : run.stop + 1]
+    stored = slice(indptr[0], indptr[-1])
+    lines = sparse.csr_array(
+        (X.data[stored], X.indices[stored], indptr - indptr[0]),
+        shape=(len(indptr) - 1, X.shape[X.format == "csr"]),
+    )
+    if not lines.has_canonical_format:
+        lines = lines.copy()
+        lines.sum_duplicates()
+    return lines
+
+
+def _raw_sums(block: Any, weights: Array) -> tuple[Array, Array]:
+    """Return each feature's products with the weights, and its sum of squares."""
+    values, layout = block.data.astype(float, copy=False), (block.indices, block.indptr)
+    with np.errstate(all="ignore"):
+        squared = type(block)((values**2, *layout), shape=block.shape)
+    products = type(block)((values, *layout), shape=block.shape) @ weights
+    return products.T, squared @ np.ones(block.shape[1])

@@ -1,0 +1,102 @@
+"""A NumPy array or memory map, summed in tiles that stay in the CPU's cache."""
+
+from collections.abc import Callable
+from itertools import product
+
+import numpy as np
+
+from .._blocks import BLOCK_CELLS, as_slice, digest
+from .._runner import Runner, spans
+from .._typing import Array
+from .base import Container, has_finite_sum
+
+_TILE_CELLS = 2**18
+_TASK_CELLS = 2**21
+# Up to here, one matrix-vector product per weight beats a matrix product.
+_FEW_WEIGHTS = 3
+
+
+class DenseContainer(Container):
+    def read(self, columns: Array) -> Array:
+        return self.data[:, as_slice(columns)].T
+
+    def select(self, columns: Array) -> Array:
+        return self.data[:, columns]
+
+    def whole(self) -> Array:
+        return read_only(self.data)
+
+    def check_finite(self) -> None:
+        if not has_finite_sum(self.data):
+            super().check_finite()
+
+    def fingerprint(self, runner: Runner) -> str:
+        flipped = _is_column_major(self.data)
+        data = self.data.T if flipped else self.data
+        runs = spans(len(data), BLOCK_CELLS // data.shape[1])
+        digests = runner.map(lambda run: digest(data[run]), runs, "Hashing")
+        return f"{flipped}" + "".join(digests)
+
+    def sums(
+        self, weights: Array, finish: Callable[[Array], Array], runner: Runner
+    ) -> Array:
+        height, width = _tile_shape(self.data, len(weights))
+        rows = spans(self.n_samples, height * max(_TASK_CELLS // (height * width), 1))
+        depth = max(rows[0].stop, 8 * len(weights))
+        strips = spans(self.n_features, width * max(_TASK_CELLS // (depth * width), 1))
+
+        def sum_region(region: tuple[slice, slice]) -> Array:
+            strip, run = region
+            return raw_sums(self.data[run, strip], weights[:, run])
+
+        finished, regions = [], list(product(strips, rows))
+        results = runner.map(sum_region, regions, "Scoring")
+        for (_, run), sums in zip(regions, results, strict=True):
+            if run.start == 0:
+                total = np.zeros_like(sums)
+            with np.errstate(all="ignore"):
+                total += sums
+            if run.stop == self.n_samples:
+                finished.append(finish(total))
+        return np.concatenate(finished, axis=-1)
+
+
+def raw_sums(X: Array, weights: Array) -> Array:
+    """Return ``weights @ X`` in float64, with the sums of squares as a last row."""
+    height, width = _tile_shape(X, len(weights))
+    sums = np.zeros((len(weights) + 1, X.shape[1]))
+    scratch = None
+    if X.dtype != np.float64 or min(X.strides) != X.itemsize:
+        scratch = np.empty((height, width), order="F" if _is_column_major(X) else "C")
+
+    with np.errstate(all="ignore"):
+        for strip, run in product(spans(X.shape[1], width), spans(len(X), height)):
+            tile, into = X[run, strip], sums[:, strip]
+            if scratch is not None:
+                tile, source = scratch[: len(tile), : tile.shape[1]], tile
+                tile[...] = source
+            if len(weights) <= _FEW_WEIGHTS:
+                into[:-1] += (weights[:, None, run] @ tile)[:, 0]
+            else:
+                into[:-1] += weights[:, run] @ tile
+            into[-1] += np.einsum("ij,ij->j", tile, tile)
+    return sums
+
+
+def read_only(array: Array) -> Array:
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+def _is_column_major(X: Array) -> bool:
+    return abs(X.strides[0]) < abs(X.strides[1])
+
+
+def _tile_shape(X: Array, n_weights: int) -> tuple[int, int]:
+    """Run far along contiguous memory, but be squarer for a matrix product."""
+    flipped = _is_column_major(X)
+    lines, length = X.shape[::-1] if flipped else X.shape
+    run = min(length, 2**14 if n_weights <= _FEW_WEIGHTS else 2**11)
+    across = min(lines, max(_TILE_CELLS // run, 1))
+    return (run, across) if flipped else (across, run)

@@ -1,1 +1,0 @@
-"""Joins inputs, scoring and inference into all of a fit that alpha leaves alone."""

@@ -1,1 +1,0 @@
-"""From the containers that users hold to what scoring needs, or a clear error."""

@@ -1,0 +1,1 @@
+"""Arithmetic on blocks, which the statistics are built from."""

@@ -1,0 +1,71 @@
+"""How far the features of a small block are from what the test assumes."""
+
+import numpy as np
+
+from .._blocks import Block, to_dense
+from .._study.design import Design, unit_residuals
+from .._typing import Array
+from .zscores import PERFECT_FIT
+
+
+def higher_moments(block: Block, design: Design) -> Array:
+    """Return the skewness and excess kurtosis of each feature, its fit and residual.
+
+    The shape is (3, 2, n_features). The fit is the feature's projection on the
+    target. A part of length zero gives NaN.
+    """
+    fit, residual = _split(block, design)
+    return np.array([moments(fit + residual), moments(fit), moments(residual)])
+
+
+def factor_loadings(block: Block, design: Design, factor: Array) -> Array:
+    """Return the correlation of each feature's residual with `factor`."""
+    _, residual = _directions(block, design)
+    return residual @ factor / _lengths(factor[None])
+
+
+def excess_variance(block: Block, design: Design) -> Array:
+    """Return how far above 1 each z's variance is, and the standard error of that.
+
+    Only the spread that the covariates predict counts: a spread that differs with y
+    is a relation to y.
+    """
+    fit, residual = _directions(block, design)
+    n, covariates = design.n_samples, design.nuisance[1:].T
+    leverage, squares = fit**2 @ covariates, residual**2
+    excess = n * np.einsum("ij,ij->i", leverage, squares @ covariates)
+    return np.stack(
+        [excess, n * np.linalg.norm(leverage, axis=1) * squares.std(axis=1)]
+    )
+
+
+def curvature_shift(block: Block, design: Design, curves: Array) -> Array:
+    """Return how much of each z is due to the `curves`, and its standard error."""
+    fit, residual = _directions(block, design)
+    of_fit, of_residual = fit @ curves.T, residual @ curves.T
+    shift = np.sqrt(design.residual_df) * np.einsum("ij,ij->i", of_fit, of_residual)
+    return np.stack([shift, np.linalg.norm(of_fit, axis=1)])
+
+
+def _split(block: Block, design: Design) -> tuple[Array, Array]:
+    """Split each standardised feature into its fit to the target and a residual."""
+    unit, _ = unit_residuals(to_dense(block), design.nuisance)
+    fit = np.dot(unit @ design.basis.T, design.basis)
+    unit -= fit
+    return fit, unit
+
+
+def _directions(block: Block, design: Design) -> list[Array]:
+    return [part / _lengths(part)[:, None] for part in _split(block, design)]
+
+
+def _lengths(rows: Array) -> Array:
+    squares = np.einsum("ij,ij->i", rows, rows)
+    return np.sqrt(np.where(squares > PERFECT_FIT, squares, np.nan))
+
+
+def moments(centred: Array) -> tuple[Array, Array]:
+    """Return the skewness and the excess kurtosis of each row."""
+    n, lengths, squared = centred.shape[1], _lengths(centred), centred**2
+    skewness = np.sqrt(n) * np.einsum("ij,ij->i", squared, centred) / lengths**3
+    return skewness, n * np.einsum("ij,ij->i", squared, squared) / lengths**4 - 3

@@ -1,0 +1,103 @@
+"""Fitting the design to each feature of a block.
+
+A summary has one column per feature and three rows: the (multiple) correlation
+with the target, the share of variance that the target leaves unexplained, and
+the feature's length once the nuisance is removed. NaN marks a feature whose
+summary is not known, and length 0 one that does not vary.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from .._blocks import BLOCK_CELLS, Block, reduce_entries, to_dense
+from .._runner import spans
+from .._study.design import Design, exact_reciprocal, unit_residuals
+from .._typing import Array
+
+# A difference of raw sums is used if at least this share of them survives.
+_SURVIVING_SHARE = 1e-5
+# The same within a block, where doing it again costs little.
+_CAUTIOUS_SHARE = 1e-3
+
+
+def summary_from_sums(sums: Array, n_nuisance: int, signed: bool) -> Array:
+    """Summarise features from raw sums, leaving NaN where they lost their digits.
+
+    `sums` holds ``design.weights @ X`` and, as its last row, the sums of squares.
+    """
+    nuisance, target, squares = sums[:n_nuisance], sums[n_nuisance:-1], sums[-1]
+    with np.errstate(all="ignore"):
+        total = squares - _column_squares(nuisance)
+        length = np.sqrt(total)
+        correlation = _correlation(target, signed) / length
+        summary = np.stack([correlation, 1 - correlation**2, length])
+        # NaN and inf in X fail these comparisons too.
+        trusted = summary[1] * total > _SURVIVING_SHARE * squares
+        trusted &= (squares > 1e-250) & (squares < 1e250)
+    summary[:, ~trusted] = np.nan
+    return summary
+
+
+def summarise(block: Block, design: Design) -> Array:
+    """Summarise features accurately; only those that are not finite stay NaN."""
+    unit, length = standardise(block, design.nuisance)
+    correlation = _correlation((unit @ design.basis.T).T, design.signed)
+    unexplained = 1 - correlation**2
+    for rows in _dense_groups(block, unexplained < _CAUTIOUS_SHARE):
+        left = target_residuals(to_dense(block[rows]), design)
+        unexplained[rows] = _column_squares(left.T)
+    return np.stack([np.clip(correlation, -1, 1), unexplained, length])
+
+
+def standardise(block: Block, nuisance: Array) -> tuple[Block, Array]:
+    """Scale features so that what the nuisance leaves has length 1; see unit_residuals.
+
+    Sparse features keep their nuisance part, and so their zeros. That part drops
+    out of any product with a direction orthogonal to the nuisance.
+    """
+    if not sparse.issparse(block):
+        return unit_residuals(block, nuisance)
+
+    unit, counts = block.astype(float), np.diff(block.indptr)
+    largest = reduce_entries(np.maximum, np.abs(unit.data), unit.indptr)
+    finite, shrink = np.isfinite(largest), exact_reciprocal(largest)
+    unit.data[np.repeat(~finite, counts)] = 0
+    unit.data *= np.repeat(shrink, counts)
+
+    squares = reduce_entries(np.add, unit.data**2, unit.indptr)
+    total = squares - _column_squares((unit @ nuisance.T).T)
+    fragile = total < _CAUTIOUS_SHARE * squares
+    length = np.sqrt(np.where(fragile, 0, total))
+    unit.data /= np.repeat(np.where(length > 0, length, np.inf), counts)
+    with np.errstate(over="ignore"):
+        length = np.where(finite, length / shrink, np.nan)
+
+    if fragile.any():
+        parts = [unit[~fragile]]
+        for rows in _dense_groups(block, fragile):
+            redone, length[rows] = unit_residuals(block[rows].toarray(), nuisance)
+            parts.append(sparse.csr_array(redone))
+        stacked_order = np.argsort(fragile, kind="stable")
+        unit = sparse.vstack(parts, format="csr")[np.argsort(stacked_order)]
+    return unit, length
+
+
+def target_residuals(block: Array, design: Design) -> Array:
+    """Return standardised dense features less the part that the target explains."""
+    unit, _ = unit_residuals(block, design.nuisance)
+    unit -= (unit @ design.basis.T) @ design.basis
+    return unit
+
+
+def _column_squares(matrix: Array) -> Array:
+    return np.einsum("ij,ij->j", matrix, matrix)
+
+
+def _correlation(projections: Array, signed: bool) -> Array:
+    return projections[0] if signed else np.sqrt(_column_squares(projections))
+
+
+def _dense_groups(block: Block, chosen: Array) -> list[Array]:
+    """Split the chosen features into groups small enough to be made dense."""
+    rows = np.flatnonzero(chosen)
+    return [rows[span] for span in spans(len(rows), BLOCK_CELLS // block.shape[1])]

@@ -1,0 +1,52 @@
+"""Hiltunen and Rho's null: the z are normal, with one common correlation."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._inference.distribution import MaxNormal
+from .._inference.exchangeable import ExchangeableTest
+from .._kernels.correlation import mean_correlation, weighted_sum
+from .._statistics.base import Observed
+from .._statistics.problem import Problem
+from .._typing import Array
+from .base import Adjustment, Null
+
+
+@dataclass(frozen=True, eq=False)
+class ExchangeableNull(Null):
+    name = "exchangeable"
+    direction: str
+    rho_method: str | None  # an estimate from z, which each step down makes again
+    step_down: bool
+    k: int
+
+    @classmethod
+    def fit(cls, problem: Problem, observed: Observed, seed: int) -> Adjustment:
+        statistic = problem.statistic
+        options, direction = statistic.options, statistic.direction
+        rho, step_down, k = options.rho, options.step_down, options.k_fwer
+        if not observed.tested.any():
+            rho = 0.0 if isinstance(rho, str) else rho
+            return Adjustment(cls(rho, direction, None, step_down, k), np.empty(0), 1.0)
+        if rho == "features":
+            sums = problem.total(
+                weighted_sum, np.flatnonzero(observed.tested), "Correlating"
+            )
+            rho = mean_correlation(sums, statistic.design)
+        z = observed.z[observed.tested]
+        test = ExchangeableTest.of(z, direction, rho, step_down, k)
+        null = cls(test.rho, direction, test.rho_method, step_down, k)
+        return Adjustment(null, *test.adjust())
+
+    def threshold(self, alpha: float, z: Array, reject: Array) -> float:
+        return self.last_law(z, reject).isf(alpha)
+
+    def last_law(self, z: Array, reject: Array) -> MaxNormal:
+        """Return the law at the step where selection stopped."""
+        return ExchangeableTest(
+            z, self.direction, self.rho, self.rho_method, self.step_down, self.k
+        ).last_law(reject)
+
+    def ways_to_find_more(self, alpha: float) -> list[str]:
+        return ["null='permutation', which has more power on correlated features"]

@@ -1,0 +1,104 @@
+"""Westfall and Young's null: the largest scores of shuffled data."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._containers.dense import DenseContainer
+from .._inference.exchangeable import check_k_fits
+from .._kernels.tallies import StepDown, Tally
+from .._runner import Runner
+from .._statistics.base import Observed, Statistic
+from .._statistics.linear import TIE, LinearStatistic
+from .._statistics.problem import Problem
+from .._study.shuffles import Shuffles, plan_shuffles
+from .._typing import Array
+from .base import Adjustment, Null
+
+
+@dataclass(frozen=True, eq=False)
+class PermutationNull(Null):
+    name = "permutation"
+    is_random = True
+    null_scores: Array  # the k-th largest of each shuffle
+    smallest_pvalue: float
+    exhaustive: bool
+
+    @classmethod
+    def fit(cls, problem: Problem, observed: Observed, seed: int) -> Adjustment:
+        statistic = problem.statistic
+        options, columns = statistic.options, np.flatnonzero(observed.tested)
+        if not len(columns):
+            return Adjustment(cls(np.nan, np.empty(0), 0.0, False), np.empty(0), 1.0)
+        check_k_fits(options.k_fwer, len(columns))
+        shuffles = plan_shuffles(
+            statistic.design, statistic.study.covariates, options.n_permutations, seed
+        )
+        bars = np.where(observed.tested, observed.bars, -np.inf)
+        tally = (
+            StepDown(columns, bars)
+            if options.step_down
+            else Tally(columns, options.k_fwer)
+        )
+        record = statistic.shuffle(problem.X, shuffles, tally, problem.runner)
+
+        null = cls(
+            np.nan,
+            statistic.scores_of(record.largest[0]),
+            _pvalue(_unavoidable_ties(statistic, shuffles), shuffles.count),
+            shuffles.count < options.n_permutations,
+        )
+        reached = tally.reached(record, bars)[columns]
+        overall = np.count_nonzero(record.largest.max(axis=0) >= bars.max())
+        return Adjustment(
+            null, _pvalue(reached, shuffles.count), _pvalue(overall, shuffles.count)
+        )
+
+    def threshold(self, alpha: float, z: Array, reject: Array) -> float:
+        """Return the single-step critical value; inf if `alpha` is out of reach."""
+        count = len(self.null_scores)
+        levels = _pvalue(np.arange(count + 1), count)
+        ladder = np.r_[np.inf, np.sort(self.null_scores)[::-1], -np.inf]
+        return float(np.nextafter(ladder[np.count_nonzero(levels <= alpha)], np.inf))
+
+    def out_of_reach(self, alpha: float) -> str:
+        if alpha >= self.smallest_pvalue:
+            return ""
+        remedy = "Raise alpha, or raise n_permutations to at least 1 / alpha."
+        if self.exhaustive:
+            remedy = (
+                f"The rows have only {len(self.null_scores) + 1} distinct "
+                "arrangements: raise alpha or add samples."
+            )
+        return (
+            f"alpha={alpha} is below {self.smallest_pvalue:.3g}, the smallest p-value "
+            f"that the permutations can reach, so nothing can pass. {remedy}"
+        )
+
+    def ways_to_find_more(self, alpha: float) -> list[str]:
+        if not self.out_of_reach(alpha):
+            return []
+        return ["more permutations or samples, since no p-value can reach alpha"]
+
+
+def _pvalue(reached: Any, n_shuffles: int) -> Any:
+    # The observed arrangement always counts, so no p-value is 0.
+    return (1 + reached) / (1 + n_shuffles)
+
+
+def _unavoidable_ties(statistic: Statistic, shuffles: Shuffles) -> int:
+    """Count the shuffles that would tie with a feature equal to the target.
+
+    Among all arrangements, those that only swap equal classes do.
+    """
+    if shuffles.groups is None:
+        return 0
+    basis = statistic.design.basis
+    ideal = np.sqrt(np.arange(len(basis)) + np.pi) @ basis
+    ideal *= -1 if statistic.options.alternative == "less" else 1
+    linear = LinearStatistic(statistic.study, statistic.options)
+    X, tally = DenseContainer(ideal[:, None]), Tally(np.arange(1))
+    with Runner() as runner:
+        record = linear.shuffle(X, shuffles, tally, runner)
+    return int(np.count_nonzero(record.largest >= 1 - TIE))

@@ -1,0 +1,89 @@
+"""The options of a fit, and the one statement of which go together."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Options:
+    """The checked parameters that decide the adjusted p-values, apart from the seed."""
+
+    alternative: str
+    rho: str | float
+    statistic: str
+    function: Callable[..., Any] | None  # the user's, if `statistic` is "callable"
+    target: str
+    null: str
+    step_down: bool
+    k_fwer: int
+    n_permutations: int
+
+
+@dataclass(frozen=True)
+class Conflict:
+    """A combination that is refused: each option in `when` has one of its cases."""
+
+    when: Mapping[str, tuple[str, ...]]
+    reason: str
+    remedy: str
+
+    def applies(self, cases: Mapping[str, str]) -> bool:
+        return all(cases.get(option) in self.when[option] for option in self.when)
+
+
+CONFLICTS = (
+    Conflict(
+        {"step_down": ("True",), "k_fwer": ("above 1",)},
+        "Removing statistics one by one does not bound the chance of k false "
+        "selections.",
+        "Set step_down=False or k_fwer=1.",
+    ),
+    Conflict(
+        {"rho": ("mle", "features", "a number"), "null": ("permutation",)},
+        "rho has no effect with null='permutation', which takes the correlations "
+        "from the data.",
+        "Leave rho at its default.",
+    ),
+    Conflict(
+        {
+            "alternative": ("greater", "less"),
+            "y": ("many classes",),
+            "statistic": ("linear", "rank"),
+        },
+        "y has {n_classes} classes and their F test has no direction.",
+        "Use alternative='two-sided', or target='continuous' if the classes are "
+        "ordered.",
+    ),
+    Conflict(
+        {"statistic": ("callable",), "covariates": ("given",)},
+        "Covariates cannot be used with a callable statistic, which sees only X and y.",
+        "Use a built-in statistic.",
+    ),
+    Conflict(
+        {"statistic": ("callable",), "rho": ("features",)},
+        "rho='features' cannot be used with a callable statistic, whose z need not "
+        "correlate as the features do.",
+        "Use 'mom', 'mle' or a number.",
+    ),
+    Conflict(
+        {"statistic": ("callable",), "X": ("distributed",)},
+        "A callable needs all of X in one place, so it cannot run on a Dask array.",
+        "Use a built-in statistic, or pass X.compute().",
+    ),
+)
+
+
+def refuse_conflicts(cases: Mapping[str, str], **facts: object) -> None:
+    """Raise for the first conflict among `cases`; `facts` fill in its reason."""
+    for conflict in CONFLICTS:
+        if conflict.applies(cases):
+            first, *others = (_spell(option, cases[option]) for option in conflict.when)
+            raise ValueError(
+                f"{first} cannot be combined with {' and '.join(others)}. "
+                f"{conflict.reason.format(**facts)} {conflict.remedy}"
+            )
+
+
+def _spell(option: str, case: str) -> str:
+    return f"{option} ({case})" if " " in case else f"{option}={case}"

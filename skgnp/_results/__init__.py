@@ -1,1 +1,0 @@
-"""What follows from a fitted selector and its present alpha."""

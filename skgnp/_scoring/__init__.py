@@ -1,1 +1,0 @@
-"""From X and y to one z per feature, observed and shuffled. Never sees alpha."""

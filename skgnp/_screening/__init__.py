@@ -1,0 +1,1 @@
+"""Screening: the flow of a fit, and its frozen result."""

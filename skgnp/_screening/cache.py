@@ -1,0 +1,49 @@
+"""Keeping the result of `screen` on disk, under a key made of all that decides it."""
+
+import os
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import joblib
+from sklearn.utils.validation import check_memory
+
+from .._checks import draw_seed
+from .._nulls import NULLS
+from .._statistics.problem import Problem
+from .._typing import Seed
+from .._version import __version__
+from .flow import screen
+from .result import Screening
+
+
+def cached_screen(problem: Problem, random_state: Seed, memory: Any) -> Screening:
+    """Return ``screen(problem, ...)``, from `memory` if it has been seen before."""
+    is_random = NULLS[problem.statistic.options.null].is_random
+    seed = draw_seed(random_state) if is_random else 0
+    if memory is None:
+        return screen(problem, seed)
+
+    # Without a random_state any draw will do, so the first one serves them all.
+    key = _key(problem, None if random_state is None else seed)
+    folder = os.fspath(memory) if isinstance(memory, os.PathLike) else memory
+    stored = check_memory(folder).cache(_result, ignore=["compute"])
+    plain = stored(key, lambda: screen(problem, seed).to_plain())
+    return Screening.from_plain(plain)
+
+
+def _result(key: str, compute: Callable[[], dict[str, Any]]) -> dict[str, Any]:
+    return compute()
+
+
+def _key(problem: Problem, seed: int | None) -> str:
+    X, statistic, study = problem.X, problem.statistic, problem.statistic.study
+    parts = (
+        __version__,
+        repr(replace(statistic.options, function=None)),
+        statistic.identify(X),
+        seed,
+        (study.target.kind, study.target.values, study.covariates),
+        (X.n_samples, X.n_features, X.fingerprint(problem.runner)),
+    )
+    return str(joblib.hash(parts, hash_name="sha1"))

@@ -1,0 +1,50 @@
+"""The flow from data to adjusted p-values. Nothing here depends on alpha."""
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from .._containers import Container
+from .._inference.statistics import as_scores
+from .._nulls import NULLS
+from .._options import Options, refuse_conflicts
+from .._statistics import STATISTICS, Statistic
+from .._statistics.problem import Problem
+from .._study import Study
+from .._study.rows import Layout
+from .parameters import cases_of
+from .result import Screening
+
+
+def set_up(X: Container, y: Any, covariates: Any, options: Options) -> Statistic:
+    """Read the study, and return the statistic that tests features against it."""
+    layout = Layout(X.n_samples, X.n_features, X.index)
+    study = Study.read(y, covariates, options, layout)
+    given = "none" if covariates is None else "given"
+    of_data = {"X": X.place, "y": study.target.case, "covariates": given}
+    refuse_conflicts(cases_of(options) | of_data, n_classes=study.target.n_classes)
+    return STATISTICS[options.statistic](study, options)
+
+
+def screen(problem: Problem, seed: int) -> Screening:
+    """Score every feature and adjust its p-value. The result has no names yet."""
+    X, statistic = problem.X, problem.statistic
+    options, observed = statistic.options, statistic.observe(X, problem.runner)
+    adjustment = NULLS[options.null].fit(problem, observed, seed)
+    adjusted, pvalues = np.ones(X.n_features), observed.pvalues
+    adjusted[observed.tested] = adjustment.pvalues
+    if options.alternative != "two-sided":
+        pvalues = special.ndtr(-as_scores(observed.z, options.alternative))
+    return Screening(
+        zscores=observed.z,
+        pvalues=np.where(observed.tested, pvalues, 1),
+        adjusted_pvalues=adjusted,
+        effect_sizes=observed.effect_sizes,
+        effect_type=observed.effect_type,
+        tested=observed.tested,
+        direction=statistic.direction,
+        global_pvalue=adjustment.global_pvalue,
+        null=adjustment.null,
+        target_type=statistic.study.target.kind,
+    )

@@ -1,0 +1,39 @@
+"""Bringing a pickled selector's state up to date; see docs/contributing.md."""
+
+from typing import Any
+
+FORMAT = 2
+
+_GATHERED_IN_2 = (
+    *("zscores_", "pvalues_", "adjusted_pvalues_", "effect_sizes_", "effect_type_"),
+    *("global_pvalue_", "target_type_", "classes_", "_tested", "_labels"),
+)
+
+
+def migrate(state: dict[str, Any]) -> dict[str, Any]:
+    """Return a stored state in the present format, without its format number."""
+    state = dict(state)
+    stored = state.pop("_format", FORMAT)
+    if stored > FORMAT:
+        raise ValueError(
+            f"This selector was stored in format {stored} by a later skgnp; this "
+            f"version reads up to {FORMAT}. Upgrade skgnp."
+        )
+    if stored == 1 and "adjusted_pvalues_" in state:
+        state["_screening"] = _gather_screening(state)
+    return state
+
+
+def _gather_screening(state: dict[str, Any]) -> dict[str, Any]:
+    """Format 1 spread the result over the selector's attributes."""
+    law = state.pop("_law")
+    if law["null"] == "permutation":
+        null = {name: law[name] for name in ("null_scores", "smallest_pvalue")}
+        null["exhaustive"] = len(law["null_scores"]) < state["n_permutations"]
+    else:
+        null = {name: law[name] for name in ("direction", "rho_method", "step_down")}
+        null["k"] = law["k_fwer"]
+    return {name.strip("_"): state.pop(name) for name in _GATHERED_IN_2} | {
+        "direction": law["direction"],
+        "null": {"name": law["null"], "rho": state["rho_"], **null},
+    }

@@ -1,0 +1,65 @@
+"""The result of a fit. It holds nothing of X's values, and no alpha."""
+
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._inference.statistics import as_scores
+from .._nulls import NULLS, Null
+from .._typing import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Screening:
+    """The arrays have one entry per feature; `GNPSelector` describes them."""
+
+    zscores: Array
+    pvalues: Array
+    adjusted_pvalues: Array
+    effect_sizes: Array
+    effect_type: str
+    tested: Array
+    direction: str  # the alternative as it applies to z
+    global_pvalue: float
+    null: Null
+    target_type: str
+    classes: Array | None = None
+    labels: Array | None = None  # of X's columns
+
+    @cached_property
+    def scores(self) -> Array:
+        return as_scores(self.zscores, self.direction)
+
+    @property
+    def n_tests(self) -> int:
+        return int(np.count_nonzero(self.tested))
+
+    @property
+    def two_sided(self) -> bool:
+        return self.direction == "two-sided"
+
+    def strongest_first(self) -> Array:
+        """Order the features by score, with ties as in X and untested ones last."""
+        return np.argsort(-np.where(self.tested, self.scores, -np.inf), kind="stable")
+
+    def names(self, columns: Array) -> pd.Index:
+        """Return X's own labels, or scikit-learn's x0, x1, ... if it had none."""
+        if self.labels is None:
+            labels = [f"x{column}" for column in columns.tolist()]
+        else:
+            labels = self.labels[columns].tolist()
+        return pd.Index(labels, name="feature", tupleize_cols=False)
+
+    def to_plain(self) -> dict[str, Any]:
+        """Return arrays, numbers, strings and dicts, which name no private class."""
+        plain = {field.name: getattr(self, field.name) for field in fields(self)}
+        return plain | {"null": {"name": self.null.name, **vars(self.null)}}
+
+    @classmethod
+    def from_plain(cls, plain: dict[str, Any]) -> "Screening":
+        null = dict(plain["null"])
+        plain = plain | {"null": NULLS[null.pop("name")](**null)}
+        return cls(**plain)

@@ -1,0 +1,83 @@
+"""The last step of the flow: from a screening and alpha to the features kept."""
+
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from .._checks import check_alpha, check_count
+from .._inference.exchangeable import align_threshold
+from .._typing import Array
+from .._warnings import warn
+from .result import Screening
+
+
+class Selection:
+    """A screening at one `alpha`."""
+
+    def __init__(self, screening: Screening, alpha: float, min_features: int) -> None:
+        self.screening = screening
+        self.alpha = check_alpha(alpha)
+        n_features = len(screening.tested)
+        self.min_features = check_count("min_features", min_features, 0, n_features)
+
+    @cached_property
+    def significant(self) -> Array:
+        """The mask of the features that the guarantee covers."""
+        return (self.screening.adjusted_pvalues <= self.alpha) & self.screening.tested
+
+    def support(self) -> Array:
+        """Return the significant features, topped up to `min_features`."""
+        mask = self.significant.copy()
+        if mask.sum() < self.min_features:
+            wanted = min(self.min_features, self.screening.n_tests)
+            mask[self.screening.strongest_first()[:wanted]] = True
+        return mask
+
+    def critical_value(self) -> float:
+        screening, tested = self.screening, self.screening.tested
+        if not tested.any():
+            return np.inf
+        z, reject = screening.zscores[tested], self.significant[tested]
+        threshold = screening.null.threshold(self.alpha, z, reject)
+        return align_threshold(threshold, screening.scores[tested], reject)
+
+    def table(self) -> pd.DataFrame:
+        screening, selected = self.screening, self.support()
+        table = pd.DataFrame(
+            {
+                "effect_size": screening.effect_sizes,
+                "z": screening.zscores,
+                "pvalue": screening.pvalues,
+                "adjusted_pvalue": screening.adjusted_pvalues,
+                "selected": selected,
+            },
+            index=screening.names(np.arange(len(selected))),
+        )
+        if self.min_features:
+            table["outside_guarantee"] = selected & ~self.significant
+        table.attrs["effect_type"] = screening.effect_type
+        return table.take(screening.strongest_first())
+
+    def warn_if_hopeless(self) -> None:
+        """Warn when no data of this kind could have led to a selection."""
+        if not self.screening.n_tests:
+            warn(
+                "No feature varies: every column of X is constant, or fully explained "
+                "by the covariates. Nothing is selected."
+            )
+        elif reason := self.screening.null.out_of_reach(self.alpha):
+            warn(reason)
+
+    def warn_if_empty(self) -> None:
+        screening, adjusted = self.screening, self.screening.adjusted_pvalues
+        if self.min_features or self.significant.any() or not screening.n_tests:
+            return  # without a test, fit has said why
+        ideas = ["a larger alpha", *screening.null.ways_to_find_more(self.alpha)]
+        best = screening.names(np.argmin(adjusted, keepdims=True)).tolist()[0]
+        warn(
+            f"No features were selected: the smallest adjusted p-value is "
+            f"{adjusted.min():.3g} (feature {best!r}), above alpha={self.alpha}. Try "
+            f"{'; '.join(ideas)}; or min_features to keep the best few without a "
+            "guarantee."
+        )
