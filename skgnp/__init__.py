@@ -9,13 +9,14 @@ from ._inference.gnp import GNPResult, gnp_test
 from ._inference.rho import estimate_rho
 from ._selector import GNPSelector
 from ._version import __version__
-from ._warnings import AssumptionWarning
+from ._warnings import AssumptionWarning, InputWarning
 
 __all__ = [
     "AssumptionWarning",
     "FWERResult",
     "GNPResult",
     "GNPSelector",
+    "InputWarning",
     "MaxNormal",
     "SelectionDisplay",
     "__version__",

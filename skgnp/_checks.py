@@ -1,6 +1,6 @@
 """Checks of single parameters. Each error says what is allowed and what was given."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from numbers import Integral, Real
 from typing import Any, NoReturn
 
@@ -76,11 +76,11 @@ def draw_seed(random_state: Seed) -> int:
     return int(random_state)
 
 
-def first_few(labels: Sequence[Any] | Array) -> str:
+def first_few(labels: Sequence[Any] | Array, spell: Callable[[Any], str] = repr) -> str:
     """List the first labels for a message, and count the others."""
     shown = [
         label.item() if isinstance(label, np.generic) else label
         for label in labels[:_NAMES_SHOWN]
     ]
     hidden = len(labels) - len(shown)
-    return ", ".join(map(repr, shown)) + (f" and {hidden:,} more" if hidden else "")
+    return ", ".join(map(spell, shown)) + (f" and {hidden:,} more" if hidden else "")

@@ -56,6 +56,16 @@ CONFLICTS = (
         "ordered.",
     ),
     Conflict(
+        {"statistic": ("welch",), "y": ("many classes", "continuous")},
+        "Welch's t compares two classes.",
+        "Use statistic='linear' or 'rank'.",
+    ),
+    Conflict(
+        {"statistic": ("welch",), "covariates": ("given",)},
+        "Welch's t has no adjustment for covariates.",
+        "Use statistic='linear' or 'rank'.",
+    ),
+    Conflict(
         {"statistic": ("callable",), "covariates": ("given",)},
         "Covariates cannot be used with a callable statistic, which sees only X and y.",
         "Use a built-in statistic.",

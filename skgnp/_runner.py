@@ -4,11 +4,11 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import cache
 from typing import Any, Self, TypeVar
 
-from joblib import effective_n_jobs
+from joblib import cpu_count, effective_n_jobs
 from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
@@ -18,6 +18,10 @@ Result = TypeVar("Result")
 
 class _Bar(tqdm):
     monitor_interval = 0  # tqdm's monitor thread would outlive the fit
+
+
+# tqdm's own lock would fix multiprocessing's start method.
+_Bar.set_lock(threading.RLock())
 
 
 @contextmanager
@@ -43,26 +47,57 @@ def _blas() -> ThreadpoolController:
 
 
 class _SerialBlas:
-    """Holds BLAS to one thread until the last of any overlapping fits is done."""
+    """Holds BLAS to one thread until the last of any overlapping fits is done.
+
+    threadpoolctl lets only the thread that set a process-wide limit lift it, and
+    fits end in any order. So the limit is kept by a thread of its own.
+    """
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._holders = 0
 
-    def acquire(self) -> None:
-        with self._lock:
-            if not self._holders:
-                self._limit = _blas().limit(limits=1)
-            self._holders += 1
+    @contextmanager
+    def hold(self) -> Iterator[None]:
+        try:
+            with self._lock:
+                self._holders += 1
+                if self._holders == 1:
+                    self._start()
+            # For libraries whose limit is per thread, and a caller who owns the limit.
+            with _blas().limit(limits=1):
+                yield
+        finally:
+            with self._lock:
+                self._holders -= 1
+                if not self._holders:
+                    self._done.set()
+                    self._keeper.join()
 
-    def release(self) -> None:
-        with self._lock:
-            self._holders -= 1
-            if not self._holders:
-                self._limit.restore_original_limits()
+    def _start(self) -> None:
+        ready, self._done = threading.Event(), threading.Event()
+
+        def keep(done: threading.Event, blas: ThreadpoolController) -> None:
+            with blas.limit(limits=1):
+                ready.set()
+                done.wait()
+
+        self._keeper = threading.Thread(
+            target=keep, args=(self._done, _blas()), daemon=True
+        )
+        self._keeper.start()
+        ready.wait()
 
 
 _SERIAL_BLAS = _SerialBlas()
+
+
+def _count_threads(n_jobs: int | None) -> int:
+    """Count threads on this machine; joblib's back end would count its own workers."""
+    if n_jobs is None:
+        configured = effective_n_jobs(None)
+        return 1 if configured == 1 else min(configured, cpu_count())
+    return n_jobs if n_jobs > 0 else max(cpu_count() + 1 + n_jobs, 1)
 
 
 class Runner:
@@ -74,25 +109,25 @@ class Runner:
 
     def __init__(self, n_jobs: int | None = None, verbose: int = 0) -> None:
         self.verbose = verbose
-        self._threads = effective_n_jobs(n_jobs)
-        started: list[threading.Thread] = []
-        self._started = started
-        self._pool = ThreadPoolExecutor(
-            self._threads, "skgnp", lambda: started.append(threading.current_thread())
-        )
+        self._threads = _count_threads(n_jobs)
+        self._started: list[threading.Thread] = []
+        self._pool = ThreadPoolExecutor(self._threads, "skgnp", self._start_thread)
 
     def __enter__(self) -> Self:
-        _SERIAL_BLAS.acquire()
+        self._held = ExitStack()
+        self._held.enter_context(_SERIAL_BLAS.hold())
         return self
 
     def __exit__(self, *_: object) -> None:
-        try:
+        with self._held:
             self._pool.shutdown(cancel_futures=True)
             # The pool forgets a thread if Ctrl-C arrives while it is being started.
             for thread in self._started:
                 thread.join()
-        finally:
-            _SERIAL_BLAS.release()
+
+    def _start_thread(self) -> None:
+        self._started.append(threading.current_thread())
+        _blas().limit(limits=1)  # for libraries whose limit is per thread
 
     def map(
         self, task: Callable[[Item], Result], items: Sequence[Item], label: str = ""

@@ -5,6 +5,7 @@ from dataclasses import replace
 from os import PathLike
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 from joblib import Memory
 from sklearn import get_config
@@ -16,6 +17,9 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from ._checks import check_count, first_few
 from ._containers import Container, open_container, transform
 from ._diagnostics.assumptions import warn_if_doubtful
+from ._diagnostics.evidence import Evidence
+from ._diagnostics.misreadings import warn_if_misread
+from ._inspection.order import compare_columns
 from ._runner import Runner
 from ._screening.cache import cached_screen
 from ._screening.flow import set_up
@@ -23,7 +27,6 @@ from ._screening.formats import FORMAT, migrate
 from ._screening.parameters import check_options
 from ._screening.result import Screening
 from ._screening.selection import Selection
-from ._statistics.problem import Problem
 from ._typing import Array, Seed
 
 # Each is a field of the Screening, and with a trailing underscore of the selector.
@@ -50,10 +53,11 @@ class GNPSelector(SelectorMixin, BaseEstimator):
     rho : {"mom", "mle", "features"} or float in [0, 1], default="mom"
         Common correlation of the z under the exchangeable null: estimated from
         the z by moments or likelihood, estimated from X, or known.
-    statistic : {"linear", "rank"} or callable, default="linear"
+    statistic : {"linear", "rank", "welch"} or callable, default="linear"
         ``"linear"`` is the pooled t, Pearson's t or the ANOVA F, by target.
-        ``"rank"`` is the same on mid-ranks. A callable ``(X, y) -> z`` returns one
-        value per feature, standard normal if the feature is unrelated to y.
+        ``"rank"`` is the same on mid-ranks. ``"welch"`` lets two classes differ in
+        spread. A callable ``(X, y) -> z`` returns one value per feature, standard
+        normal if the feature is unrelated to y.
     target : {"auto", "categorical", "continuous"}, default="auto"
         How to read y; see Notes.
     null : {"exchangeable", "permutation"}, default="exchangeable"
@@ -119,7 +123,8 @@ class GNPSelector(SelectorMixin, BaseEstimator):
     1.5 rows each on average, or if they look like codes: they start at 0 or 1, use
     90% of their range and have 3 rows each. Other numbers are continuous.
 
-    `AssumptionWarning` marks a fit whose data contradict the test's assumptions.
+    `AssumptionWarning` marks a fit whose data contradict the test's assumptions, and
+    `InputWarning` one whose input was probably not meant as it was read.
 
     Examples
     --------
@@ -202,13 +207,15 @@ class GNPSelector(SelectorMixin, BaseEstimator):
         self._match_columns(held, y=y, reset=True)
 
         with Runner(self.n_jobs, self.verbose) as runner:
-            problem = Problem(held, set_up(held, y, covariates, options), runner)
+            problem = set_up(held, y, covariates, options, runner)
             found = cached_screen(problem, self.random_state, self.memory)
             classes = problem.statistic.study.target.classes
             self._publish(replace(found, classes=classes, labels=held.labels))
             selection = selection_of(self)
             selection.warn_if_hopeless()
-            warn_if_doubtful(selection, problem)
+            evidence = Evidence(selection, problem)
+            warn_if_misread(evidence)
+            warn_if_doubtful(evidence)
         return self
 
     def transform(self, X: Any) -> Any:
@@ -224,8 +231,12 @@ class GNPSelector(SelectorMixin, BaseEstimator):
         """
         selection, held = selection_of(self), open_container(X)
         self._match_columns(held, reset=False)
+        if not hasattr(self, "feature_names_in_"):
+            compare_columns(held.labels, selection.screening.labels)
         columns = self.get_support(indices=True)
-        selected = transform.select(held, columns, _chosen_output(self))
+        # scikit-learn's checks fit to noise, and then expect any NaN to be refused.
+        checked = columns if selection.significant.any() else np.arange(held.n_features)
+        selected = transform.select(held, columns, checked, _chosen_output(self))
         selection.warn_if_empty()
         return selected
 

@@ -1,4 +1,4 @@
-"""The package's warning class, and warnings that point at the user's line."""
+"""The package's warning classes, and warnings that point at the user's line."""
 
 import inspect
 import warnings
@@ -10,6 +10,13 @@ class AssumptionWarning(UserWarning):
     """The data contradict an assumption of the test, so `alpha` may not hold.
 
     The message names the cause, a few of the features and the remedy.
+    """
+
+
+class InputWarning(UserWarning):
+    """The input was probably not meant as it was read.
+
+    The message names a few of the values, and the fix.
     """
 
 

@@ -2,6 +2,7 @@
 
 import tracemalloc
 import warnings
+from itertools import permutations
 from pathlib import Path
 
 import numpy as np
@@ -80,3 +81,24 @@ def peak_bytes(work):
         return tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
+
+
+def fit_and_listen(X, y, covariates=None, **params):
+    """Return the selection, and the text of any AssumptionWarning."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", AssumptionWarning)
+        kept = GNPSelector(**params).fit(X, y, covariates).get_support()
+    return kept, "".join(str(each.message) for each in caught)
+
+
+def brute_force(score, y, step_down=False, k_fwer=1):
+    """Westfall and Young's definition, over every distinct arrangement of y."""
+    observed = score(np.array(y)) - 1e-9
+    arrangements = sorted(set(permutations(y)))
+    null = np.array([score(np.array(each)) for each in arrangements])
+    if not step_down:
+        reaches = np.sort(null, axis=1)[:, [-k_fwer]] >= observed
+        reaches[arrangements.index(tuple(y))] = True  # the observed one always counts
+        return reaches.mean(axis=0)
+    raw = [(null[:, observed <= bar].max(axis=1) >= bar).mean() for bar in observed]
+    return np.array([np.max(raw, where=observed >= bar, initial=0) for bar in observed])

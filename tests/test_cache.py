@@ -100,3 +100,22 @@ def test_hit_has_fresh_names_and_repeats_warnings(tmp_path, computations):
             selector.fit(pd.DataFrame(X).add_prefix(prefix), labels)
     assert list(selector.classes_) == ["no", "yes"]
     assert len(computations) == 1
+
+
+def test_callables_that_differ_only_on_some_shuffles_are_not_stale(tmp_path):
+    X, y = make_data()
+    for boost in (1, 9):
+
+        def statistic(X, labels, boost=boost):
+            return (labels - 0.5) @ X * (boost if labels[:4].all() else 1)
+
+        options = PERMUTATION | {"statistic": statistic}
+        assert_same_fit(fit(X, y, memory=tmp_path, **options), fit(X, y, **options))
+
+
+def test_editing_a_fit_leaves_a_mapped_cache_alone(tmp_path):
+    X, y = make_data()
+    memory = joblib.Memory(tmp_path, mmap_mode="r+", verbose=0)
+    for _ in range(2):
+        fit(X, y, memory=memory).adjusted_pvalues_[:] = 0
+    assert_same_fit(fit(X, y, memory=memory), fit(X, y))

@@ -2,6 +2,9 @@
 
 from decimal import Decimal
 
+import dask
+import dask.array as da
+import h5py
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -11,7 +14,7 @@ from helpers import assert_same_fit, fit, make_counts, make_data
 from numpy.testing import assert_array_equal
 from scipy import sparse
 
-from skgnp import GNPSelector
+from skgnp import GNPSelector, InputWarning
 
 
 def frame(X):
@@ -192,3 +195,146 @@ def test_reordered_index_warns():
     GNPSelector().fit(table, pd.Series(y))
     with pytest.warns(UserWarning, match=r"matched by position.*y\.loc\[X\.index\]"):
         GNPSelector().fit(table, labels.sort_index())
+
+
+@pytest.mark.parametrize(
+    "hold",
+    [
+        lambda c: pl.Series(np.asarray(c), dtype=pl.Enum(list(c.categories))),
+        pa.array,
+        lambda c: pa.table({"y": pa.array(c)}),
+        lambda c: pd.Series(pd.arrays.ArrowExtensionArray(pa.array(c))),
+    ],
+)
+def test_ordered_labels_of_other_libraries_keep_their_order(hold):
+    X, y = make_data()
+    levels = pd.Categorical.from_codes(y, ["healthy", "disease"], ordered=True)
+    selector = fit(X, hold(levels), alternative="greater")
+    assert list(selector.classes_) == ["healthy", "disease"]
+    assert_same_fit(selector, fit(X, y, alternative="greater"))
+
+
+def test_arrow_dictionary_of_integers_gives_levels():
+    X, y = make_data()
+    batch = pa.array(np.arange(60) % 4).dictionary_encode()
+    for held in (batch, pd.Series(pd.arrays.ArrowExtensionArray(batch))):
+        assert_same_fit(fit(X, y, held), fit(X, y, (np.arange(60) % 4).astype(str)))
+
+
+def test_dict_of_series_is_read_by_position():
+    X, y = make_data()
+    age, dose = pd.Series(np.sin(np.arange(60))), pd.Series(np.cos(np.arange(60)))
+    with pytest.warns(InputWarning, match="matched by position"):
+        selector = fit(X, y, {"age": age[::-1], "dose": dose})
+    assert_same_fit(selector, fit(X, y, np.c_[age[::-1], dose]))
+
+
+def test_other_holders_of_y_and_covariates(tmp_path):
+    X, y = make_data()
+    amounts = [Decimal(i) / 7 if i % 2 else i for i in range(60)]
+    assert_same_fit(fit(X, amounts), fit(X, np.array(amounts, dtype=float)))
+    with h5py.File(tmp_path / "y.h5", "w") as file:
+        file["y"] = np.array(["a", "b"], dtype=object)[y]
+        assert list(fit(X, file["y"]).classes_) == ["a", "b"]
+    with pytest.raises(TypeError, match=r"covariates\.collect\(\)"):
+        fit(X, y, pl.LazyFrame({"age": range(60)}))
+
+
+class Subclass(pl.DataFrame):
+    pass
+
+
+@pytest.mark.parametrize(
+    "hold",
+    [
+        lambda X: pd.DataFrame(X, columns=900.0 + 2 * np.arange(40)),
+        pd.DataFrame,
+        lambda X: pd.DataFrame(
+            X, columns=pd.MultiIndex.from_product([range(8), [*"abcde"]])
+        ),
+        Subclass,
+    ],
+)
+def test_reordered_columns_are_refused_whatever_their_labels(hold):
+    X, y = make_data()
+    table = hold(X)
+    selector = fit(table, y)
+    assert_array_equal(selector.transform(table), X[:, selector.get_support()])
+    with pytest.raises(ValueError, match="same order"):
+        selector.transform(type(table)(table[table.columns[::-1]]))
+
+
+def test_other_numeric_column_labels_warn():
+    X, y = make_data()
+    with pytest.warns(InputWarning, match="columns 1, 2, .* where fit had 0, 1"):
+        fit(pd.DataFrame(X), y).transform(pd.DataFrame(X, columns=range(1, 41)))
+
+
+@pytest.mark.parametrize("hold", [np.asarray, sparse.csr_array, pl.DataFrame])
+def test_transform_minds_nan_only_in_the_selected_columns(hold):
+    X, y = make_data()
+    selector = fit(hold(X), y, alpha=0.005)
+    X[0, 20] = np.nan
+    assert selector.transform(hold(X)).shape == (60, 3)
+    X[0, 1] = np.nan
+    with pytest.raises(ValueError, match="NaN"):
+        selector.transform(hold(X))
+
+
+@pytest.mark.parametrize("dtype", [np.int64, bool])
+@pytest.mark.parametrize(
+    "hold", [pl.DataFrame, lambda c: pd.concat(map(pd.Series, c.values()), axis=1)]
+)
+def test_transform_keeps_whole_numbers(hold, dtype):
+    X, y = make_data()
+    X = ((X > 0) * (2**60 + 1)).astype(dtype)
+    table = hold({f"c{j}": x for j, x in enumerate(X.T)})
+    selector = fit(table, y)
+    reduced = selector.transform(table)
+    assert reduced.dtype == dtype
+    assert_array_equal(reduced, X[:, selector.get_support()])
+
+
+def test_polars_name_that_looks_like_a_pattern():
+    X, y = make_data(p=2)
+    table = pl.DataFrame({"^c$": X[:, 0], "c": X[:, 1]})
+    selector = fit(table, y).set_output(transform="polars")
+    assert_array_equal(selector.transform(table).to_numpy(), X)
+    with pytest.warns(UserWarning, match="No features"):
+        assert selector.set_params(alpha=1e-99).transform(table).width == 0
+
+
+@pytest.mark.parametrize(
+    "dtype", [pd.SparseDtype(float, pd.NA), pd.SparseDtype("f2", 0)]
+)
+def test_unusual_sparse_columns(dtype):
+    X, y = make_counts()
+    assert_same_fit(fit(pd.DataFrame(X).astype(dtype), y), fit(X, y))
+
+
+def test_sparse_matrix_of_half_floats():
+    X, y = make_counts()
+    held = sparse.csr_array(X)
+    held.data = held.data.astype(np.float16)
+    assert_same_fit(fit(held, y, statistic="rank"), fit(X, y, statistic="rank"))
+    assert held.dtype == np.float16
+
+
+def test_dask_chunks_that_are_not_as_declared():
+    X, y = make_counts()
+
+    def lazy(chunk):
+        return da.from_delayed(dask.delayed(chunk), X.shape, float)
+
+    assert_same_fit(fit(lazy(sparse.csr_array(X)), y), fit(X, y))
+    X[3, 1] = -9999
+    with pytest.raises(ValueError, match="NaN or infinity, in columns 1"):
+        fit(lazy(np.ma.masked_equal(X, -9999)), y)
+
+
+def test_unknown_array_is_refused_by_name():
+    class Exotic:
+        shape = (60, 40)
+
+    with pytest.raises(TypeError, match="Exotic, which skgnp cannot read"):
+        fit(Exotic(), make_data()[1])

@@ -1,9 +1,7 @@
-import warnings
-
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import assert_rate, exchangeable, make_data
+from helpers import assert_rate, exchangeable, fit_and_listen, make_data
 from numpy.testing import assert_array_equal
 from scipy import sparse, stats
 from sklearn.feature_selection import SelectFpr, SelectFwe, SelectKBest
@@ -13,10 +11,8 @@ from skgnp import AssumptionWarning, GNPSelector, estimate_fwer
 
 
 def selects_and_warns(X, y, **options):
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        selects = GNPSelector(**options).fit(X, y).get_support().any()
-    return selects, any(each.category is AssumptionWarning for each in caught)
+    kept, doubts = fit_and_listen(X, y, **options)
+    return kept.any(), bool(doubts)
 
 
 def rare_words(rng):

@@ -29,7 +29,7 @@ def run(command, folder):
         ("paper/reproduce.py --draws 50 --points 4", "of 180 cells", 3),
         ("paper/extensions.py --draws 2", "k or more false", 0),
         ("benchmarks/speed.py --quick", "Read-only memmap", 0),
-        ("benchmarks/error_rates.py --studies 2", "Ten signals", 0),
+        ("benchmarks/error_rates.py --studies 1 --jobs 1", "Ten signals", 0),
     ],
 )
 def test_example(command, expected, pictures, tmp_path):

@@ -168,7 +168,7 @@ def test_global_pvalues_match_their_definitions():
 def test_bad_statistics(function):
     for z, message in [
         ([], "empty"),
-        ([1, np.nan], "NaN or infinity, at 1"),
+        ([1, np.nan], "NaN, at 1"),
         (pd.Series([1, None], index=["a", "b"], dtype="Float64"), "at 'b'"),
         (np.ones((2, 2, 2)), r"shape \(2, 2, 2\)"),
         (["a"], "real numbers"),

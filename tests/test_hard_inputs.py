@@ -10,7 +10,7 @@ from scipy import sparse, stats
 from sklearn.datasets import load_diabetes, load_digits
 from sklearn.feature_selection import f_classif
 
-from skgnp import GNPSelector, gnp_test
+from skgnp import GNPSelector, InputWarning, gnp_test
 from skgnp._containers import base, compressed, dense
 
 storages = pytest.mark.parametrize(
@@ -249,7 +249,8 @@ def test_target_can_be_forced():
 def test_class_of_one():
     X, y = make_data("many")
     y[0] = 4
-    assert_allclose(fit(X, y).pvalues_, f_classif(X, y)[1], rtol=1e-9)
+    with pytest.warns(InputWarning, match="single row: 4"):
+        assert_allclose(fit(X, y).pvalues_, f_classif(X, y)[1], rtol=1e-9)
 
 
 @pytest.mark.parametrize(

@@ -18,6 +18,7 @@ from skgnp._selector import GNPSelector, _chosen_output
 LAYERS = [
     {"_version", "_typing", "_warnings", "_libraries", "_options", "_runner"},
     {"_checks", "_special", "_blocks"},
+    {"_inspection"},
     {"_inference", "_containers", "_study"},
     {"_kernels", "simulation"},
     {"_statistics"},

@@ -8,6 +8,7 @@ from helpers import (
     TARGETS,
     assert_rate,
     assert_rate_at_most,
+    brute_force,
     fit,
     make_counts,
     make_data,
@@ -19,7 +20,7 @@ from sklearn.feature_selection import f_classif
 
 from skgnp import GNPSelector
 from skgnp._containers import Container
-from skgnp._kernels import products
+from skgnp._kernels import products, scan
 
 PROCEDURES = [{}, {"step_down": True}, {"k_fwer": 3}]
 SMALL_TARGETS = {
@@ -35,19 +36,6 @@ def permute(X, y, **options):
 
 def correlations(X, y):
     return stats.zscore(y) @ stats.zscore(X) / len(y)
-
-
-def brute_force(score, y, step_down=False, k_fwer=1):
-    """Westfall and Young's definition, over every distinct arrangement of y."""
-    observed = score(np.array(y)) - 1e-9
-    arrangements = sorted(set(permutations(y)))
-    null = np.array([score(np.array(each)) for each in arrangements])
-    if not step_down:
-        reaches = np.sort(null, axis=1)[:, [-k_fwer]] >= observed
-        reaches[arrangements.index(tuple(y))] = True  # the observed one always counts
-        return reaches.mean(axis=0)
-    raw = [(null[:, observed <= bar].max(axis=1) >= bar).mean() for bar in observed]
-    return np.array([np.max(raw, where=observed >= bar, initial=0) for bar in observed])
 
 
 @pytest.mark.filterwarnings("ignore:alpha=.* is below")
@@ -138,8 +126,8 @@ def test_tiling_and_float32_never_change_the_result(target, procedure, monkeypat
     X, y = make_counts(target, p=150)
     options = {"n_permutations": 300} | procedure
     expected = permute(X, y, **options).adjusted_pvalues_
-    monkeypatch.setattr(products, "_BATCH_DIRECTIONS", 70)
-    monkeypatch.setattr(products, "_TILE_CELLS", 700)
+    monkeypatch.setattr(scan, "_BATCH_DIRECTIONS", 70)
+    monkeypatch.setattr(scan, "_TILE_CELLS", 700)
     monkeypatch.setattr(Container, "_fold_cells", 2000)
     for data in (X, sparse.csc_array(X)):
         actual = permute(data, y, n_jobs=2, **options).adjusted_pvalues_
@@ -225,3 +213,22 @@ def test_permutations_by_features_are_never_held():
 def test_refused_combinations(options, message):
     with pytest.raises(ValueError, match=message):
         GNPSelector(null="permutation", **options).fit(*make_data())
+
+
+def test_ties_of_a_callable_follow_its_scale():
+    X, y = make_data()
+
+    def difference(X, y):
+        return X[y == 1].mean(axis=0) - X[y == 0].mean(axis=0)
+
+    options = {"statistic": difference, "n_permutations": 199}
+    expected = permute(X, y, **options).adjusted_pvalues_
+    assert_array_equal(permute(1e-7 * X, y, **options).adjusted_pvalues_, expected)
+
+
+def test_callable_is_warned_as_a_built_in_statistic_is():
+    with pytest.warns(UserWarning, match="only 20 distinct"):
+        permute(*make_data(n=6), statistic=correlations)
+    permute(
+        *make_data(), statistic=lambda X, y: correlations(X, y) ** 2, n_permutations=99
+    )

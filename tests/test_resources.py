@@ -2,17 +2,28 @@
 
 import _thread
 import signal
+import subprocess
+import sys
 import threading
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 
+import dask
+import dask.array as da
+import joblib
 import numpy as np
 import pandas as pd
 import pytest
 from helpers import assert_same_fit, fit, make_data, peak_bytes
-from threadpoolctl import threadpool_info
+from scipy import stats
+from sklearn.model_selection import cross_val_score
+from sklearn.naive_bayes import GaussianNB
+from sklearn.pipeline import make_pipeline
+from threadpoolctl import threadpool_info, threadpool_limits
 
-from skgnp import GNPSelector
+from skgnp import GNPSelector, MaxNormal, estimate_fwer
 from skgnp._kernels.products import ProductScan
+from skgnp._runner import Runner
 
 
 @pytest.fixture(scope="module")
@@ -101,3 +112,73 @@ def test_design_past_the_limit_is_refused_at_once():
     y = np.arange(600_000) % 1000
     with pytest.raises(ValueError, match="above the limit of 500,000,000"):
         fit(np.zeros((len(y), 1), np.int8), y)
+
+
+def blas_threads():
+    return [
+        each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"
+    ]
+
+
+def test_threaded_callers_leave_blas_and_the_warning_filters_alone():
+    X, y = make_data(p=2000)
+    model = make_pipeline(GNPSelector(), GaussianNB())
+    before, filters = blas_threads(), list(warnings.filters)
+    with joblib.parallel_config("threading"):
+        estimate_fwer(GNPSelector(), X, y, n_shuffles=32, n_jobs=2)
+        assert warnings.filters == filters
+        cross_val_score(model, X, y, cv=8, n_jobs=4)
+    assert blas_threads() == before
+
+
+def test_another_thread_can_limit_blas_after_a_fit():
+    def limited():
+        with threadpool_limits(3, "blas"):
+            return blas_threads()
+
+    with ThreadPoolExecutor(1) as pool:
+        expected = pool.submit(limited).result()
+        fit(*make_data())
+        assert pool.submit(limited).result() == expected
+
+
+def test_n_jobs_counts_threads_whatever_joblibs_back_end():
+    meeting = threading.Barrier(2, timeout=20)
+    with joblib.parallel_config("sequential"), Runner(2) as runner:
+        assert sorted(runner.map(lambda _: meeting.wait(), range(2))) == [0, 1]
+
+
+def test_verbose_fit_leaves_the_start_method_open():
+    code = (
+        "import multiprocessing, skgnp;"
+        "skgnp.GNPSelector(verbose=1).fit([[1], [2], [4], [3]], [0, 0, 1, 1]);"
+        "multiprocessing.set_start_method('spawn')"
+    )
+    assert (
+        subprocess.run([sys.executable, "-c", code], capture_output=True).returncode
+        == 0
+    )
+
+
+def test_verbose_fit_with_a_bound_method_as_scheduler():
+    class Scheduler:
+        def get(self, graph, keys, **options):
+            return dask.get(graph, keys, **options)
+
+    X, y = make_data()
+    with dask.config.set(scheduler=Scheduler().get):
+        assert_same_fit(fit(da.from_array(X, 20), y, verbose=1), fit(X, y))
+
+
+def test_huge_requests_get_their_value_or_a_refusal():
+    y, covariates = np.arange(10**6) % 2, np.broadcast_to(0.5, (10**6, 501))
+    with pytest.raises(ValueError, match="above the limit"):
+        fit(y[:, None], y, covariates)
+    with pytest.raises(ValueError, match="n_shuffles must be .* to 10,000,000"):  # noqa: RUF043
+        estimate_fwer(GNPSelector(), *make_data(), n_shuffles=10**10)
+    with pytest.raises(ValueError, match="k must be .* to 1,000,000,000"):  # noqa: RUF043
+        MaxNormal(10**18, 0.5, k=10**17)
+    law = MaxNormal(10**30, 0.5)
+    assert law.sf(law.isf(0.05)) == pytest.approx(0.05)
+    expected = stats.norm.isf(-np.log(0.95) / 2e30)
+    assert MaxNormal(10**30, 0).isf(0.05) == pytest.approx(expected)

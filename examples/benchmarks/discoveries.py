@@ -14,6 +14,7 @@ from joblib import Parallel, delayed
 from scipy import sparse
 from sklearn.base import clone
 from sklearn.feature_selection import SelectFwe, f_classif, f_regression
+from tables import header, row
 from tqdm import tqdm
 
 from skgnp import AssumptionWarning, GNPSelector, estimate_fwer
@@ -72,9 +73,10 @@ def measure(X, y, n_shuffles):
 
 
 def print_table(title, columns, rows):
-    print(f"\n{title}\n")
-    for cells in [["Data", *columns], ["---"] * (len(columns) + 1), *rows]:
-        print("| " + " | ".join(cells) + " |")
+    print(f"\n{title}")
+    header("Data", *columns)
+    for cells in rows:
+        row(*cells)
 
 
 def main():

@@ -1,104 +1,137 @@
 """Simulate the error rate where the assumptions hold, and where they fail.
 
-python examples/benchmarks/error_rates.py [--studies 2000]
+python examples/benchmarks/error_rates.py [--studies 2000] [--only classes ...]
 """
 
 import argparse
 import warnings
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 from joblib import Parallel, delayed
-from scipy import stats
+from scenarios import (
+    batches,
+    counts,
+    exchangeable,
+    gaussian,
+    numeric,
+    tight_block,
+    uneven_classes,
+    zeros_and_age,
+)
 from sklearn.feature_selection import SelectFwe
+from tables import header, row
 
-from skgnp import AssumptionWarning, GNPSelector, gnp_test
+from skgnp import AssumptionWarning, GNPSelector
 
-PERMUTATION = {"null": "permutation", "n_permutations": 199}
+# A permutation test has the same size with few permutations.
+NULLS = ({}, {"null": "permutation", "n_permutations": 199})
+RANKS, WELCH = {"statistic": "rank"}, {"statistic": "welch"}
+GOLUB = Path(__file__).parents[1] / "data" / "golub.npz"
 
-
-def exchangeable(rng, n, p, rho):
-    common = np.sqrt(rho) * rng.standard_normal((n, 1))
-    return common + np.sqrt(1 - rho) * rng.standard_normal((n, p))
-
-
-def gaussian(rng, n=100, rho=0.0, n_classes=2):
-    return exchangeable(rng, n, 1000, rho), np.arange(n) % n_classes, None
-
-
-def tight_block(rng):
-    X = np.hstack([exchangeable(rng, 100, 9000, 0.9), exchangeable(rng, 100, 1000, 0)])
-    return X, np.arange(100) % 2, None
-
-
-def counts(rng, mean):
-    y = np.repeat(np.arange(8), [100, 50, 20, 10, 5, 5, 3, 2])
-    return rng.poisson(mean, (len(y), 1000)), y, None
-
-
-def batches(rng, noise):
-    """Tie every feature to y, but only through the batch."""
-    batch = np.arange(60) % 3
-    y = rng.random(60) < np.array([0.15, 0.5, 0.85])[batch]
-    errors = {
-        "normal": rng.standard_normal((60, 500)),
-        "skewed": rng.exponential(size=(60, 500)),
-        "uneven": rng.standard_normal((60, 500)) * np.where(batch == 1, 3, 1)[:, None],
-    }
-    return errors[noise] + 2 * batch[:, None], y, batch.astype(str)
-
-
-def age(rng, noise):
-    """Tie every feature to y, but only through a numeric covariate."""
-    age = rng.standard_normal(60)
-    draw = rng.exponential if noise == "skewed" else rng.standard_normal
-    return 2 * age[:, None] + draw(size=(60, 500)), 2 * age + draw(size=60), age
-
-
-def uneven_classes(rng):
-    """Give the small class the same mean but three times the spread."""
-    y = np.arange(100) < 20
-    return rng.standard_normal((100, 1000)) * np.where(y, 3, 1)[:, None], y, None
-
-
-SCENARIOS = {
-    **{
-        f"Normal, correlation {rho}": partial(gaussian, rho=rho)
-        for rho in (0, 0.5, 0.9)
-    },
-    "Normal, 0.5, four classes": partial(gaussian, rho=0.5, n_classes=4),
-    **{
-        f"Normal, 0.5, {n} samples": partial(gaussian, n=n, rho=0.5)
-        for n in (10, 20, 50)
-    },
-    "9,000 at 0.9 beside 1,000 independent": tight_block,
-    **{f"Poisson({m}), classes of 100 to 2": partial(counts, mean=m) for m in (0.3, 5)},
-    **{
-        f"Batch as covariate, {noise} noise": partial(batches, noise=noise)
-        for noise in ("normal", "skewed", "uneven")
-    },
-    **{
-        f"Age as covariate, {noise} noise": partial(age, noise=noise)
-        for noise in ("normal", "skewed")
-    },
-    "Equal means, small class 3 times as spread": uneven_classes,
+# A row's name, the study and the options.
+ROWS = {
+    "shapes": [
+        *[
+            (f"Normal, correlation {rho}", partial(gaussian, rho=rho), {})
+            for rho in (0, 0.5, 0.9)
+        ],
+        ("Normal, 0.5, four classes", partial(gaussian, rho=0.5, n_classes=4), {}),
+        *[
+            (f"Normal, 0.5, {n} rows", partial(gaussian, n=n, rho=0.5), {})
+            for n in (10, 20)
+        ],
+        ("9,000 at 0.9 beside 1,000 independent", tight_block, {}),
+        *[
+            (f"Poisson({mean}), classes of 100 to 2", partial(counts, mean=mean), {})
+            for mean in (0.3, 5)
+        ],
+    ],
+    "covariates": [
+        *[
+            (f"A batch, {noise} noise", partial(batches, noise=noise), {})
+            for noise in ("normal", "skewed", "uneven")
+        ],
+        *[
+            (
+                f"An uneven batch after {n} other factors",
+                partial(batches, noise="uneven", n_others=n),
+                {},
+            )
+            for n in (2, 4)
+        ],
+        *[
+            (f"Age, {noise} noise", partial(numeric, noise=noise), {})
+            for noise in ("normal", "skewed")
+        ],
+        ("Ten numbers, lognormal noise", partial(numeric, noise="lognormal", q=10), {}),
+        *[
+            (f"Ranks: age, {noise} noise", partial(numeric, noise=noise), RANKS)
+            for noise in ("normal", "lognormal", "Cauchy")
+        ],
+        ("Ranks: age, features mostly zero", zeros_and_age, RANKS),
+        (
+            "Ranks: ten numbers, lognormal noise",
+            partial(numeric, noise="lognormal", q=10),
+            RANKS,
+        ),
+    ],
+    "spread": [
+        *[
+            (
+                f"{name}{small} against {large} rows, spread x{spread}",
+                partial(uneven_classes, small=small, large=large, spread=spread),
+                options,
+            )
+            for name, options in [("", {}), ("Welch: ", WELCH)]
+            for small, large, spread in [(6, 24, 3), (20, 80, 3), (30, 70, 2)]
+        ],
+        (
+            "Welch: 20 against 80 rows, spread x3, skewed",
+            partial(uneven_classes, small=20, large=80, skewed=True),
+            WELCH,
+        ),
+    ],
 }
 
 
-def null_study(scenario, statistic, seed):
-    rng = np.random.default_rng(seed)
-    X, y, covariates = scenario(rng)
+def fit_and_listen(X, y, arguments, **options):
+    """Return the selection, and whether the fit doubted it."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        fits = [
-            GNPSelector(statistic=statistic, random_state=rng, **options).fit(
-                X, y, covariates
-            )
-            for options in ({}, PERMUTATION)
-        ]
-    warned = any(each.category is AssumptionWarning for each in caught)
-    default, permuted = (fit.get_support().any() for fit in fits)
-    return default, default and not warned, permuted
+        kept = GNPSelector(**options).fit(X, y, **arguments).get_support()
+    return kept, any(each.category is AssumptionWarning for each in caught)
+
+
+def null_study(scenario, options, seed):
+    rng, outcomes = np.random.default_rng(seed), []
+    study = scenario(rng)
+    for null in NULLS:
+        kept, warned = fit_and_listen(*study, random_state=rng, **options, **null)
+        outcomes += [kept.any(), kept.any() and not warned]
+    return outcomes
+
+
+def clean_study(n, small, seed):
+    """Draw normal data with weak and strong signals, which deserves no warning."""
+    rng = np.random.default_rng(seed)
+    X, y = exchangeable(rng, n, 500, rng.choice([0, 0.5, 0.9])), np.arange(n) < small
+    X[:, :5] += np.outer(y, rng.uniform(2, 7, 5) * np.sqrt(1 / small + 1 / (n - small)))
+    return [fit_and_listen(X, y, {}, random_state=rng, **null)[1] for null in NULLS]
+
+
+def k_study(source, seed):
+    rng = np.random.default_rng(seed)
+    if isinstance(source, tuple):
+        X, y, n_signals = source[0], rng.permutation(source[1]), 0
+    else:
+        (X, y, _), n_signals = gaussian(rng, rho=source), 50
+        X[:, :n_signals] += 2 * y[:, None]
+    fits = (fit_and_listen(X, y, {}, k_fwer=k)[0] for k in (2, 5, 20))
+    return [
+        kept[n_signals:].sum() >= k for kept, k in zip(fits, (2, 5, 20), strict=True)
+    ]
 
 
 def power_study(seed):
@@ -107,33 +140,54 @@ def power_study(seed):
     return [s.fit(X, y).get_support()[:10].mean() for s in (GNPSelector(), SelectFwe())]
 
 
-def independent_denominators_study(seed, df=5):
-    rng = np.random.default_rng(seed)
-    t = exchangeable(rng, 1, 1000, 0.9)[0] / np.sqrt(rng.chisquare(df, 1000) / df)
-    return gnp_test(stats.norm.isf(stats.t.sf(t, df))).reject.any()
+def null_table(rows, report):
+    silent = "and no warning"
+    header("Data, with no signal", "Default errs", silent, "Permutation errs", silent)
+    for name, scenario, options in rows:
+        report(name, partial(null_study, scenario, options))
+
+
+def false_alarms(report):
+    header("Clean normal data with signals", "Default warns", "Permutation warns")
+    for n, small in [(30, 15), (30, 8), (100, 20)]:
+        report(f"{small} against {n - small} rows", partial(clean_study, n, small))
+
+
+def k_fwer(report):
+    header("k or more false selections, default null", "k = 2", "k = 5", "k = 20")
+    golub = np.load(GOLUB)
+    report("golub, labels shuffled", partial(k_study, (golub["X"], golub["y"])))
+    for rho in (0.3, 0.7):
+        report(f"Correlation {rho}, 50 strong signals", partial(k_study, rho))
+
+
+def power(report):
+    header("Share found", "Default", "SelectFwe")
+    report("Ten signals at correlation 0.9", power_study)
+
+
+SECTIONS = {name: partial(null_table, rows) for name, rows in ROWS.items()} | {
+    "alarms": false_alarms,
+    "k": k_fwer,
+    "power": power,
+}
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--studies", type=int, default=2000)
-    seeds = range(parser.parse_args().studies)
+    parser.add_argument("--only", nargs="+", choices=SECTIONS, default=list(SECTIONS))
+    parser.add_argument("--jobs", type=int, default=-1)
+    arguments = parser.parse_args()
 
-    def mean_of(study):
-        return np.mean(Parallel(-1)(map(delayed(study), seeds)), axis=0)
+    def report(name, study):
+        outcomes = Parallel(arguments.jobs)(
+            map(delayed(study), range(arguments.studies))
+        )
+        row(name, *(f"{rate:.3f}" for rate in np.mean(outcomes, axis=0)))
 
-    print("| Data, with no signal | Default | Default, unwarned | Permutation |")
-    print("| --- | --- | --- | --- |")
-    runs = [(name, scenario, "linear") for name, scenario in SCENARIOS.items()]
-    runs.append(("Age as covariate, with ranks", partial(age, noise="normal"), "rank"))
-    for name, *settings in runs:
-        rates = " | ".join(f"{r:.3f}" for r in mean_of(partial(null_study, *settings)))
-        print(f"| {name} | {rates} |", flush=True)
-    ours, theirs = mean_of(power_study)
-    print(f"\nTen signals at correlation 0.9: {ours:.1%} found; SelectFwe {theirs:.1%}")
-    rate = mean_of(independent_denominators_study)
-    print(
-        f"gnp_test on converted t with 5 degrees of freedom, rho 0.9: FWER {rate:.3f}"
-    )
+    for name in arguments.only:
+        SECTIONS[name](report)
 
 
 if __name__ == "__main__":

@@ -18,6 +18,7 @@ from sklearn.feature_selection import SelectFwe, f_classif, f_regression
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
+from tables import header, row
 from threadpoolctl import threadpool_limits
 
 from skgnp import GNPSelector, gnp_test
@@ -62,16 +63,6 @@ def peak_bytes(work):
 
 def fitter(X, y, n_jobs=2, **options):
     return lambda: GNPSelector(n_jobs=n_jobs, random_state=0, **options).fit(X, y)
-
-
-def header(*names):
-    print()
-    row(*names)
-    row(*["---"] * len(names))
-
-
-def row(*cells):
-    print("| " + " | ".join(cells) + " |", flush=True)
 
 
 def size_of(X):

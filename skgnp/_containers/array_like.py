@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._libraries import library_of
+from .._libraries import library_of, refuse_unknown_array
 from .base import Container, check_layout
 from .chunked import DaskContainer
 from .dense import DenseContainer
@@ -21,6 +21,7 @@ class ArrayLikeContainer(DenseContainer):
     def open(cls, X: Any) -> Container:
         if library_of(X) == "xarray" and DaskContainer.accepts(X.data):
             return DaskContainer.open(X.data)
+        refuse_unknown_array(X, "X")
         if np.ma.isMaskedArray(X) and np.ma.is_masked(X):
             X = np.ma.filled(X.astype(float), np.nan)
         array = np.asarray(X)

@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import check_array
 
-from .._blocks import BLOCK_CELLS, Block, are_finite, digest
+from .._blocks import BLOCK_CELLS, Block, are_finite, digest, to_dense
 from .._checks import first_few
+from .._inspection.text import explain_blank_columns, no_columns_error
 from .._runner import Runner, progress, spans
 from .._typing import Array
 
@@ -82,6 +83,14 @@ class Container(ABC):
         """Return all of X for a user's statistic, protected against writes."""
         return self.select(np.arange(self.n_features))
 
+    def peek(self, rows: Array, columns: Array, runner: Runner) -> Array:
+        """Return a few rows of the columns, as a dense block."""
+        return self.collect(lambda block: to_dense(block[:, rows]).T, columns, runner).T
+
+    def densified(self) -> "Container":
+        """Return a view whose blocks are dense, and small enough for that."""
+        return self
+
     def sums(
         self, weights: Array, finish: Callable[[Array], Array], runner: Runner
     ) -> Array | None:
@@ -144,10 +153,10 @@ class Container(ABC):
         columns = np.arange(self.n_features)
         return self.reduce(digest, operator.add, columns, runner, "Hashing")
 
-    def check_finite(self) -> None:
+    def check_finite(self, columns: Array) -> None:
         with Runner() as runner:
-            finite = self.collect(are_finite, np.arange(self.n_features), runner)
-        self.refuse_missing(np.flatnonzero(~finite))
+            finite = self.collect(are_finite, columns, runner)
+        self.refuse_missing(columns[~finite])
 
     @property
     def labels(self) -> Array | None:
@@ -180,6 +189,8 @@ def check_layout(shape: tuple[int, ...], dtype: Any = float) -> None:
         )
     if np.dtype(dtype).kind == "c":
         raise ValueError("Complex data not supported: X must be real.")
+    if shape[0] and not shape[1]:
+        raise no_columns_error(shape[0])
     if 0 in shape:
         check_array(np.empty(shape))
 
@@ -189,6 +200,7 @@ def missing_values_error(names: Array) -> ValueError:
         f"X contains NaN or infinity, in columns {first_few(names)}. Drop those "
         "columns, or fill them first with an imputer such as "
         "sklearn.impute.SimpleImputer (after turning inf into NaN)."
+        f"{explain_blank_columns(names)}"
     )
 
 

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from .._blocks import Block, as_slice, digest
-from .._libraries import is_dask
+from .._blocks import Block, as_slice, digest, to_dense
+from .._libraries import is_dask, library_of
 from .._runner import Runner, progress, spans
 from .._typing import Array
 from .base import Container, Fold, Result, check_layout, missing_values_error
@@ -49,7 +49,7 @@ class DaskContainer(Container):
                 f"The chunks of a Dask array must be NumPy arrays of numbers; got "
                 f"{chunk_type.__name__} of {X.dtype}. Convert them with X.map_blocks."
             )
-        return cls(X)
+        return cls(X.map_blocks(_as_array, meta=np.empty((0, 0), X.dtype)))
 
     def read(self, columns: Array) -> Any:
         return self.data[:, as_slice(columns)].T
@@ -63,7 +63,7 @@ class DaskContainer(Container):
         positions = da.from_array(columns, chunks=(chosen.chunks[1],))
         return da.blockwise(_checked, "ij", chosen, "ij", positions, "j", meta=chosen)
 
-    def check_finite(self) -> None:
+    def check_finite(self, columns: Array) -> None:
         """Leave the check to `select`, where it is lazy."""
 
     def fingerprint(self, runner: Runner) -> str:
@@ -132,6 +132,18 @@ class DaskContainer(Container):
         return list(zip((columns[run] for run in runs), blocks, strict=True))
 
 
+def _as_array(chunk: Any) -> Array:
+    """Convert a chunk that is not the array it was declared to be."""
+    if np.ma.is_masked(chunk):
+        if chunk.dtype.kind != "f":
+            raise ValueError(
+                "X contains masked values, which whole numbers cannot hold as NaN. "
+                "Give its chunks a floating-point dtype."
+            )
+        return chunk.filled(np.nan)
+    return np.asarray(to_dense(chunk))
+
+
 def _checked(chunk: Array, positions: Array) -> Array:
     finite = np.isfinite(chunk).all(axis=0)
     if not finite.all():
@@ -143,7 +155,7 @@ def _chunk_sums(chunk: Array, weights: Array) -> Array:
     if not chunk.size:
         return np.zeros((1, len(weights) + 1, chunk.shape[1]))
     with Runner():
-        return raw_sums(np.asarray(chunk), weights)[None]
+        return raw_sums(chunk, weights)[None]
 
 
 def _quiet_sum(sums: Array, axis: Any, keepdims: Any) -> Array:
@@ -177,9 +189,9 @@ def _compute(result: Any, steps: list[Any], label: str, runner: Runner) -> Any:
 
     if not (runner.verbose and label):
         return result.compute()
-    client = getattr(get_scheduler(collections=[result]), "__self__", None)
+    client: Any = getattr(get_scheduler(collections=[result]), "__self__", None)
     with progress(label, len(steps), runner.verbose) as advance:
-        if client is None:
+        if library_of(client) != "distributed":
             keys = {step.key for step in steps}
             with Callback(posttask=lambda key, *_: key in keys and advance()):
                 return result.compute(optimize_graph=False)

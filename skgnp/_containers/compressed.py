@@ -1,5 +1,6 @@
 """A CSR or CSC matrix, which stays sparse."""
 
+import copy
 from collections.abc import Callable
 from functools import partial
 from itertools import pairwise
@@ -9,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from .._blocks import Block, digest
-from .._runner import Runner
+from .._runner import Runner, spans
 from .._typing import Array
 from .base import Container, Part, check_layout, has_finite_sum
 from .dense import read_only
@@ -30,6 +31,9 @@ class SparseContainer(Container):
     @classmethod
     def open(cls, X: Any) -> Container:
         check_layout(X.shape, X.dtype)
+        if X.dtype == np.float16:  # SciPy can hold it, but not compute with it
+            X = copy.copy(X)
+            X.data = X.data.astype(np.float32)
         return cls(X if X.format in ("csr", "csc") else X.tocsc())
 
     def read(self, columns: Array) -> Block:
@@ -42,6 +46,14 @@ class SparseContainer(Container):
         runs = _runs(block.indptr, cells, _FEATURE_OVERHEAD)
         return [(columns[run], partial(_lines, block, run)) for run in runs]
 
+    def peek(self, rows: Array, columns: Array, runner: Runner) -> Array:
+        X = self.data
+        chosen = X[rows][:, columns] if X.format == "csr" else X[:, columns][rows]
+        return chosen.toarray().T
+
+    def densified(self) -> Container:
+        return _DenseBlocks(self.data, self.frame)
+
     def select(self, columns: Array) -> Any:
         return self.data[:, columns].tocsr()
 
@@ -51,9 +63,9 @@ class SparseContainer(Container):
             return X.copy()
         return type(X)(tuple(map(read_only, (X.data, X.indices, X.indptr))), X.shape)
 
-    def check_finite(self) -> None:
+    def check_finite(self, columns: Array) -> None:
         if not has_finite_sum(self.data.data):
-            super().check_finite()
+            super().check_finite(columns)
 
     def fingerprint(self, runner: Runner) -> str:
         return self.data.format + digest(self.data)
@@ -83,6 +95,15 @@ class SparseContainer(Container):
                 total[:-1] += products
                 total[-1] += squares
         return finish(total)
+
+
+class _DenseBlocks(SparseContainer):
+    def _parts(self, columns: Array, cells: int) -> list[Part]:
+        block = self.read(columns)
+        return [
+            (columns[run], partial(lambda run: _lines(block, run).toarray(), run))
+            for run in spans(len(columns), cells // self.n_samples)
+        ]
 
 
 def _runs(indptr: Array, entries: int, overhead: int) -> list[slice]:

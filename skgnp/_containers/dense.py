@@ -26,9 +26,13 @@ class DenseContainer(Container):
     def whole(self) -> Array:
         return read_only(self.data)
 
-    def check_finite(self) -> None:
-        if not has_finite_sum(self.data):
-            super().check_finite()
+    def peek(self, rows: Array, columns: Array, runner: Runner) -> Array:
+        return self.data[np.ix_(rows, columns)].T
+
+    def check_finite(self, columns: Array) -> None:
+        # One pass over everything beats gathering many columns.
+        if 16 * len(columns) < self.n_features or not has_finite_sum(self.data):
+            super().check_finite(columns)
 
     def fingerprint(self, runner: Runner) -> str:
         flipped = _is_column_major(self.data)

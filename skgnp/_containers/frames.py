@@ -10,7 +10,7 @@ import pandas as pd
 from pandas.api import types
 
 from .._blocks import as_slice
-from .._checks import first_few
+from .._inspection.text import text_error
 from .._libraries import library_of
 from .._typing import Array
 from .base import Container, check_layout
@@ -32,6 +32,10 @@ class FrameContainer(Container):
     @abstractmethod
     def _to_floats(self, frame: Any) -> Array: ...
 
+    @abstractmethod
+    def _to_whole_numbers(self, frame: Any, dtype: np.dtype) -> Array:
+        """Convert integers and bools without passing through floats."""
+
     def read(self, columns: Array) -> Array:
         with self._lock:
             by_position = getattr(self.data, "iloc", self.data)
@@ -41,9 +45,12 @@ class FrameContainer(Container):
         if not len(columns):
             return np.empty((self.n_samples, 0))
         chosen = take_columns(self.data, columns)
-        dtypes = {str(dtype).lower() for dtype in chosen.dtypes}
+        kinds = [_numpy_dtype(dtype) for dtype in set(chosen.dtypes)]
+        common = np.result_type(*kinds)
+        if common.kind in "biu":
+            return self._to_whole_numbers(chosen, common)
         values = self._to_floats(chosen)
-        return values.astype(np.float32) if dtypes == {"float32"} else values
+        return values.astype(np.float32) if set(kinds) == {np.dtype("f4")} else values
 
     def whole(self) -> Array:
         with self._lock:
@@ -67,11 +74,13 @@ class PandasContainer(FrameContainer):
         doubtful = {dtype for dtype in distinct if not _is_real(dtype)}
         if doubtful:
             suspects = (j for j, dtype in enumerate(dtypes) if dtype in doubtful)
-            _refuse_columns(
-                [X.columns[j] for j in suspects if not _has_numbers(X.iloc[:, j])]
-            )
-        elif all(isinstance(d, pd.SparseDtype) and d.fill_value == 0 for d in distinct):
-            uniform = X if len(distinct) == 1 else X.astype(pd.SparseDtype(float, 0))
+            text = [j for j in suspects if not _has_numbers(X.iloc[:, j])]
+            if text:
+                raise text_error(X.columns[text], X.iloc[:, text[:5]], X.shape[1])
+        elif all(map(_is_sparse_with_zeros, distinct)):
+            # SciPy has no float16.
+            is_usable = len(distinct) == 1 and dtypes[0].subtype != np.float16
+            uniform = X if is_usable else X.astype(pd.SparseDtype(float, 0))
             return SparseContainer(uniform.sparse.to_coo().tocsc(), X)
         elif (
             len(distinct) == 1 and isinstance(dtypes[0], np.dtype) and _is_one_array(X)
@@ -85,6 +94,11 @@ class PandasContainer(FrameContainer):
         except (TypeError, ValueError):  # it holds pd.NA
             return frame.to_numpy(dtype=object, na_value=np.nan).astype(float)
 
+    def _to_whole_numbers(self, frame: Any, dtype: np.dtype) -> Array:
+        if frame.isna().any(axis=None):
+            return self._to_floats(frame)
+        return frame.astype(dtype).to_numpy()
+
 
 class PolarsContainer(FrameContainer):
     @staticmethod
@@ -96,24 +110,44 @@ class PolarsContainer(FrameContainer):
         if not hasattr(X, "shape"):
             raise TypeError("X is a polars LazyFrame. Pass X.collect().")
         check_layout(X.shape)
-        _refuse_columns(
-            [
-                name
-                for name, dtype in X.schema.items()
-                if not (dtype.is_numeric() or str(dtype) == "Boolean")
-            ]
-        )
+        text = [
+            name
+            for name, dtype in X.schema.items()
+            if not (dtype.is_numeric() or str(dtype) == "Boolean")
+        ]
+        if text:
+            first = pd.DataFrame(
+                {name: X.get_column(name).to_list() for name in text[:5]}
+            )
+            raise text_error(text, first, X.shape[1])
         return cls(X)
 
     def _to_floats(self, frame: Any) -> Array:
         return frame.cast(float).to_numpy()
+
+    def _to_whole_numbers(self, frame: Any, dtype: np.dtype) -> Array:
+        return frame.to_numpy()
 
 
 def take_columns(frame: Any, columns: Array) -> Any:
     """Return columns of a pandas or polars frame by position, dtypes unchanged."""
     if isinstance(frame, pd.DataFrame):
         return frame.take(columns, axis=1)
-    return frame[:, columns.tolist()] if len(columns) else frame.drop(frame.columns)
+    import polars as pl
+
+    # By position, since polars reads a name such as "^c$" as a pattern.
+    return frame[:, columns.tolist()] if len(columns) else frame.drop(pl.all())
+
+
+def _numpy_dtype(dtype: Any) -> np.dtype:
+    """Match a nullable, Arrow or polars dtype by name; float64 if NumPy has none."""
+    name = str(getattr(dtype, "numpy_dtype", dtype)).lower().replace("boolean", "bool")
+    return np.dtype(name if name in np.sctypeDict else float)
+
+
+def _is_sparse_with_zeros(dtype: Any) -> bool:
+    is_sparse = isinstance(dtype, pd.SparseDtype) and dtype.fill_value is not pd.NA
+    return is_sparse and dtype.fill_value == 0
 
 
 def _is_one_array(X: pd.DataFrame) -> bool:
@@ -137,11 +171,3 @@ def _has_numbers(column: pd.Series) -> bool:
     return kind.startswith("mixed") and not any(
         isinstance(value, _NOT_NUMBERS) for value in column
     )
-
-
-def _refuse_columns(names: list[Any]) -> None:
-    if names:
-        raise ValueError(
-            f"X must hold real numbers, but columns {first_few(names)} hold text, "
-            "dates or other values. Drop or encode them, or pass them as covariates."
-        )

@@ -14,14 +14,17 @@ from .base import Container
 from .frames import take_columns
 
 
-def select(X: Container, columns: Array, output: str) -> Any:
-    """Return the columns in the form from which `set_output` loses nothing."""
+def select(X: Container, columns: Array, checked: Array, output: str) -> Any:
+    """Return the columns in the form from which `set_output` loses nothing.
+
+    NaN and inf are refused in the `checked` columns.
+    """
     if output != "default" and is_dask(X.data):
         raise ValueError(
             f"{output} output would bring a Dask array into local memory. Use "
             "set_output(transform='default'), and get_feature_names_out for the names."
         )
-    X.check_finite()
+    X.check_finite(checked)
     if output == library_of(X.frame):
         return take_columns(X.frame, columns)
     return X.select(columns)

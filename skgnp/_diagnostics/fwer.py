@@ -14,6 +14,8 @@ from sklearn.utils.parallel import Parallel, delayed
 from .._checks import check_count, draw_seed, refuse
 from .._typing import Array, Seed
 
+MAX_SHUFFLES = 10_000_000
+
 
 class ConfidenceInterval(NamedTuple):
     low: float
@@ -60,7 +62,7 @@ def estimate_fwer(
     X : array-like of shape (n_samples, n_features)
     y : array-like of shape (n_samples,)
     n_shuffles : int, default=1000
-        Number of refits.
+        Number of refits, at most 10,000,000.
     random_state : int, Generator, RandomState or None, default=None
         Seeds the shuffles, and the selector if it has no seed of its own.
     n_jobs : int or None, default=None
@@ -86,7 +88,7 @@ def estimate_fwer(
     """
     if isinstance(selector, type) or not hasattr(selector, "get_support"):
         refuse("selector", "a scikit-learn selector, with get_support", selector)
-    n_shuffles = check_count("n_shuffles", n_shuffles, 1)
+    n_shuffles = check_count("n_shuffles", n_shuffles, 1, MAX_SHUFFLES)
     seeds = np.random.default_rng(draw_seed(random_state)).integers(
         2**32, size=n_shuffles
     )
@@ -96,9 +98,11 @@ def estimate_fwer(
         refuse("y", "an array with one row per sample", y.item())
 
     batches = np.array_split(seeds, min(8 * effective_n_jobs(n_jobs), n_shuffles))
-    counts = Parallel(n_jobs)(
-        delayed(_count_selected)(selector, X, y, batch) for batch in batches
-    )
+    # Refits in threads restore the filters out of turn, so restore them here as well.
+    with warnings.catch_warnings(action="ignore"):
+        counts = Parallel(n_jobs)(
+            delayed(_count_selected)(selector, X, y, batch) for batch in batches
+        )
     n_selected = np.concatenate(counts)
     errors = stats.binomtest(int(np.count_nonzero(n_selected)), n_shuffles)
     interval = ConfidenceInterval(*map(float, errors.proportion_ci()))

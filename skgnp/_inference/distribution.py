@@ -8,13 +8,16 @@ from numpy.typing import ArrayLike
 from scipy import special
 from scipy.optimize.elementwise import find_root
 
-from .._checks import check_count, check_flag, check_rho, draw_seed
+from .._checks import check_count, check_flag, check_rho, draw_seed, refuse
 from .._special import log1mexp
 from .._typing import Array, Seed
 from .tail import log_tail
 
 # Widens a bracket, so that rounding cannot leave the root outside.
 _SLACK = 1e-6
+_MAX_N = 1e100
+# SciPy's incomplete beta function starts to fail beyond this.
+_MAX_K = 10**9
 
 
 @dataclass(frozen=True)
@@ -27,13 +30,13 @@ class MaxNormal:
     Parameters
     ----------
     n : int
-        Number of statistics.
+        Number of statistics, at most 1e100.
     rho : float in [0, 1]
         Correlation of every pair.
     two_sided : bool, default=True
         Whether the statistics are ordered by absolute value.
     k : int, default=1
-        Which statistic, counted from the largest. At most `n`.
+        Which statistic, counted from the largest. At most `n`, and at most 1e9.
 
     Examples
     --------
@@ -54,7 +57,9 @@ class MaxNormal:
         check_rho(self.rho)
         check_flag("two_sided", self.two_sided)
         object.__setattr__(self, "n", check_count("n", self.n, 1))
-        object.__setattr__(self, "k", check_count("k", self.k, 1, self.n))
+        if self.n > _MAX_N:
+            refuse("n", f"at most {_MAX_N:g}", self.n)
+        object.__setattr__(self, "k", check_count("k", self.k, 1, min(self.n, _MAX_K)))
         object.__setattr__(self, "rho", float(self.rho))
 
     def cdf(self, x: ArrayLike) -> Any:
@@ -92,7 +97,7 @@ class MaxNormal:
         noise = np.sqrt(1 - self.rho)
         # Given the common factor, the statistic's own tail area is a uniform
         # order statistic.
-        area = rng.beta(self.k, self.n - self.k + 1, size)
+        area = rng.beta(self.k, float(self.n - self.k + 1), size)
         if not self.two_sided:
             return common - noise * special.ndtri(area)
         if self.rho == 1:
@@ -107,7 +112,7 @@ class MaxNormal:
 
     def _log_tail(self, x: ArrayLike, lower: bool) -> Array:
         return log_tail(
-            x, self.n, self.rho, two_sided=self.two_sided, k=self.k, lower=lower
+            x, float(self.n), self.rho, two_sided=self.two_sided, k=self.k, lower=lower
         )
 
     def _quantile(self, below: Array, above: Array) -> Any:
@@ -126,12 +131,12 @@ class MaxNormal:
     def _solve(self, area: Array, lower: bool) -> Array:
         log_area, log_sides = np.log(area), np.log(1 + self.two_sided)
         if self.rho == 0 and not lower:
-            single = special.betaincinv(self.k, self.n - self.k + 1, area)
+            single = special.betaincinv(self.k, float(self.n - self.k + 1), area)
             if np.all(single > 1e-290):
                 return -special.ndtri_exp(np.log(single) - log_sides)
 
         # Bonferroni's inequality, applied to each tail, brackets the root.
-        log_bound = log_area - np.log(self.n) - log_sides
+        log_bound = log_area - np.log(float(self.n)) - log_sides
         high = _SLACK - special.ndtri_exp(log_bound)
         low = -high - 1
         if self.two_sided:

@@ -11,6 +11,7 @@ from .._options import refuse_conflicts
 from .._typing import Array
 from .distribution import MaxNormal
 from .interpolation import evaluate_smooth
+from .least_favourable import LeastFavourable
 from .rho import rho_of_rows, rho_of_suffixes
 from .statistics import ALTERNATIVES, as_scores
 from .tail import certainly_exceeded, log_tail
@@ -44,7 +45,8 @@ class ExchangeableTest:
     """The paper's procedure and its extensions, on checked statistics.
 
     `rho` is the correlation of all of `z`. `rho_method` says how to estimate it
-    again at each step down, and is None when it is known.
+    again at each step down, and is None otherwise. `rho_is_floor` marks an
+    estimate that the truth may exceed, where that is not the safe side.
     """
 
     z: Array
@@ -53,6 +55,7 @@ class ExchangeableTest:
     rho_method: str | None
     step_down: bool
     k: int
+    rho_is_floor: bool = False
 
     @classmethod
     def of(
@@ -61,7 +64,9 @@ class ExchangeableTest:
         """Set up the test, estimating rho if it names a method."""
         check_k_fits(k, len(z))
         if isinstance(rho, str):
-            return cls(z, alternative, float(rho_of_rows(z, rho)), rho, step_down, k)
+            return cls(
+                z, alternative, float(rho_of_rows(z, rho)), rho, step_down, k, k > 1
+            )
         return cls(z, alternative, float(rho), None, step_down, k)
 
     @property
@@ -91,6 +96,11 @@ class ExchangeableTest:
         largest = MaxNormal(len(scores), self.rho, two_sided=self.two_sided)
         return adjusted, float(largest.sf(descending[0]))
 
+    def threshold(self, alpha: float, reject: Array) -> float:
+        """Return the critical value at the step where the procedure stops."""
+        value = self.last_law(reject).isf(alpha)
+        return max(value, self._worst().isf(alpha)) if self.rho_is_floor else value
+
     def last_law(self, reject: Array) -> MaxNormal:
         """Return the null law at the step where the procedure stops."""
         n, rho = len(self.z), self.rho
@@ -100,6 +110,9 @@ class ExchangeableTest:
             if self.rho_method:
                 rho = max(rho, float(rho_of_rows(rest, self.rho_method)))
         return MaxNormal(n, rho, two_sided=self.two_sided, k=self.k)
+
+    def _worst(self) -> LeastFavourable:
+        return LeastFavourable(len(self.z), self.rho, self.two_sided, self.k)
 
     def _hopeless(self) -> float:
         return certainly_exceeded(len(self.z), self.rho, self.two_sided, self.k)
@@ -113,6 +126,8 @@ class ExchangeableTest:
             log_p[inside] = tail(descending[inside])
         else:
             log_p[inside] = evaluate_smooth(tail, descending[inside][::-1])[::-1]
+        if self.rho_is_floor:
+            log_p = np.maximum(log_p, self._worst().logsf(descending))
         # Rounding must not rank a weaker score above a stronger one.
         return np.maximum.accumulate(np.exp(np.minimum(log_p, 0)))
 

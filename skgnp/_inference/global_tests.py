@@ -50,7 +50,9 @@ def global_pvalue(z: ArrayLike, method: str = "gnp") -> Any:
     array([0.0244, 0.0081])
     """
     check_choice("method", method, GLOBAL_TESTS)
-    pvalues = GLOBAL_TESTS[method](read_statistics(z, allow_rows=True))
+    uses_rho = GLOBAL_TESTS[method] in (_gnp, _follmann_proschan)
+    values = read_statistics(z, allow_rows=True, needs_signs=uses_rho)
+    pvalues = GLOBAL_TESTS[method](values)
     if isinstance(z, pd.DataFrame):
         return pd.Series(pvalues, index=z.index, name="pvalue")
     return float(pvalues) if np.ndim(pvalues) == 0 else pvalues
@@ -83,7 +85,8 @@ def _harmonic_mean_landau(z: Array) -> Array:
 def _follmann_proschan(z: Array) -> Array:
     n = z.shape[-1]
     variance = (1 + (n - 1) * rho_of_rows(z, "mom")) / n
-    return _two_sided(z.mean(axis=-1) / np.sqrt(variance))
+    # Opposite infinities cancel, as any other opposite values do.
+    return _two_sided(np.clip(z, -1e100, 1e100).mean(axis=-1) / np.sqrt(variance))
 
 
 GLOBAL_TESTS: dict[str, Callable[[Array], Array]] = {

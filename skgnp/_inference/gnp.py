@@ -56,7 +56,8 @@ def gnp_test(
     ----------
     z : array-like of shape (n,)
         Signed statistics, each standard normal under its null hypothesis. A
-        pandas Series keeps its labels in the result.
+        pandas Series keeps its labels in the result. Infinity, from a p-value of 0,
+        is allowed.
     alpha : float in (0, 1], default=0.05
         Bound on the chance of `k_fwer` or more false rejections.
     alternative : {"two-sided", "greater", "less"}, default="two-sided"
@@ -67,7 +68,8 @@ def gnp_test(
         Remove the largest statistic, estimate rho from the rest and test again,
         until a test fails. Adjusted p-values above 0.5 are then upper bounds.
     k_fwer : int, default=1
-        Accept up to ``k_fwer - 1`` false rejections. Not with `step_down`.
+        Accept up to ``k_fwer - 1`` false rejections. Not with `step_down`. Above 1,
+        an estimate of rho is only a floor: the test holds for any rho above it.
 
     Returns
     -------
@@ -94,13 +96,13 @@ def gnp_test(
     alpha = check_alpha(alpha)
     check_rho(rho, RHO_METHODS)
     check_procedure(alternative, step_down, k_fwer)
-    values = read_statistics(z)
+    values = read_statistics(z, needs_signs=isinstance(rho, str))
 
     test = ExchangeableTest.of(values, alternative, rho, step_down, int(k_fwer))
     adjusted, pvalue = test.adjust()
     reject = adjusted <= alpha
     scores = as_scores(values, alternative)
-    critical = align_threshold(test.last_law(reject).isf(alpha), scores, reject)
+    critical = align_threshold(test.threshold(alpha, reject), scores, reject)
 
     if isinstance(z, pd.Series):
         adjusted = pd.Series(adjusted, index=z.index, name="adjusted_pvalue")

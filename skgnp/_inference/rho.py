@@ -41,7 +41,7 @@ def estimate_rho(z: ArrayLike, method: str = "mom") -> Any:
     0.75
     """
     check_choice("method", method, RHO_METHODS)
-    rho = rho_of_rows(read_statistics(z, allow_rows=True), method)
+    rho = rho_of_rows(read_statistics(z, allow_rows=True, needs_signs=True), method)
     return float(rho) if rho.ndim == 0 else rho
 
 

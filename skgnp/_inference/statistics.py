@@ -6,11 +6,10 @@ import numpy as np
 import pandas as pd
 
 from .._checks import first_few
+from .._inspection.statistics import warn_if_pvalues, warn_if_unsigned
 from .._typing import Array
-from .._warnings import warn
 
 ALTERNATIVES = ("two-sided", "greater", "less")
-_MANY = 20
 
 
 def as_scores(z: Array, alternative: str) -> Array:
@@ -20,8 +19,8 @@ def as_scores(z: Array, alternative: str) -> Array:
     return z.copy() if alternative == "greater" else -z
 
 
-def read_statistics(z: Any, *, allow_rows: bool = False) -> Array:
-    """Return z as finite floats, or say what is wrong with it."""
+def read_statistics(z: Any, *, allow_rows: bool = False, needs_signs: bool) -> Array:
+    """Return z as floats, or say what is wrong with it."""
     values = _as_floats(z)
     if values.ndim not in ((1, 2) if allow_rows else (1,)):
         rows = ", or a matrix with one experiment a row" if allow_rows else ""
@@ -31,23 +30,16 @@ def read_statistics(z: Any, *, allow_rows: bool = False) -> Array:
     if values.size == 0:
         raise ValueError("z is empty: give at least one statistic.")
 
-    bad = np.atleast_2d(~np.isfinite(values)).any(axis=0)
+    bad = np.atleast_2d(np.isnan(values)).any(axis=0)
     if bad.any():
         where = z.index[bad] if isinstance(z, pd.Series) else np.flatnonzero(bad)
         raise ValueError(
-            f"z contains NaN or infinity, at {first_few(where)}. "
-            "Drop those statistics or give them finite values."
+            f"z contains NaN, at {first_few(where)}. "
+            "Drop those statistics or give them values."
         )
-    warn_if_pvalues(values)
+    if not warn_if_pvalues(values) and needs_signs and values.ndim == 1:
+        warn_if_unsigned(values)
     return values
-
-
-def warn_if_pvalues(z: Array) -> None:
-    if z.shape[-1] >= _MANY and z.min() >= 0 and z.max() <= 1:
-        warn(
-            "Every value of z lies in [0, 1], so these look like p-values. Pass "
-            "signed z statistics: sign * scipy.stats.norm.isf(p / 2) for two-sided p."
-        )
 
 
 def _as_floats(z: Any) -> Array:

@@ -5,74 +5,26 @@ alternative. Products in float32 only find the few tiles that can matter, and th
 are redone in float64. So the result depends on neither the tiling nor the container.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
-
 import numpy as np
 from scipy import sparse
 
-from .._blocks import Block, as_slice
-from .._runner import Runner, spans
-from .._study.design import Design
-from .._study.shuffles import Shuffles, shuffled_bases
+from .._blocks import Block
+from .._study.shuffles import shuffled_bases
 from .._typing import Array
+from .scan import Scan
 from .summaries import standardise
-from .tallies import Record, Tally, Tile
+from .tallies import Tile
 
-_TILE_CELLS = 2**18
-_BATCH_CELLS = 2**21
-_BATCH_DIRECTIONS = 1024
 # Far above the float32 error of a product of two unit vectors.
 _FLOAT32_MARGIN = 1e-4
 
 
-@dataclass(frozen=True)
-class ProductScan:
-    """A container's `Fold` that feeds a tally."""
+class ProductScan(Scan["_Run"]):
+    def _run(self, values: Block, columns: Array) -> "_Run":
+        return _Run(standardise(values, self.design.nuisance)[0], columns)
 
-    prepare: Callable[[Block], Block]
-    design: Design
-    shuffles: Shuffles
-    alternative: str
-    tally: Tally
-
-    @property
-    def batches(self) -> list[slice]:
-        directions = min(_BATCH_CELLS // self.design.n_samples, _BATCH_DIRECTIONS)
-        return spans(self.shuffles.count, directions // len(self.design.basis))
-
-    @property
-    def steps(self) -> int:
-        return len(self.batches)
-
-    def merge(self, first: Record, second: Record) -> Record:
-        return self.tally.merge(first, second)
-
-    def add(
-        self,
-        block: Block,
-        columns: Array,
-        earlier: Record | None,
-        runner: Runner,
-        advance: Callable[[], Any],
-    ) -> Record:
-        order = as_slice(self.tally.order(columns))
-        unit, _ = standardise(self.prepare(block[order]), self.design.nuisance)
-        batches, columns = self.batches, columns[order]
-        width = _TILE_CELLS // (batches[0].stop * len(self.design.basis))
-        runs = [
-            _Run(unit[span], columns[span])
-            for span in spans(len(columns), min(width, 4096))
-        ]
-        before, records = earlier or self.tally.start(self.shuffles.count), []
-        for record in runner.map(lambda b: self._scan_batch(runs, b, before), batches):
-            records.append(record)
-            advance()
-        return self.tally.join(records, before)
-
-    def _scan_batch(self, runs: list["_Run"], batch: slice, earlier: Record) -> Record:
-        bases = shuffled_bases(self.design, self.shuffles.rows(batch))
+    def _tiles(self, runs: list["_Run"], rows: Array) -> list[Tile]:
+        bases = shuffled_bases(self.design, rows)
         if self.alternative == "less":
             np.negative(bases, out=bases)
         quick_bases = bases.astype(np.float32)
@@ -83,10 +35,12 @@ class ProductScan:
                 run.columns,
                 rough - run.margin,
                 rough + run.margin,
-                lambda chosen: self._strengths(run.exact, bases.take(chosen, axis=2)),
+                lambda chosen, _: self._strengths(
+                    run.exact, bases.take(chosen, axis=2)
+                ),
             )
 
-        return self.tally.count(list(map(tile, runs)), earlier.part(batch), batch)
+        return list(map(tile, runs))
 
     def _strengths(self, unit: Block, bases: Array) -> Array:
         n_samples, n_directions, n_shuffles = bases.shape

@@ -1,6 +1,7 @@
 """How far the features of a small block are from what the test assumes."""
 
 import numpy as np
+from scipy import special
 
 from .._blocks import Block, to_dense
 from .._study.design import Design, unit_residuals
@@ -36,6 +37,52 @@ def excess_variance(block: Block, design: Design) -> Array:
     excess = n * np.einsum("ij,ij->i", leverage, squares @ covariates)
     return np.stack(
         [excess, n * np.linalg.norm(leverage, axis=1) * squares.std(axis=1)]
+    )
+
+
+def pooled_squares(block: Block, design: Design) -> Array:
+    """Return each row's squared residuals, summed over the features."""
+    return np.nansum(_directions(block, design)[1] ** 2, axis=0)
+
+
+def shared_excess(squares: Array, design: Design, along: Array) -> tuple[Array, Array]:
+    """Return `excess_variance` for a typical feature, from `pooled_squares`.
+
+    Only the spread that varies `along` these orthonormal rows counts.
+    """
+    n, covariates = design.n_samples, along.T
+    # A row of high leverage has a small residual even when all rows are alike.
+    expected = np.maximum(1 - np.square(design.weights).sum(axis=0), 1e-3)
+    relative = squares / expected
+    relative /= max(relative.sum(), 1e-300)
+    leverage = np.square(design.basis).mean(axis=0) @ covariates
+    trend = relative @ covariates
+    noise = (relative - covariates @ trend).std()
+    return n * leverage @ trend, n * np.linalg.norm(leverage) * noise
+
+
+def robust_test(block: Block, design: Design, classes: Array) -> Array:
+    """Test each feature with a variance per class, as Welch's t does for two.
+
+    The rows are its p-value, and the p-value of equal variances (Bartlett's test).
+    """
+    fit, residual = _split(block, design)
+    weights = np.bincount(classes, np.square(design.basis).sum(axis=0))
+    df = np.bincount(classes, 1 - np.square(design.weights).sum(axis=0))
+    squares = np.array([np.bincount(classes, row) for row in residual**2])
+    known = df > 1e-6  # a class of one row borrows the others' variance
+    df = np.where(known, df, design.residual_df)
+    parts = weights * np.where(known, squares, squares.sum(axis=1)[:, None]) / df
+    expected = np.maximum(parts.sum(axis=1), PERFECT_FIT)
+    shared_df = expected**2 / np.maximum((parts**2 / df).sum(axis=1), PERFECT_FIT**2)
+    f = np.square(fit).sum(axis=1) / expected
+    variances, df = np.maximum(squares / df, PERFECT_FIT)[:, known], df[known]
+    unevenness = df.sum() * np.log(variances @ df / df.sum()) - np.log(variances) @ df
+    return np.stack(
+        [
+            special.fdtrc(len(design.basis), shared_df, f),
+            special.chdtrc(max(len(df) - 1, 1), np.maximum(unevenness, 0)),
+        ]
     )
 
 

@@ -6,10 +6,15 @@ gets the strengths tile by tile, and asks for exact ones only where they can mat
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
+from typing import TypeAlias
 
 import numpy as np
 
 from .._typing import Array
+
+# Given bounds on each strength, marks those that can change the record.
+Matters: TypeAlias = Callable[[Array, Array], Array]
 
 
 @dataclass(frozen=True)
@@ -19,12 +24,23 @@ class Tile:
     columns: Array
     at_least: Array  # bounds on each shuffle's largest strength
     at_most: Array
-    strengths: Callable[[Array], Array]  # (features, shuffles), for chosen shuffles
+    # (features, chosen shuffles). A lower bound will do where one does not matter.
+    strengths: Callable[[Array, Matters], Array]
 
     @classmethod
     def known(cls, columns: Array, strengths: Array) -> "Tile":
         largest = strengths.max(axis=0)
-        return cls(columns, largest, largest, lambda chosen: strengths[:, chosen])
+        return cls(columns, largest, largest, lambda chosen, _: strengths[:, chosen])
+
+    @classmethod
+    def unbounded(
+        cls,
+        columns: Array,
+        n_shuffles: int,
+        strengths: Callable[[Array, Matters], Array],
+    ) -> "Tile":
+        infinite = np.full(n_shuffles, np.inf)
+        return cls(columns, -infinite, infinite, strengths)
 
 
 @dataclass(frozen=True)
@@ -60,7 +76,9 @@ class Tally:
         for tile in tiles:
             chosen = np.flatnonzero(tile.at_most >= np.maximum(floor, largest[0]))
             if len(chosen):
-                strengths = tile.strengths(chosen)
+                strengths = tile.strengths(
+                    chosen, partial(self._matters, largest[:, chosen])
+                )
                 largest[:, chosen] = self._largest(largest[:, chosen], strengths)
         return Record(largest)
 
@@ -84,6 +102,9 @@ class Tally:
         """Count the shuffles that tell against each feature."""
         kth = np.sort(record.largest[0])
         return len(kth) - np.searchsorted(kth, bars)
+
+    def _matters(self, earlier: Array, low: Array, high: Array) -> Array:
+        return high >= self._largest(earlier, low)[0]
 
     def _largest(self, largest: Array, other: Array) -> Array:
         if self.k == 1:
@@ -119,7 +140,9 @@ class StepDown(Tally):
             previous, last_place = places[-1], max(last_place, places[-1])
             chosen = np.flatnonzero(tile.at_most >= weaker)
             if len(chosen):
-                strengths = tile.strengths(chosen)
+                strengths = tile.strengths(
+                    chosen, partial(self._matters, weaker[chosen])
+                )
                 peak, shuffles = strengths.max(axis=0), batch.start + chosen
                 stretches.append(self._stretches(shuffles, places[-1], peak))
                 # Only here can the reach change from one of its bars to the next.
@@ -138,6 +161,9 @@ class StepDown(Tally):
         counts = np.cumsum(opened - closed)[:-1]
         # A feature passes only if all the stronger ones do.
         return np.maximum.accumulate(counts[::-1])[::-1][self._places]
+
+    def _matters(self, earlier: Array, low: Array, high: Array) -> Array:
+        return high >= np.maximum(np.maximum.accumulate(low), earlier)
 
     def _within(self, shuffles: Array, places: Array, strengths: Array) -> Array:
         running = np.maximum.accumulate(strengths.T, axis=1)

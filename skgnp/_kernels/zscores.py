@@ -1,6 +1,7 @@
 """From a share of explained variance to z, through the tail of its t or F."""
 
 from functools import lru_cache
+from typing import TypeAlias
 
 import numpy as np
 from numpy.polynomial import Chebyshev
@@ -9,6 +10,9 @@ from scipy import special
 from .._special import log_beta_tail
 from .._study.design import Design
 from .._typing import Array
+from .tallies import Matters
+
+Df: TypeAlias = float | Array
 
 # Less than this is rounding error. The floor gives perfect fits one finite z.
 PERFECT_FIT = 1e-24
@@ -37,6 +41,54 @@ def convert(correlation: Array, unexplained: Array, design: Design) -> Array:
     return result
 
 
+def convert_odds(root: Array, model_df: Df, df: Df, signed: bool) -> Array:
+    """Do as `convert`, given the signed root of explained over unexplained variance."""
+    unexplained = 1 / (1 + root**2)
+    return _by_beta_tail(root * np.sqrt(unexplained), unexplained, model_df, df, signed)
+
+
+def scores_that_matter(
+    root: Array, model_df: Df, df: Df, signed: bool, matters: Matters
+) -> Array:
+    """Return z where it matters and a lower bound elsewhere; -inf where `root` is NaN.
+
+    The tail function is far too slow for every feature and shuffle.
+    """
+    with np.errstate(invalid="ignore", divide="ignore"):
+        low, high = score_bounds(root, model_df, df, signed)
+    scores = np.fmax(low, -np.inf)
+    cells = np.nonzero(matters(scores, high))
+    root, *dfs = (
+        np.broadcast_to(each, low.shape)[cells] for each in (root, model_df, df)
+    )
+    scores[cells] = convert_odds(root, dfs[0], dfs[1], signed)[0]
+    return scores
+
+
+def score_bounds(
+    root: Array, model_df: Df, df: Df, signed: bool
+) -> tuple[Array, Array]:
+    """Bracket z by way of -log(1 - R**2), which is nearly a scaled chi-square.
+
+    Its density is that of a gamma law times a monotone factor, for each of the two
+    scales used here, and the factors run opposite ways.
+    """
+    log_odds = np.log1p(root**2)
+    if signed:
+        far = np.copysign(np.sqrt(df * log_odds), root)
+        near = far * np.sqrt(1 - 0.5 / df)
+        return np.minimum(near, far), np.maximum(near, far)
+
+    def signed_root(scale: Array) -> Array:
+        ratio = np.maximum(scale * log_odds / model_df, 1e-300)
+        return np.sign(ratio - 1) * np.sqrt(model_df * (ratio - 1 - np.log(ratio)))
+
+    shifted = df + model_df / 2 - 1
+    # A chi-square's z lies a little above the signed root of its likelihood ratio.
+    high = signed_root(np.maximum(df, shifted)) + 0.6 / np.sqrt(model_df)
+    return signed_root(np.minimum(df, shifted)), np.maximum(high, -7.9)
+
+
 @lru_cache(maxsize=64)
 def _series(df: int) -> Chebyshev | None:
     """Fit z / r as a polynomial in r**2, over the range where most features lie.
@@ -56,7 +108,7 @@ def _series(df: int) -> Chebyshev | None:
 
 
 def _by_beta_tail(
-    correlation: Array, unexplained: Array, model_df: int, df: int, signed: bool
+    correlation: Array, unexplained: Array, model_df: Df, df: Df, signed: bool
 ) -> Array:
     explained, unexplained = correlation**2, np.maximum(unexplained, PERFECT_FIT)
     half_model, half_error = model_df / 2, df / 2

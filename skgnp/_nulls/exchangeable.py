@@ -1,10 +1,9 @@
 """Hiltunen and Rho's null: the z are normal, with one common correlation."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._inference.distribution import MaxNormal
 from .._inference.exchangeable import ExchangeableTest
 from .._kernels.correlation import mean_correlation, weighted_sum
 from .._statistics.base import Observed
@@ -20,6 +19,7 @@ class ExchangeableNull(Null):
     rho_method: str | None  # an estimate from z, which each step down makes again
     step_down: bool
     k: int
+    rho_is_floor: bool = False
 
     @classmethod
     def fit(cls, problem: Problem, observed: Observed, seed: int) -> Adjustment:
@@ -36,17 +36,26 @@ class ExchangeableNull(Null):
             rho = mean_correlation(sums, statistic.design)
         z = observed.z[observed.tested]
         test = ExchangeableTest.of(z, direction, rho, step_down, k)
-        null = cls(test.rho, direction, test.rho_method, step_down, k)
+        test = replace(test, rho_is_floor=k > 1 and isinstance(options.rho, str))
+        null = cls(
+            test.rho, direction, test.rho_method, step_down, k, test.rho_is_floor
+        )
         return Adjustment(null, *test.adjust())
 
     def threshold(self, alpha: float, z: Array, reject: Array) -> float:
-        return self.last_law(z, reject).isf(alpha)
+        return self.test(z).threshold(alpha, reject)
 
-    def last_law(self, z: Array, reject: Array) -> MaxNormal:
-        """Return the law at the step where selection stopped."""
+    def test(self, z: Array) -> ExchangeableTest:
+        """Return the procedure that gave this law, given the tested z."""
         return ExchangeableTest(
-            z, self.direction, self.rho, self.rho_method, self.step_down, self.k
-        ).last_law(reject)
+            z,
+            self.direction,
+            self.rho,
+            self.rho_method,
+            self.step_down,
+            self.k,
+            self.rho_is_floor,
+        )
 
     def ways_to_find_more(self, alpha: float) -> list[str]:
         return ["null='permutation', which has more power on correlated features"]

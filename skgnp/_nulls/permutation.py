@@ -9,8 +9,8 @@ from .._containers.dense import DenseContainer
 from .._inference.exchangeable import check_k_fits
 from .._kernels.tallies import StepDown, Tally
 from .._runner import Runner
-from .._statistics.base import Observed, Statistic
-from .._statistics.linear import TIE, LinearStatistic
+from .._statistics.base import TIE, Observed, Statistic
+from .._statistics.linear import LinearStatistic
 from .._statistics.problem import Problem
 from .._study.shuffles import Shuffles, plan_shuffles
 from .._typing import Array
@@ -33,7 +33,7 @@ class PermutationNull(Null):
             return Adjustment(cls(np.nan, np.empty(0), 0.0, False), np.empty(0), 1.0)
         check_k_fits(options.k_fwer, len(columns))
         shuffles = plan_shuffles(
-            statistic.design, statistic.study.covariates, options.n_permutations, seed
+            statistic.design, statistic.strata.labels, options.n_permutations, seed
         )
         bars = np.where(observed.tested, observed.bars, -np.inf)
         tally = (
@@ -43,13 +43,14 @@ class PermutationNull(Null):
         )
         record = statistic.shuffle(problem.X, shuffles, tally, problem.runner)
 
+        reached = tally.reached(record, bars)[columns]
+        ties = min(_unavoidable_ties(statistic, shuffles), reached.min())
         null = cls(
             np.nan,
             statistic.scores_of(record.largest[0]),
-            _pvalue(_unavoidable_ties(statistic, shuffles), shuffles.count),
+            _pvalue(int(ties), shuffles.count),
             shuffles.count < options.n_permutations,
         )
-        reached = tally.reached(record, bars)[columns]
         overall = np.count_nonzero(record.largest.max(axis=0) >= bars.max())
         return Adjustment(
             null, _pvalue(reached, shuffles.count), _pvalue(overall, shuffles.count)

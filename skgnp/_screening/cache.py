@@ -1,6 +1,7 @@
 """Keeping the result of `screen` on disk, under a key made of all that decides it."""
 
 import os
+import pickle
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -21,18 +22,19 @@ def cached_screen(problem: Problem, random_state: Seed, memory: Any) -> Screenin
     """Return ``screen(problem, ...)``, from `memory` if it has been seen before."""
     is_random = NULLS[problem.statistic.options.null].is_random
     seed = draw_seed(random_state) if is_random else 0
-    if memory is None:
+    if memory is None or (is_random and problem.statistic.is_opaque):
         return screen(problem, seed)
 
     # Without a random_state any draw will do, so the first one serves them all.
     key = _key(problem, None if random_state is None else seed)
     folder = os.fspath(memory) if isinstance(memory, os.PathLike) else memory
     stored = check_memory(folder).cache(_result, ignore=["compute"])
-    plain = stored(key, lambda: screen(problem, seed).to_plain())
-    return Screening.from_plain(plain)
+    # As bytes, which a Memory cannot map into the selector's arrays.
+    kept = stored(key, lambda: pickle.dumps(screen(problem, seed).to_plain()))
+    return Screening.from_plain(pickle.loads(kept))
 
 
-def _result(key: str, compute: Callable[[], dict[str, Any]]) -> dict[str, Any]:
+def _result(key: str, compute: Callable[[], bytes]) -> bytes:
     return compute()
 
 
@@ -43,7 +45,12 @@ def _key(problem: Problem, seed: int | None) -> str:
         repr(replace(statistic.options, function=None)),
         statistic.identify(X),
         seed,
-        (study.target.kind, study.target.values, study.covariates),
+        (
+            study.target.kind,
+            study.target.values,
+            study.covariates.numbers,
+            study.covariates.factors,
+        ),
         (X.n_samples, X.n_features, X.fingerprint(problem.runner)),
     )
     return str(joblib.hash(parts, hash_name="sha1"))

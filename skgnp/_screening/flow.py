@@ -9,7 +9,8 @@ from .._containers import Container
 from .._inference.statistics import as_scores
 from .._nulls import NULLS
 from .._options import Options, refuse_conflicts
-from .._statistics import STATISTICS, Statistic
+from .._runner import Runner
+from .._statistics import STATISTICS
 from .._statistics.problem import Problem
 from .._study import Study
 from .._study.rows import Layout
@@ -17,14 +18,17 @@ from .parameters import cases_of
 from .result import Screening
 
 
-def set_up(X: Container, y: Any, covariates: Any, options: Options) -> Statistic:
-    """Read the study, and return the statistic that tests features against it."""
+def set_up(
+    X: Container, y: Any, covariates: Any, options: Options, runner: Runner
+) -> Problem:
+    """Read the study, and choose the statistic that tests X against it."""
     layout = Layout(X.n_samples, X.n_features, X.index)
     study = Study.read(y, covariates, options, layout)
     given = "none" if covariates is None else "given"
     of_data = {"X": X.place, "y": study.target.case, "covariates": given}
     refuse_conflicts(cases_of(options) | of_data, n_classes=study.target.n_classes)
-    return STATISTICS[options.statistic](study, options)
+    statistic = STATISTICS[options.statistic](study, options)
+    return Problem(X.densified() if statistic.needs_dense else X, statistic, runner)
 
 
 def screen(problem: Problem, seed: int) -> Screening:

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 
 from .._blocks import Block
 from .._containers import Container
@@ -10,7 +11,11 @@ from .._options import Options
 from .._runner import Runner
 from .._study import Study
 from .._study.shuffles import Shuffles
+from .._study.strata import Strata, find_strata
 from .._typing import Array
+
+# Strengths this close are equal but for rounding. Ties count against a feature.
+TIE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -28,6 +33,11 @@ class Observed:
 class Statistic(ABC):
     """Scores features against a study. It holds no X, so it is cheap to send."""
 
+    # Only calling it tells what it gives for a shuffle, so no key can stand for that.
+    is_opaque = False
+    # Whether it would fill in a sparse block's zeros.
+    needs_dense = False
+
     def __init__(self, study: Study, options: Options) -> None:
         self.study = study
         self.options = options
@@ -37,6 +47,10 @@ class Statistic(ABC):
     def direction(self) -> str:
         """The alternative as it applies to z: F has no sign, so only high z count."""
         return self.options.alternative if self.design.signed else "greater"
+
+    @cached_property
+    def strata(self) -> Strata:
+        return find_strata(self.design, self.study.covariates)
 
     def prepare(self, block: Block) -> Block:
         """Return the values that are tested, from a block of X."""

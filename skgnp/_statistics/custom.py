@@ -9,7 +9,8 @@ from scipy import special
 
 from .._checks import first_few
 from .._containers import Container
-from .._inference.statistics import as_scores, warn_if_pvalues
+from .._inference.statistics import as_scores
+from .._inspection.statistics import warn_if_pvalues
 from .._kernels.tallies import Record, Tally, Tile
 from .._runner import Runner, spans
 from .._study.shuffles import Shuffles
@@ -23,6 +24,8 @@ _CALLS_PER_TASK = 4
 
 
 class CustomStatistic(Statistic):
+    is_opaque = True
+
     @property
     def direction(self) -> str:
         return self.options.alternative
@@ -32,8 +35,11 @@ class CustomStatistic(Statistic):
         linear = LinearStatistic(self.study, self.options).observe(X, runner)
         z = np.where(linear.tested, self._call(X, self.study.target.labels), 0)
         _refuse_values(X, np.flatnonzero(~np.isfinite(z)))
-        warn_if_pvalues(z)
-        bars = as_scores(z, self.direction) - _RELATIVE_TIE * np.maximum(np.abs(z), 1)
+        if self.options.null == "exchangeable":  # any scale will do for shuffles
+            warn_if_pvalues(z)
+        typical = np.median(np.abs(z[z != 0])) if z.any() else 0
+        tolerance = _RELATIVE_TIE * np.maximum(np.abs(z), typical)
+        bars = as_scores(z, self.direction) - tolerance
         return replace(linear, z=z, pvalues=2 * special.ndtr(-np.abs(z)), bars=bars)
 
     def shuffle(
@@ -55,11 +61,9 @@ class CustomStatistic(Statistic):
         return tally.join(list(runner.map(count, batches, "Permuting")), start)
 
     def identify(self, X: Container) -> str:
-        """Identify a function by its output: name and code miss the state it reads."""
-        X.check_finite()
-        labels = self.study.target.labels
-        shuffled = np.random.default_rng(0).permutation(labels)
-        return str(joblib.hash([self._call(X, y) for y in (labels, shuffled)]))
+        """Identify a function by its output: its code misses the state it reads."""
+        X.check_finite(np.arange(X.n_features))
+        return str(joblib.hash(self._call(X, self.study.target.labels)))
 
     def _call(self, X: Container, y: Array) -> Array:
         assert self.options.function is not None

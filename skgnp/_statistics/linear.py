@@ -14,10 +14,8 @@ from .._kernels.zscores import convert
 from .._runner import Runner, spans
 from .._study.shuffles import Shuffles
 from .._typing import Array
-from .base import Observed, Statistic
+from .base import TIE, Observed, Statistic
 
-# Correlations this close are equal but for rounding. Ties count against a feature.
-TIE = 1e-9
 _CONVERSIONS_PER_TASK = 2**14
 
 

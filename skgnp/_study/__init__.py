@@ -4,8 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from .._options import Options
-from .._typing import Array
-from .covariates import read_covariates
+from .covariates import Covariates, read_covariates
 from .design import Design
 from .rows import Layout
 from .targets import Target, read_target
@@ -14,7 +13,7 @@ from .targets import Target, read_target
 @dataclass(frozen=True)
 class Study:
     target: Target
-    covariates: Array | None  # encoded, one to a row
+    covariates: Covariates
 
     @classmethod
     def read(cls, y: Any, covariates: Any, options: Options, layout: Layout) -> "Study":
@@ -22,4 +21,4 @@ class Study:
         return cls(target, read_covariates(covariates, layout))
 
     def design(self) -> Design:
-        return self.target.design(self.covariates)
+        return self.target.design(self.covariates.encoded())

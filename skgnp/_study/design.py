@@ -1,5 +1,6 @@
 """Orthonormal bases for what is adjusted away and for the target."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -108,13 +109,12 @@ def is_two_valued(values: Array) -> bool:
     return len(others) > 0 and bool(np.all(others == others[0]))
 
 
-def curvature_basis(design: Design, covariates: Array) -> Array:
+def curvature_basis(design: Design, numbers: Sequence[Array]) -> Array:
     """Return smooth functions of the covariates that the adjustment leaves in."""
     curves: list[Array] = []
-    for values in covariates:
-        if len(curves) < _MAX_CURVES and not is_two_valued(values):
-            position = stats.rankdata(values) / len(values) - 0.5
-            curves += [position, position**2, position**3]
+    for values in numbers[: _MAX_CURVES // 3]:
+        position = stats.rankdata(values) / len(values) - 0.5
+        curves += [position, position**2, position**3]
     if not curves:
         return np.empty((0, design.n_samples))
     return _orthonormal_rows(unit_residuals(np.array(curves), design.nuisance)[0])

@@ -1,6 +1,7 @@
 """Reading what comes with one row per sample: y and the covariates."""
 
 from dataclasses import dataclass
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -8,9 +9,11 @@ import pandas as pd
 from pandas.api import types
 from scipy import sparse
 
-from .._libraries import is_dask, library_of
+from .._checks import is_number
+from .._inspection.labels import tidy_labels, warn_of_stray_labels
+from .._inspection.order import compare_rows
+from .._libraries import is_dask, library_of, refuse_unknown_array
 from .._typing import Array
-from .._warnings import warn
 
 _NUMBERS = {"integer", "floating", "mixed-integer-float", "decimal"}
 _TIMES = {
@@ -37,30 +40,47 @@ def read_table(data: Any, name: str, layout: Layout) -> pd.DataFrame:
     """Return a vector or a table as a frame whose rows match those of X."""
     if is_dask(data):
         data = data.compute()
-    labelled = isinstance(data, pd.Series | pd.DataFrame)
-    table = pd.DataFrame(data) if labelled else _as_frame(data, name)
-
+    table = _as_frame(data, name)
     if len(table) != layout.n_samples:
         advice = "They must have one row per sample."
         if len(table) == layout.n_features:
             advice = "X looks transposed (features in rows): pass X.T."
+        elif isinstance(data, dict):
+            advice = "Cross-validation cannot split a dict: pass a DataFrame."
         raise ValueError(
             f"X and {name} have inconsistent numbers of samples: X has shape "
             f"{layout.n_samples, layout.n_features}, and {name} has {len(table)} "
             f"rows. {advice}"
         )
-    if labelled and layout.index is not None:
-        _warn_if_reordered(table.index, layout.index, name)
+    parts = data.values() if isinstance(data, dict) else [data]
+    indexes = [
+        part.index for part in parts if isinstance(part, pd.Series | pd.DataFrame)
+    ]
+    compare_rows(indexes, layout.index, name)
     return table
 
 
 def holds_numbers(column: pd.Series) -> bool:
     """Tell numbers from labels: text, bools and anything in a Categorical."""
-    return types.infer_dtype(column) in _NUMBERS
+    kind = types.infer_dtype(column)
+    if kind in ("mixed", "mixed-integer"):
+        return all(is_number(value) or isinstance(value, Decimal) for value in column)
+    return kind in _NUMBERS
 
 
 def holds_times(column: pd.Series) -> bool:
     return types.infer_dtype(column) in _TIMES
+
+
+def read_labels(column: pd.Series, name: str) -> tuple[Array, Array]:
+    """Return a code per row and the labels, in the order of their first rows."""
+    codes, found = pd.factorize(column)
+    labels = np.asarray(found)
+    if labels.dtype == object:
+        merged, labels = pd.factorize(tidy_labels(labels, name))
+        codes = merged[codes]
+    warn_of_stray_labels(labels, name)
+    return codes, labels
 
 
 def find_missing(column: pd.Series) -> Array:
@@ -72,13 +92,22 @@ def find_missing(column: pd.Series) -> Array:
 
 
 def _as_frame(data: Any, name: str) -> pd.DataFrame:
-    if library_of(data) == "polars":
-        return _from_polars(data)
-    if isinstance(data, dict | pd.Index | pd.api.extensions.ExtensionArray):
-        return pd.DataFrame(data)
+    library = library_of(data)
+    if library == "polars":
+        return _from_polars(data, name)
+    if library == "pyarrow":
+        data = data.to_pandas()
+    elif library == "h5py" and data.dtype.kind in "SO":
+        data = data.asstr()[()]
+    if isinstance(data, dict):
+        # By position: pandas would align Series by label.
+        return pd.DataFrame({key: _as_column(data[key], name) for key in data})
+    if library_of(data) == "pandas":
+        return _decode_dictionaries(pd.DataFrame(data))
     if sparse.issparse(data):
         raise ValueError(f"{name} cannot be sparse. Pass {name}.toarray().")
 
+    refuse_unknown_array(data, name)
     array = np.asarray(data)
     if array.dtype.kind in "SUT" or np.ma.isMaskedArray(data):
         # As text, a list's NaN would pass for a label and its numbers for levels.
@@ -91,18 +120,34 @@ def _as_frame(data: Any, name: str) -> pd.DataFrame:
         raise ValueError(f"Complex data not supported: {name} must be real.")
     if not array.dtype.isnative:
         array = array.astype(array.dtype.newbyteorder("="))
-    return pd.DataFrame(array)
+    return pd.DataFrame(array, copy=False)
 
 
-def _from_polars(data: Any) -> pd.DataFrame:
+def _as_column(data: Any, name: str) -> Any:
+    if np.isscalar(data):
+        return data
+    return _as_frame(data, name).squeeze(axis=1).array
+
+
+def _decode_dictionaries(table: pd.DataFrame) -> pd.DataFrame:
+    """Turn Arrow's dictionary columns into Categoricals, which keep their order."""
+    for place, dtype in enumerate(table.dtypes):
+        if isinstance(dtype, pd.ArrowDtype) and hasattr(dtype.pyarrow_dtype, "ordered"):
+            table = table.copy(deep=False)
+            chunks = table.iloc[:, place].array.__arrow_array__()
+            table.isetitem(place, chunks.to_pandas().array)
+    return table
+
+
+def _from_polars(data: Any, name: str) -> pd.DataFrame:
     """Convert without pyarrow, which polars' own conversion needs."""
-    columns = data.get_columns() if hasattr(data, "get_columns") else [data]
-    return pd.DataFrame({column.name: column.to_numpy() for column in columns})
-
-
-def _warn_if_reordered(index: pd.Index, of_x: pd.Index, name: str) -> None:
-    if not index.equals(of_x) and set(index) == set(of_x):
-        warn(
-            f"The index of {name} holds the row labels of X in another order, but rows "
-            f"are matched by position. To match by label, pass {name}.loc[X.index]."
-        )
+    if not hasattr(data, "shape"):
+        raise TypeError(f"{name} is a polars LazyFrame. Pass {name}.collect().")
+    table = {}
+    for column in data.get_columns() if hasattr(data, "get_columns") else [data]:
+        table[column.name] = values = column.to_numpy()
+        kind = type(column.dtype).__name__
+        if kind in ("Enum", "Categorical"):
+            order = column.dtype.categories.to_list() if kind == "Enum" else None
+            table[column.name] = pd.Categorical(values, order, ordered=kind == "Enum")
+    return pd.DataFrame(table)

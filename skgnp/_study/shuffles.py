@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._typing import Array
-from .design import Design, is_two_valued
+from .design import Design
 
 # Random shuffles come in streams of about this many row numbers, each with its own
 # seed, so that a shuffle does not depend on who asks for it or in what batch.
@@ -62,10 +62,9 @@ class Shuffles:
 
 
 def plan_shuffles(
-    design: Design, covariates: Array | None, n_permutations: int, seed: int
+    design: Design, strata: Array, n_permutations: int, seed: int
 ) -> Shuffles:
     """Enumerate the arrangements if there are at most `n_permutations`, else sample."""
-    strata = _find_strata(design, covariates)
     # The first direction alone rules out most designs, and cheaply.
     for directions in (design.basis[:1], design.basis):
         values = directions.T.round(13)
@@ -76,26 +75,7 @@ def plan_shuffles(
             total *= _count_arrangements(sizes, n_permutations)
             if total > n_permutations:
                 return Shuffles(strata, n_permutations, seed)
-    if total == 1 and covariates is not None:  # y never varies within a stratum
-        return plan_shuffles(design, None, n_permutations, seed)
     return Shuffles(strata, total - 1, seed, groups)
-
-
-def _find_strata(design: Design, covariates: Array | None) -> Array:
-    """Label the rows that share their levels of the two-valued covariates.
-
-    Shuffling within these keeps the test exact when batches differ in spread. A
-    covariate is passed over if crossing it with the others would leave many rows
-    with no partner to swap with.
-    """
-    strata = np.zeros(design.n_samples, dtype=np.intp)
-    most = design.n_nuisance + design.residual_df // 10
-    for values in [] if covariates is None else covariates:
-        if is_two_valued(values):
-            cells = 2 * strata + (values != values[0])
-            labels, finer = np.unique(cells, return_inverse=True)
-            strata = finer if len(labels) <= most else strata
-    return strata.astype(np.min_scalar_type(strata.max()))  # small types sort faster
 
 
 def _members(strata: Array) -> list[Array]:

@@ -1,17 +1,26 @@
 """Reading y, and deciding whether it holds classes or measurements."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from .._checks import first_few
+from .._inspection.targets import inspect_classes, inspect_measurements
+from .._inspection.text import explain_text
 from .._typing import Array
 from .design import Design, build_design, check_design_size, is_two_valued
-from .rows import Layout, find_missing, holds_numbers, holds_times, read_table
+from .rows import (
+    Layout,
+    find_missing,
+    holds_numbers,
+    holds_times,
+    read_labels,
+    read_table,
+)
 
 MAX_CLASSES = 1000
 _FEW_VALUES = 20
@@ -38,7 +47,7 @@ class Target(ABC):
     @abstractmethod
     def design(self, covariates: Array | None) -> Design: ...
 
-    def ranked(self) -> Self:
+    def ranked(self, rank: Callable[[Array], Array]) -> Self:
         """Return the target that a rank statistic tests against."""
         return self
 
@@ -64,8 +73,8 @@ class Continuous(Target):
     def design(self, covariates: Array | None) -> Design:
         return build_design(self.values[None], np.nan, covariates)
 
-    def ranked(self) -> Self:
-        return replace(self, values=stats.rankdata(self.values))
+    def ranked(self, rank: Callable[[Array], Array]) -> Self:
+        return replace(self, values=rank(self.values[None])[0])
 
 
 def _class_contrasts(counts: Array) -> Array:
@@ -79,15 +88,19 @@ def _class_contrasts(counts: Array) -> Array:
 def read_target(y: Any, kind: str, layout: Layout) -> Target:
     """Read y as `kind`: "categorical", "continuous" or "auto"."""
     column = _read_column(y, layout)
-    labels = _as_array(column)
-    if kind == "auto":
-        is_measured = holds_numbers(column) and not _looks_like_codes(labels)
+    is_auto, is_numeric = kind == "auto", holds_numbers(column)
+    is_deliberate = not is_auto or isinstance(column.dtype, pd.CategoricalDtype)
+    if is_auto:
+        is_measured = is_numeric and not _looks_like_codes(_as_array(column))
         kind = "continuous" if is_measured else "categorical"
-    order = column.array.codes if getattr(column.dtype, "ordered", False) else None
-    if kind == "categorical":
-        return _as_classes(labels, order)
-    is_ordinal = order is not None and labels.dtype == object
-    return _as_measurements(np.asarray(order) if is_ordinal else labels)
+    if kind == "continuous":
+        measured = _as_measurements(column)
+        inspect_measurements(measured.values, is_deliberate)
+        return measured
+    classes = _as_classes(column)
+    assert classes.classes is not None
+    inspect_classes(classes.classes, np.bincount(classes.values), is_deliberate)
+    return classes
 
 
 def _read_column(y: Any, layout: Layout) -> pd.Series:
@@ -136,11 +149,20 @@ def _looks_like_codes(numbers: Array) -> bool:
     return first in (0, 1) and count >= 0.9 * (last - first + 1) and rows_each >= 3
 
 
-def _as_classes(labels: Array, order: Array | None) -> Target:
-    """Sort the classes by value, or by `order` for an ordered Categorical."""
-    codes, distinct = pd.factorize(labels if order is None else order, sort=True)
-    classes = np.empty(len(distinct), labels.dtype)
-    classes[codes] = labels
+def _as_classes(column: pd.Series) -> Target:
+    """Sort the classes by value; an ordered Categorical keeps its order."""
+    codes, found = read_labels(column, "y")
+    found, keys = (
+        _as_array(pd.Series(found, dtype=found.dtype)),
+        np.empty(len(found), int),
+    )
+    if getattr(column.dtype, "ordered", False):
+        keys[codes] = column.array.codes
+    else:
+        keys = pd.factorize(found, sort=True)[0]
+    order = np.argsort(keys)
+    classes, codes = found[order], np.argsort(order)[codes]
+    labels = classes[codes]
     if len(classes) == 1:
         raise ValueError(
             f"y is constant: it has one class, {first_few(classes)}. "
@@ -150,22 +172,26 @@ def _as_classes(labels: Array, order: Array | None) -> Target:
         raise ValueError(
             f"y has a different label in each of its {len(labels):,} rows, like an "
             "identifier. Pass the column that holds the classes, or numbers with "
-            "target='continuous'."
+            f"target='continuous'.{explain_text(classes)}"
         )
     if len(classes) > MAX_CLASSES:
         raise ValueError(
             f"y has {len(classes):,} classes, above the limit of {MAX_CLASSES:,}. If "
             "it is a measurement, pass numbers with target='continuous'; otherwise "
             "check that it is not an identifier, and merge rare classes."
+            f"{explain_text(classes)}"
         )
     return Classes(labels, codes, classes)
 
 
-def _as_measurements(labels: Array) -> Target:
+def _as_measurements(column: pd.Series) -> Target:
+    labels = _as_array(column)
+    if labels.dtype == object and getattr(column.dtype, "ordered", False):
+        labels = np.asarray(column.array.codes)
     if labels.dtype.kind not in "biuf":
         raise ValueError(
             f"target='continuous' needs numbers, but y holds {first_few(labels[:3])}. "
-            "Use target='categorical', or convert y."
+            f"Use target='categorical', or convert y.{explain_text(pd.unique(labels))}"
         )
     values = labels.astype(float)
     if np.all(values == values[0]):

@@ -1,0 +1,62 @@
+"""Features that pass only because rho lowered the threshold."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._kernels.correlation import residual_sum, weighted_sum
+from .._kernels.shape import factor_loadings
+from .._nulls import ExchangeableNull
+from .._typing import Array
+from .evidence import CLEAR, USE_PERMUTATION, Doubt, Evidence, if_many
+
+# Below this many degrees of freedom, converted t are far from jointly normal.
+_FEW_DF = 17
+
+
+def apart_from_the_rest(evidence: Evidence) -> Doubt | None:
+    """Find features that do not follow the common factor that rho stands for."""
+    owed, rho = _owed_to_rho(evidence, alphas=1.5)
+    if not len(owed):
+        return None
+    problem, design = evidence.problem, evidence.design
+    sums = problem.total(weighted_sum, evidence.sample(evidence.tested, at_least=32))
+    factor, count = residual_sum(sums, design)
+    sample = evidence.sample(owed, at_least=8)
+    loadings = problem.measure(factor_loadings, sample, factor)
+    expected = rho / np.sqrt(rho + (1 - rho) / max(count, 1))
+    # On Fisher's scale a correlation's standard error depends on the rows alone.
+    error = 1 / np.sqrt(max(design.residual_df - 2, 1))
+    plausible = np.tanh(np.arctanh(min(expected, 0.999)) - CLEAR * error)
+    return Doubt(
+        if_many(sample, loadings < min(expected / 2, plausible)),
+        f"pass only because rho={rho:.2f} lowered the threshold, yet they barely "
+        "correlate with the other features.",
+        USE_PERMUTATION,
+    )
+
+
+def too_few_rows(evidence: Evidence) -> Doubt | None:
+    df = evidence.design.residual_df
+    if df >= _FEW_DF:
+        return None
+    owed, rho = _owed_to_rho(evidence, alphas=1)
+    return Doubt(
+        owed,
+        f"pass only because rho={rho:.2f} lowered the threshold, and it lowers it too "
+        f"far with so few rows ({df} degrees of freedom).",
+        USE_PERMUTATION,
+    )
+
+
+def _owed_to_rho(evidence: Evidence, alphas: float) -> tuple[Array, float]:
+    """Return the features that with rho = 0 would need so many alphas, and rho."""
+    selection, screening = evidence.selection, evidence.selection.screening
+    if not isinstance(screening.null, ExchangeableNull):
+        return evidence.selected[:0], 0.0
+    test = screening.null.test(screening.zscores[screening.tested])
+    law = test.last_law(selection.significant[screening.tested])
+    if not law.rho:
+        return evidence.selected[:0], 0.0
+    needed = replace(law, rho=0).isf(min(alphas * selection.alpha, 1))
+    return evidence.selected[screening.scores[evidence.selected] < needed], law.rho

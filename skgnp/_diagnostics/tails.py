@@ -1,0 +1,123 @@
+"""Features whose statistic has far too heavy a tail."""
+
+import numpy as np
+from scipy import special
+
+from .._kernels.shape import higher_moments, moments, pooled_squares
+from .._nulls import ExchangeableNull
+from .._statistics import WelchStatistic
+from .._typing import Array
+from .evidence import (
+    BEYOND_DOUBT,
+    CLEAR,
+    HEAVY_TAIL,
+    SUGGESTIVE,
+    USE_PERMUTATION,
+    Doubt,
+    Evidence,
+    if_many,
+)
+
+# With this many numeric covariates per row, shuffled residuals are too nearly normal.
+_MANY_COVARIATES = 0.03
+_UNEVEN_VARIANCE = 2.5
+
+
+def skewed(evidence: Evidence) -> Doubt | None:
+    n_numbers = len(evidence.problem.statistic.study.covariates.numbers)
+    if n_numbers > max(_MANY_COVARIATES * evidence.design.n_samples, 1):
+        return Doubt(
+            np.union1d(_heavy_tailed(evidence), _skewed_like_y(evidence)),
+            f"are skewed or heavy-tailed, as y is. Beside {n_numbers} numeric "
+            "covariates neither null allows for that.",
+            "Use statistic='rank', or transform the features and y, as with a log.",
+        )
+    if isinstance(evidence.selection.screening.null, ExchangeableNull):
+        return Doubt(
+            _heavy_tailed(evidence),
+            "are skewed, sparse or heavy-tailed, and y has small classes or extreme "
+            "values, so their p-values are too small.",
+            USE_PERMUTATION,
+        )
+    return None
+
+
+def skewed_and_uneven(evidence: Evidence) -> Doubt | None:
+    statistic = evidence.problem.statistic
+    if not isinstance(statistic, WelchStatistic):
+        return None
+    squares = evidence.problem.total(pooled_squares, evidence.sample(evidence.tested))
+    variances = np.bincount(statistic.study.target.values, squares)
+    variances = variances / (np.bincount(statistic.study.target.values) - 1)
+    if variances.max() < _UNEVEN_VARIANCE * variances.min():
+        return None
+    return Doubt(
+        evidence.selected if _mostly_skewed(evidence) else evidence.selected[:0],
+        "come from data that are skewed and also differ in spread between the classes. "
+        "Welch's t allows for either, but not for both.",
+        "Transform the features, as with a log.",
+    )
+
+
+def _skewed_like_y(evidence: Evidence) -> Array:
+    n = evidence.design.n_samples
+    of_target = _departs(*moments(evidence.design.basis), n, SUGGESTIVE).any()
+    return (
+        evidence.selected
+        if of_target and _mostly_skewed(evidence)
+        else evidence.selected[:0]
+    )
+
+
+def _mostly_skewed(evidence: Evidence) -> bool:
+    sample = evidence.sample(evidence.tested)
+    skewness, kurtosis = evidence.problem.measure(higher_moments, sample)[2]
+    return (
+        len(
+            if_many(
+                sample, _departs(skewness, kurtosis, evidence.design.n_samples, CLEAR)
+            )
+        )
+        > 0
+    )
+
+
+def _departs(skewness: Array, kurtosis: Array, n: int, errors: float) -> Array:
+    """Tell whether the moments are both large, and clearly not a normal law's."""
+    is_skewed = np.abs(skewness) > max(errors * np.sqrt(6 / n), 0.5)
+    return is_skewed | (kurtosis > max(2 * errors * np.sqrt(24 / n), 1))
+
+
+def _heavy_tailed(evidence: Evidence) -> Array:
+    design, threshold, n = (
+        evidence.design,
+        evidence.threshold,
+        evidence.design.n_samples,
+    )
+    # The threshold on z, as standard deviations of the shuffled correlation.
+    pvalue = min(special.ndtr(-threshold) * (1 + design.signed), 1)
+    share = special.betainccinv(len(design.basis) / 2, design.residual_df / 2, pvalue)
+    c = np.sqrt(share * (n - 1))
+
+    def is_heavy(skewness: Array, kurtosis: Array) -> Array:
+        # Cramer's series gives the log of how many times too heavy the tail at c is.
+        log_excess = np.maximum(skewness * c**3 / 6, kurtosis * c**4 / 24)
+        return log_excess > np.log(HEAVY_TAIL)
+
+    # No feature is more skewed than a single spike, which takes on the shape of y.
+    if design.signed:
+        of_target = moments(design.basis)
+        if not is_heavy(np.abs(of_target[0]), of_target[1]).any():
+            return evidence.selected[:0]
+
+    sample = evidence.sample(evidence.selected)
+    of_feature, of_fit, of_residual = evidence.problem.measure(higher_moments, sample)
+    heavy = is_heavy(*(of_feature * of_fit / [[np.sqrt(n)], [n]]))
+
+    # A real effect skews a feature too, but with normal residuals the test is exact.
+    # The further a score lies past the threshold, the clearer the evidence must be.
+    past = np.maximum(evidence.selection.screening.scores[sample] - threshold, 0)
+    needed = np.minimum(SUGGESTIVE + past, BEYOND_DOUBT)
+    normal = np.sign(of_feature[0]) * of_residual[0] < needed * np.sqrt(6 / n)
+    normal &= of_residual[1] < 2 * BEYOND_DOUBT * np.sqrt(24 / n)
+    return if_many(sample, heavy & ~normal)
