@@ -11,18 +11,33 @@ from ._typing import Array
 Block: TypeAlias = Any
 
 BLOCK_CELLS = 2**18
+_TRANSPOSED_RUN = 1024
 
 
 def to_dense(block: Block) -> Array:
     return block.toarray() if sparse.issparse(block) else block
 
 
-def are_finite(block: Block) -> Array:
+def float_rows(block: Array) -> Array:
+    """Copy a dense block to float64 with each feature contiguous."""
+    if block.shape[1] <= _TRANSPOSED_RUN or abs(block.strides[1]) == block.itemsize:
+        return np.array(block, dtype=float, order="C")
+    # Transposing in short runs keeps the source's cache lines in use.
+    copy = np.empty(block.shape)
+    for start in range(0, block.shape[1], _TRANSPOSED_RUN):
+        copy[:, start : start + _TRANSPOSED_RUN] = block[
+            :, start : start + _TRANSPOSED_RUN
+        ]
+    return copy
+
+
+def are_finite(block: Block, or_nan: bool = False) -> Array:
     """Tell for each feature whether all of its values are finite."""
+    values = block.data if sparse.issparse(block) else block
+    bad = np.isinf(values) if or_nan else ~np.isfinite(values)
     if sparse.issparse(block):
-        bad = ~np.isfinite(block.data)
         return reduce_entries(np.logical_or, bad, block.indptr) == 0
-    return np.isfinite(block).all(axis=1)
+    return ~bad.any(axis=1)
 
 
 def reduce_entries(operation: np.ufunc, entries: Array, indptr: Array) -> Array:

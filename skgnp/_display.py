@@ -109,16 +109,16 @@ class SelectionDisplay:
         """
         selection = selection_of(_find_selector(selector))
         screening, n_labels = selection.screening, check_count("n_labels", n_labels, 0)
-        columns = np.flatnonzero(screening.tested)
+        columns = np.flatnonzero(screening.tested.any(axis=1))
         if not len(columns):
             raise ValueError("No feature varies, so there is nothing to plot.")
         top = screening.strongest_first()[: min(n_labels, len(columns))]
         names = map(str, screening.names(top))
         display = cls(
-            scores=screening.scores[columns],
-            pvalues=screening.pvalues[columns],
-            adjusted_pvalues=screening.adjusted_pvalues[columns],
-            effect_sizes=screening.effect_sizes[columns],
+            scores=screening.strongest(screening.scores)[columns],
+            pvalues=screening.strongest(screening.pvalues)[columns],
+            adjusted_pvalues=screening.strongest(screening.adjusted_pvalues)[columns],
+            effect_sizes=screening.strongest(screening.effects.sizes)[columns],
             columns=columns,
             selected=selection.support()[columns],
             labels=dict(
@@ -127,7 +127,7 @@ class SelectionDisplay:
             alpha=selection.alpha,
             critical_value=selection.critical_value(),
             two_sided=screening.two_sided,
-            effect_type=screening.effect_type,
+            effect_type=screening.effects.kind,
         )
         return display.plot(ax, kind=kind)
 

@@ -14,6 +14,8 @@ class Options:
     statistic: str
     function: Callable[..., Any] | None  # the user's, if `statistic` is "callable"
     target: str
+    multiclass: str
+    nan_policy: str
     null: str
     step_down: bool
     k_fwer: int
@@ -32,6 +34,9 @@ class Conflict:
         return all(cases.get(option) in self.when[option] for option in self.when)
 
 
+_OUTPUTS = ("two-valued outputs", "numeric outputs")
+_NO_COMMON_RHO = "The z of different contrasts do not correlate as the features do."
+
 CONFLICTS = (
     Conflict(
         {"step_down": ("True",), "k_fwer": ("above 1",)},
@@ -49,15 +54,41 @@ CONFLICTS = (
         {
             "alternative": ("greater", "less"),
             "y": ("many classes",),
+            "multiclass": ("anova",),
             "statistic": ("linear", "rank"),
         },
         "y has {n_classes} classes and their F test has no direction.",
-        "Use alternative='two-sided', or target='continuous' if the classes are "
-        "ordered.",
+        "Use multiclass='one-vs-rest' or alternative='two-sided', or "
+        "target='continuous' if the classes are ordered.",
     ),
     Conflict(
-        {"statistic": ("welch",), "y": ("many classes", "continuous")},
+        {"multiclass": ("one-vs-rest",), "y": ("continuous", "survival", *_OUTPUTS)},
+        "Only one column of classes has a rest to compare with.",
+        "Leave multiclass at its default, or pass target='categorical'.",
+    ),
+    Conflict(
+        {"rho": ("features",), "multiclass": ("one-vs-rest",)},
+        _NO_COMMON_RHO,
+        "Use rho='mom' or null='permutation'.",
+    ),
+    Conflict(
+        {"rho": ("features",), "y": _OUTPUTS},
+        _NO_COMMON_RHO,
+        "Use rho='mom' or null='permutation'.",
+    ),
+    Conflict(
+        {"statistic": ("welch",), "y": ("continuous", "survival", "numeric outputs")},
         "Welch's t compares two classes.",
+        "Use statistic='linear' or 'rank'.",
+    ),
+    Conflict(
+        {"statistic": ("welch",), "y": ("many classes",), "multiclass": ("anova",)},
+        "Welch's t compares two classes.",
+        "Use multiclass='one-vs-rest', or statistic='linear' or 'rank'.",
+    ),
+    Conflict(
+        {"statistic": ("welch",), "groups": ("repeated measures",)},
+        "Welch's t needs independent rows, and the paired t allows unequal spread.",
         "Use statistic='linear' or 'rank'.",
     ),
     Conflict(
@@ -68,6 +99,21 @@ CONFLICTS = (
     Conflict(
         {"statistic": ("callable",), "covariates": ("given",)},
         "Covariates cannot be used with a callable statistic, which sees only X and y.",
+        "Use a built-in statistic.",
+    ),
+    Conflict(
+        {"statistic": ("callable",), "groups": ("replicates", "repeated measures")},
+        "Groups cannot be used with a callable statistic, which sees only X and y.",
+        "Use a built-in statistic.",
+    ),
+    Conflict(
+        {"statistic": ("callable",), "multiclass": ("one-vs-rest",)},
+        "A callable gives one z per feature, not one per class.",
+        "Use a built-in statistic.",
+    ),
+    Conflict(
+        {"statistic": ("callable",), "y": _OUTPUTS},
+        "A callable gives one z per feature, not one per output.",
         "Use a built-in statistic.",
     ),
     Conflict(

@@ -6,11 +6,15 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from functools import cache
+from itertools import pairwise
 from typing import Any, Self, TypeVar
 
+import numpy as np
 from joblib import cpu_count, effective_n_jobs
 from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
+
+from ._typing import Array
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -39,6 +43,14 @@ def spans(total: int, size: int) -> list[slice]:
     """Cut ``range(total)`` into consecutive slices of `size`, but at least 1."""
     size = max(size, 1)
     return [slice(start, min(start + size, total)) for start in range(0, total, size)]
+
+
+def runs_of(indptr: Array, entries: int, overhead: int = 0) -> list[slice]:
+    """Cut the lines of a compressed matrix into runs of about `entries` entries."""
+    n_lines = len(indptr) - 1
+    cost = indptr + overhead * np.arange(n_lines + 1)
+    cuts = np.searchsorted(cost, np.arange(entries, cost[-1], entries))
+    return [slice(*ends) for ends in pairwise(np.unique([0, *cuts, n_lines]).tolist())]
 
 
 @cache

@@ -27,13 +27,8 @@ from ._screening.formats import FORMAT, migrate
 from ._screening.parameters import check_options
 from ._screening.result import Screening
 from ._screening.selection import Selection
+from ._screening.tables import contrast_table, feature_table
 from ._typing import Array, Seed
-
-# Each is a field of the Screening, and with a trailing underscore of the selector.
-_PUBLISHED = (
-    *("zscores", "scores", "pvalues", "adjusted_pvalues", "effect_sizes"),
-    *("effect_type", "global_pvalue", "n_tests", "two_sided", "target_type", "classes"),
-)
 
 
 class GNPSelector(SelectorMixin, BaseEstimator):
@@ -49,7 +44,7 @@ class GNPSelector(SelectorMixin, BaseEstimator):
         Bound on the family-wise error rate. It can be changed after `fit`.
     alternative : {"two-sided", "greater", "less"}, default="two-sided"
         ``"greater"`` seeks features that rise with y, or are higher in
-        ``classes_[1]``. More than two classes allow only ``"two-sided"``.
+        ``classes_[1]``. An F test allows only ``"two-sided"``.
     rho : {"mom", "mle", "features"} or float in [0, 1], default="mom"
         Common correlation of the z under the exchangeable null: estimated from
         the z by moments or likelihood, estimated from X, or known.
@@ -58,8 +53,14 @@ class GNPSelector(SelectorMixin, BaseEstimator):
         ``"rank"`` is the same on mid-ranks. ``"welch"`` lets two classes differ in
         spread. A callable ``(X, y) -> z`` returns one value per feature, standard
         normal if the feature is unrelated to y.
-    target : {"auto", "categorical", "continuous"}, default="auto"
-        How to read y; see Notes.
+    target : {"auto", "categorical", "continuous", "survival"}, default="auto"
+        How to read y; see Notes. ``"survival"`` takes a time and an event column in
+        either order, and gives the log-rank test: positive z means higher hazard.
+    multiclass : {"anova", "one-vs-rest"}, default="anova"
+        One F test of all classes, or a t test of each class against the rest.
+    nan_policy : {"raise", "omit"}, default="raise"
+        ``"omit"`` tests each feature on the rows where it is not NaN, and lets
+        `transform` pass NaN on.
     null : {"exchangeable", "permutation"}, default="exchangeable"
         Where the law of the largest z comes from: the normal model, or shuffles
         of y (Westfall and Young).
@@ -103,14 +104,15 @@ class GNPSelector(SelectorMixin, BaseEstimator):
     global_pvalue_ : float
         For "no feature is related to y".
     n_tests_ : int
-        Features that vary. The others have z = 0 and p = 1 and are never selected.
+        Features that vary, times their contrasts. The others have z = 0 and p = 1 and
+        are never selected.
     two_sided_ : bool
         Whether `scores_` is abs(z).
-    target_type_ : {"categorical", "continuous"}
+    target_type_ : {"categorical", "continuous", "survival", "multioutput"}
         How y was read.
     classes_ : ndarray of shape (n_classes,) or None
-        The classes, sorted (an ordered Categorical keeps its order); None for a
-        continuous y.
+        The classes, sorted (an ordered Categorical keeps its order); None for any
+        other y.
     n_features_in_ : int
         Number of columns of X.
     feature_names_in_ : ndarray of shape (n_features,)
@@ -121,7 +123,12 @@ class GNPSelector(SelectorMixin, BaseEstimator):
     ``target="auto"`` reads text, bools and a Categorical as classes, and so any y
     with two values. Whole numbers are classes if they have at most 20 values with
     1.5 rows each on average, or if they look like codes: they start at 0 or 1, use
-    90% of their range and have 3 rows each. Other numbers are continuous.
+    90% of their range and have 3 rows each. Other numbers are continuous. A
+    structured array of a bool and a time is survival data.
+
+    With several outputs, or each class against the rest, the guarantee covers every
+    pair of feature and contrast. A feature is selected if any of its pairs is, and
+    its attributes are those of its strongest pair.
 
     `AssumptionWarning` marks a fit whose data contradict the test's assumptions, and
     `InputWarning` one whose input was probably not meant as it was read.
@@ -136,7 +143,8 @@ class GNPSelector(SelectorMixin, BaseEstimator):
     """
 
     # Covariates given to a Pipeline or a search can only be meant for this step.
-    __metadata_request__fit = {"covariates": True}  # noqa: RUF012
+    # Groups may be meant for a splitter alone, so they must be asked for.
+    __metadata_request__fit = {"covariates": True, "groups": False}  # noqa: RUF012
 
     zscores_: Array
     scores_: Array
@@ -157,6 +165,8 @@ class GNPSelector(SelectorMixin, BaseEstimator):
         rho: str | float = "mom",
         statistic: str | Callable[[Any, Array], Any] = "linear",
         target: str = "auto",
+        multiclass: str = "anova",
+        nan_policy: str = "raise",
         null: str = "exchangeable",
         step_down: bool = False,
         k_fwer: int = 1,
@@ -172,6 +182,8 @@ class GNPSelector(SelectorMixin, BaseEstimator):
         self.rho = rho
         self.statistic = statistic
         self.target = target
+        self.multiclass = multiclass
+        self.nan_policy = nan_policy
         self.null = null
         self.step_down = step_down
         self.k_fwer = k_fwer
@@ -182,40 +194,51 @@ class GNPSelector(SelectorMixin, BaseEstimator):
         self.memory = memory
         self.verbose = verbose
 
-    def fit(self, X: Any, y: Any, covariates: Any = None) -> Self:
+    def fit(self, X: Any, y: Any, covariates: Any = None, groups: Any = None) -> Self:
         """Score every feature and adjust its p-value.
 
         Parameters
         ----------
         X : array-like, sparse matrix or Dask array of shape (n_samples, n_features)
-            Numbers, none missing. Read in blocks and never changed.
-        y : array-like of shape (n_samples,)
-            Classes or measurements.
+            Numbers. Read in blocks and never changed.
+        y : array-like of shape (n_samples,) or (n_samples, n_outputs)
+            Classes, measurements or survival times. Several outputs must each hold
+            numbers or two values.
         covariates : array-like of shape (n_samples,) or (n_samples, n_covariates)
             What to adjust for. Numeric columns enter linearly; text, bool and
             categorical columns get one level per value.
+        groups : array-like of shape (n_samples,)
+            The subject of each row. Rows that share a group and a value of y are
+            averaged. If y varies within groups, rows are compared only within them.
 
         Returns
         -------
         self : GNPSelector
         """
         options = check_options(self.get_params(deep=False))
-        held = open_container(X)
+        held = open_container(X, options.nan_policy == "omit")
         check_count("min_features", self.min_features, 0, held.n_features)
         # If this fit fails, the last one's results must not pair with its columns.
         self.__dict__.pop("_screening", None)
         self._match_columns(held, y=y, reset=True)
 
         with Runner(self.n_jobs, self.verbose) as runner:
-            problem = set_up(held, y, covariates, options, runner)
+            problem = set_up(held, y, covariates, groups, options, runner)
             found = cached_screen(problem, self.random_state, self.memory)
-            classes = problem.statistic.study.target.classes
-            self._publish(replace(found, classes=classes, labels=held.labels))
+            target = problem.statistic.study.target
+            self._publish(
+                replace(
+                    found,
+                    classes=target.classes,
+                    contrasts=target.contrasts,
+                    labels=held.labels,
+                )
+            )
             selection = selection_of(self)
             selection.warn_if_hopeless()
-            evidence = Evidence(selection, problem)
-            warn_if_misread(evidence)
-            warn_if_doubtful(evidence)
+            views = Evidence.gather(selection, problem)
+            warn_if_misread(views[0])
+            warn_if_doubtful(views)
         return self
 
     def transform(self, X: Any) -> Any:
@@ -229,7 +252,10 @@ class GNPSelector(SelectorMixin, BaseEstimator):
         -------
         X_selected : array-like of shape (n_samples, n_selected)
         """
-        selection, held = selection_of(self), open_container(X)
+        selection, held = (
+            selection_of(self),
+            open_container(X, self.nan_policy == "omit"),
+        )
         self._match_columns(held, reset=False)
         if not hasattr(self, "feature_names_in_"):
             compare_columns(held.labels, selection.screening.labels)
@@ -251,7 +277,9 @@ class GNPSelector(SelectorMixin, BaseEstimator):
         -------
         X_original : array-like of shape (n_samples, n_features)
         """
-        return transform.restore(X, self.get_support(), super().inverse_transform)
+        return transform.restore(
+            X, self.get_support(), super().inverse_transform, self.nan_policy == "omit"
+        )
 
     def summary(self) -> pd.DataFrame:
         """Return the results as a table, one row per feature, strongest first.
@@ -263,7 +291,19 @@ class GNPSelector(SelectorMixin, BaseEstimator):
             ``adjusted_pvalue`` and ``selected``. If `min_features` is set,
             ``outside_guarantee`` marks the features that it added.
         """
-        return selection_of(self).table()
+        return feature_table(selection_of(self))
+
+    def contrast_summary(self) -> pd.DataFrame:
+        """Return one row per feature and class (or output), strongest first.
+
+        Returns
+        -------
+        table : DataFrame
+            Columns ``feature``, ``contrast``, ``effect_size``, ``z``, ``pvalue``,
+            ``adjusted_pvalue`` and ``selected``. The guarantee covers all its rows
+            together; `min_features` adds none.
+        """
+        return contrast_table(selection_of(self))
 
     @property
     def critical_value_(self) -> float:
@@ -284,16 +324,15 @@ class GNPSelector(SelectorMixin, BaseEstimator):
         validate_data(self, named, skip_check_array=True, **checks)
 
     def _publish(self, screening: Screening) -> None:
-        self._screening, self.rho_ = screening, screening.null.rho
-        for name in _PUBLISHED:
-            setattr(self, f"{name}_", getattr(screening, name))
+        self._screening = screening
+        self.__dict__.update(_attributes(screening))
 
     def __getstate__(self) -> dict[str, Any]:
         state = super().__getstate__() | {"_format": FORMAT}
         if "_screening" in state:
             state["_screening"] = self._screening.to_plain()
-            for name in _PUBLISHED:
-                state.pop(f"{name}_", None)
+            for name in _attributes(self._screening):
+                state.pop(name, None)
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -310,7 +349,9 @@ class GNPSelector(SelectorMixin, BaseEstimator):
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.target_tags.required = True
+        tags.target_tags.multi_output = True
         tags.input_tags.sparse = True
+        tags.input_tags.allow_nan = self.nan_policy == "omit"
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
 
@@ -319,6 +360,24 @@ def selection_of(selector: GNPSelector) -> Selection:
     """Return a fitted selector's result at its present `alpha`."""
     check_is_fitted(selector)
     return Selection(selector._screening, selector.alpha, selector.min_features)
+
+
+def _attributes(screening: Screening) -> dict[str, Any]:
+    """Return the fitted attributes: those of each feature's strongest contrast."""
+    return {
+        "zscores_": screening.strongest(screening.zscores),
+        "scores_": screening.strongest(screening.scores),
+        "pvalues_": screening.strongest(screening.pvalues),
+        "adjusted_pvalues_": screening.strongest(screening.adjusted_pvalues),
+        "effect_sizes_": screening.strongest(screening.effects.sizes),
+        "effect_type_": screening.effects.kind,
+        "rho_": screening.null.rho,
+        "global_pvalue_": screening.global_pvalue,
+        "n_tests_": screening.n_tests,
+        "two_sided_": screening.two_sided,
+        "target_type_": screening.target_type,
+        "classes_": screening.classes,
+    }
 
 
 def _chosen_output(selector: GNPSelector) -> str:

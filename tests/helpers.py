@@ -2,12 +2,13 @@
 
 import tracemalloc
 import warnings
-from itertools import permutations
+from itertools import permutations, product
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
 
 from skgnp import AssumptionWarning, GNPSelector
 
@@ -45,11 +46,11 @@ def make_counts(target="two", n=60, p=40):
     return np.trunc(0.8 * X), y
 
 
-def fit(X, y, covariates=None, **params):
+def fit(X, y, covariates=None, groups=None, **params):
     """Fit with a seed, for tests that are not about AssumptionWarning."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", AssumptionWarning)
-        return GNPSelector(**{"random_state": 0} | params).fit(X, y, covariates)
+        return GNPSelector(**{"random_state": 0} | params).fit(X, y, covariates, groups)
 
 
 def assert_same_fit(actual, expected, rtol=1e-8):
@@ -83,22 +84,56 @@ def peak_bytes(work):
         tracemalloc.stop()
 
 
-def fit_and_listen(X, y, covariates=None, **params):
+def fit_and_listen(X, y, covariates=None, groups=None, **params):
     """Return the selection, and the text of any AssumptionWarning."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", AssumptionWarning)
-        kept = GNPSelector(**params).fit(X, y, covariates).get_support()
+        kept = GNPSelector(**params).fit(X, y, covariates, groups).get_support()
     return kept, "".join(str(each.message) for each in caught)
 
 
-def brute_force(score, y, step_down=False, k_fwer=1):
+def brute_force(score, y, step_down=False, k_fwer=1, groups=None):
     """Westfall and Young's definition, over every distinct arrangement of y."""
     observed = score(np.array(y)) - 1e-9
-    arrangements = sorted(set(permutations(y)))
-    null = np.array([score(np.array(each)) for each in arrangements])
+    others = arrangements(y, groups)
+    null = np.array([score(each) for each in others])
     if not step_down:
         reaches = np.sort(null, axis=1)[:, [-k_fwer]] >= observed
-        reaches[arrangements.index(tuple(y))] = True  # the observed one always counts
+        reaches[0] = True  # the observed one always counts
         return reaches.mean(axis=0)
     raw = [(null[:, observed <= bar].max(axis=1) >= bar).mean() for bar in observed]
     return np.array([np.max(raw, where=observed >= bar, initial=0) for bar in observed])
+
+
+def arrangements(y, groups=None):
+    """Return every distinct order of y's rows within the groups, its own first."""
+    y = np.array(y)
+    groups = np.zeros(len(y)) if groups is None else np.array(groups)
+    members = [np.flatnonzero(groups == each) for each in np.unique(groups)]
+    orders = [
+        {y[list(rows)].tobytes(): rows for rows in permutations(own)}.values()
+        for own in members
+    ]
+    places = np.argsort(np.concatenate(members))
+    return [y[np.concatenate(rows)[places]] for rows in product(*orders)]
+
+
+def least_squares(x, target, nuisance=None):
+    """Return the F test's p-value and the last coefficient, on the rows that x has."""
+    rows = ~np.isnan(x)
+    small = (
+        np.ones((len(x), 1)) if nuisance is None else np.c_[np.ones(len(x)), nuisance]
+    )
+    fits = []
+    for model in (small[rows], np.c_[small, target][rows]):
+        slopes, _, rank, _ = np.linalg.lstsq(model, x[rows], rcond=1e-10)
+        fits.append((np.sum((x[rows] - model @ slopes) ** 2), rows.sum() - rank))
+    (total, more), (left, df) = fits
+    if more == df or not df:
+        return 1.0, 0.0
+    f = max(total - left, 0) / (more - df) / (max(left, 1e-300) / df)
+    return stats.f.sf(f, more - df, df), slopes[-1]
+
+
+def dummies(codes):
+    return 1.0 * (np.asarray(codes)[:, None] == np.unique(codes)[1:])

@@ -6,21 +6,28 @@ from itertools import combinations, product
 import dask.array as da
 import numpy as np
 import pytest
-from helpers import ROOT, make_data
+from helpers import ROOT
+from scipy import stats
 
 from skgnp import GNPSelector
 from skgnp._options import CONFLICTS
 from skgnp._screening.parameters import CASES
 
+
+def standardised(y):
+    return stats.zscore(-np.log(y["time"]) if y.dtype.names else 1.0 * y)
+
+
 VALUES = {
-    "callable": lambda X, y: (y - y.mean()) @ X / y.std() / X.std(0) / len(y) ** 0.5,
+    "callable": lambda X, y: (
+        np.nansum(standardised(y)[:, None] * X, 0) / np.nanstd(X, 0) / 9
+    ),
     "a number": 0.2,
     "False": False,
     "True": True,
     "1": 1,
     "above 1": 2,
 }
-TARGETS = {"two classes": "two", "many classes": "many", "continuous": "continuous"}
 DEFAULTS = {option: cases[0] for option, cases in CASES.items()}
 
 
@@ -35,14 +42,34 @@ def all_pairs():
     return sorted({tuple((DEFAULTS | pair).values()) for pair in pairs})
 
 
+def make_study(target, design):
+    rng = np.random.default_rng(0)
+    amount = rng.standard_normal(80)
+    X = rng.standard_normal((80, 8)) + np.outer(amount, [2, -2, 0, 0, 0, 0, 0, 0])
+    y = {
+        "two classes": amount > 0,
+        "many classes": np.digitize(amount, [-0.5, 0.5]),
+        "continuous": amount,
+        "survival": np.rec.fromarrays([np.arange(80) % 5 > 0, np.exp(-amount)]),
+        "two-valued outputs": np.c_[amount > 0, X[:, 7] > 0],
+        "numeric outputs": np.c_[amount, X[:, 7] > 0],
+    }[target]
+    if design == "replicates":
+        return X.repeat(2, axis=0), y.repeat(2, axis=0), np.arange(160) // 2
+    return X, y, None if design == "none" else np.arange(80) // 4
+
+
 def fit_case(cases):
     params = dict(cases)
-    X, y = make_data(TARGETS[params.pop("y")], p=8)
+    X, y, groups = make_study(params.pop("y"), params.pop("groups"))
+    if params["nan_policy"] == "omit":
+        X[3, 5] = np.nan
     X = da.from_array(X) if params.pop("X") == "distributed" else X
-    covariates = np.sin(np.arange(60)) if params.pop("covariates") == "given" else None
+    given = params.pop("covariates") == "given"
+    covariates = np.sin(np.arange(len(X))) if given else None
     params = {name: VALUES.get(case, case) for name, case in params.items()}
     return GNPSelector(n_permutations=99, random_state=0, **params).fit(
-        X, y, covariates
+        X, y, covariates, groups
     )
 
 

@@ -12,7 +12,8 @@ from helpers import TARGETS, assert_same_fit, fit, make_counts, make_data
 from numpy.testing import assert_array_equal
 from scipy import sparse
 
-from skgnp._containers import Container, chunked
+from skgnp._containers import chunked
+from skgnp._kernels.scan import Scan
 
 pytestmark = pytest.mark.filterwarnings("ignore:Running on a single-machine scheduler")
 
@@ -35,7 +36,7 @@ def client():
 @pytest.fixture(autouse=True)
 def several_blocks(monkeypatch):
     monkeypatch.setattr(chunked, "_BLOCK_CELLS", 900)
-    monkeypatch.setattr(Container, "_fold_cells", 900)
+    monkeypatch.setattr(Scan, "cells", lambda *_: 900)
 
 
 def on_workers_only(X, chunks):

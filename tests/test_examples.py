@@ -25,6 +25,7 @@ def run(command, folder):
         ("quickstart.py", "rho_ = 0: 98 genes selected, against 98", 0),
         ("golub_pipeline.py", "genes carry the guarantee", 1),
         ("gasoline_spectra.py", 'rho="features": 82 of 401', 1),
+        ("sorlie_survival.py", "of 549 genes are related", 1),
         ("larger_than_memory.py --features 4000", "20 of 20 signals", 0),
         ("paper/reproduce.py --draws 50 --points 4", "of 180 cells", 3),
         ("paper/extensions.py --draws 2", "k or more false", 0),

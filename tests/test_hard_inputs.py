@@ -203,7 +203,7 @@ def test_missing_or_infinite_x(value, options):
         (["a", "b", None, "a"], "y contains NaN"),
         ([f"id{i}" for i in range(50_000)], "identifier"),
         ([f"id{i // 2}" for i in range(5000)], "2,500 classes, above the limit"),
-        (np.ones((6, 3)), r"single column; got shape \(6, 3\)"),
+        (np.ones((6, 3)), r"y \(column 0\) is constant"),
         (pd.date_range("2020", periods=5), "Convert dates"),
     ],
 )

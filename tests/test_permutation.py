@@ -19,7 +19,6 @@ from scipy import sparse, stats
 from sklearn.feature_selection import f_classif
 
 from skgnp import GNPSelector
-from skgnp._containers import Container
 from skgnp._kernels import products, scan
 
 PROCEDURES = [{}, {"step_down": True}, {"k_fwer": 3}]
@@ -128,7 +127,7 @@ def test_tiling_and_float32_never_change_the_result(target, procedure, monkeypat
     expected = permute(X, y, **options).adjusted_pvalues_
     monkeypatch.setattr(scan, "_BATCH_DIRECTIONS", 70)
     monkeypatch.setattr(scan, "_TILE_CELLS", 700)
-    monkeypatch.setattr(Container, "_fold_cells", 2000)
+    monkeypatch.setattr(scan.Scan, "cells", lambda *_: 2000)
     for data in (X, sparse.csc_array(X)):
         actual = permute(data, y, n_jobs=2, **options).adjusted_pvalues_
         assert_array_equal(actual, expected)

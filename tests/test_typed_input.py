@@ -187,7 +187,9 @@ def test_covariates_that_became_levels():
     rng = np.random.default_rng(0)
     X, y = make_data(n=120)
     days = pd.Timestamp("2024") + pd.to_timedelta(np.arange(120) % 108, "D")
-    with pytest.warns(InputWarning, match="108 levels in 120 rows.*uses up the rows"):
+    with pytest.warns(
+        InputWarning, match="108 levels .* in 120 rows.*uses up the rows"
+    ):
         fit(X, y, days.astype(str))
     site, age = rng.choice(["north", "south"], 120), rng.integers(20, 80, 120)
     with pytest.warns(InputWarning, match="numbers stored as text.*column_stack"):

@@ -18,6 +18,8 @@ CONTAINERS: tuple[type[Container], ...] = (
 )
 
 
-def open_container(X: Any) -> Container:
+def open_container(X: Any, allows_gaps: bool = False) -> Container:
     """Wrap X without copying it. NaN and inf are found later, by the first pass."""
-    return next(kind for kind in CONTAINERS if kind.accepts(X)).open(X)
+    container = next(kind for kind in CONTAINERS if kind.accepts(X)).open(X)
+    container.allows_gaps = allows_gaps
+    return container

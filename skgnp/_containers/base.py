@@ -4,10 +4,12 @@ import functools
 import operator
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, ClassVar, Protocol, TypeAlias, TypeVar
+from functools import partial
+from typing import Any, ClassVar, NamedTuple, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 from sklearn.utils import check_array
 
 from .._blocks import BLOCK_CELLS, Block, are_finite, digest, to_dense
@@ -21,12 +23,25 @@ Result = TypeVar("Result")
 Part: TypeAlias = tuple[Array, Callable[[], Block]]
 
 
+class Weights(NamedTuple):
+    """Rows of weights. The last `n_present` apply to the mask of X's present values.
+
+    If there are any of those, NaN counts as 0 in the other sums.
+    """
+
+    rows: Array
+    n_present: int = 0
+
+
 class Fold(Protocol[Result]):
     """Long work on wide blocks, which spreads each block over the threads itself."""
 
     @property
     def steps(self) -> int:
         """How often `add` calls `advance`."""
+
+    def cells(self, n_samples: int, is_sparse: bool) -> int:
+        """Return how many values a block should hold."""
 
     def add(
         self,
@@ -54,6 +69,7 @@ class Container(ABC):
     """
 
     place: ClassVar[str] = "local"  # its case of "X" among the options
+    allows_gaps = False  # whether NaN is a value that is missing, and not an error
 
     def __init__(self, data: Any, frame: Any = None) -> None:
         self.data = data
@@ -83,22 +99,57 @@ class Container(ABC):
         """Return all of X for a user's statistic, protected against writes."""
         return self.select(np.arange(self.n_features))
 
-    def peek(self, rows: Array, columns: Array, runner: Runner) -> Array:
-        """Return a few rows of the columns, as a dense block."""
-        return self.collect(lambda block: to_dense(block[:, rows]).T, columns, runner).T
+    def peek(
+        self,
+        task: Callable[[Array], Array],
+        rows: Array,
+        columns: Array,
+        runner: Runner,
+    ) -> Array:
+        """Do as `collect`, with only a few rows of each feature, as dense floats."""
+        return self.collect(
+            lambda block: task(to_dense(block[:, rows]).astype(float)), columns, runner
+        )
+
+    def hold(
+        self, prepare: Callable[[Block], Block], columns: Array, runner: Runner
+    ) -> Callable[[Callable[[Block], Array]], Array]:
+        """Prepare a few columns as one block, and return what runs tasks on it."""
+        block = self.collect(lambda part: to_dense(prepare(part)).T, columns, runner).T
+        return lambda task: task(block)
 
     def densified(self) -> "Container":
         """Return a view whose blocks are dense, and small enough for that."""
         return self
 
     def sums(
-        self, weights: Array, finish: Callable[[Array], Array], runner: Runner
+        self, weights: Weights, finish: Callable[[Array], Array], runner: Runner
     ) -> Array | None:
-        """Apply `finish` to ``weights @ X`` stacked on the sums of squares.
+        """Apply `finish` to the weighted sums, with the sums of squares as a last row.
 
         Returns None if this container has no quicker way than reading blocks.
         """
         return None
+
+    def pooled_squares(self, pools: Any, runner: Runner) -> Array:
+        """Return each column's sum of squares in ``pools @ X``, for CSR `pools`."""
+
+        def task(block: Block) -> Array:
+            with np.errstate(all="ignore"):
+                return ((pools @ block.T) ** 2).sum(axis=0)
+
+        return self.collect(task, np.arange(self.n_features), runner, "Pooling")
+
+    def has_gaps(self, runner: Runner) -> bool:
+        def task(block: Block) -> bool:
+            return bool(np.isnan(block.data if sparse.issparse(block) else block).any())
+
+        # Most data with gaps show one at once.
+        columns = np.arange(self.n_features)
+        return any(
+            self.reduce(task, operator.or_, some, runner)
+            for some in (columns[:8], columns)
+        )
 
     def reduce(
         self,
@@ -109,7 +160,9 @@ class Container(ABC):
         label: str = "",
     ) -> Result:
         """Run `task` on blocks of the columns, and merge the results in order."""
-        parts = self._parts(columns, BLOCK_CELLS)
+        # A block of tall data is still a cache line wide.
+        cells = max(BLOCK_CELLS, min(8 * self.n_samples, 8 * BLOCK_CELLS))
+        parts = self._parts(columns, cells)
         results = runner.map(lambda part: task(part[1]()), parts, label)
         return functools.reduce(merge, results)
 
@@ -130,21 +183,19 @@ class Container(ABC):
         self, work: Fold[Result], columns: Array, runner: Runner, label: str = ""
     ) -> Result:
         """Run `work` on the columns. Their order is a preference, not a demand."""
-        parts, result = self._parts(columns, self._fold_cells), None
+        parts, result = self._parts(columns, self._fold_cells(work)), None
         with progress(label, len(parts) * work.steps, runner.verbose) as advance:
             for own, read in parts:
                 result = work.add(read(), own, result, runner, advance)
         assert result is not None
         return result
 
-    @property
-    def _fold_cells(self) -> int:
-        # A fold has much to set up for each block, so blocks must be wide.
-        return min(max(512 * self.n_samples, 2**21), 2**24)
+    def _fold_cells(self, work: Fold[Result]) -> int:
+        return work.cells(self.n_samples, False)
 
     def _parts(self, columns: Array, cells: int) -> list[Part]:
         return [
-            (columns[span], functools.partial(self.read, columns[span]))
+            (columns[span], partial(self.read, columns[span]))
             for span in spans(len(columns), cells // self.n_samples)
         ]
 
@@ -155,7 +206,9 @@ class Container(ABC):
 
     def check_finite(self, columns: Array) -> None:
         with Runner() as runner:
-            finite = self.collect(are_finite, columns, runner)
+            finite = self.collect(
+                partial(are_finite, or_nan=self.allows_gaps), columns, runner
+            )
         self.refuse_missing(columns[~finite])
 
     @property
@@ -177,7 +230,7 @@ class Container(ABC):
 
     def refuse_missing(self, columns: Array) -> None:
         if len(columns):
-            raise missing_values_error(self.names(columns))
+            raise missing_values_error(self.names(columns), self.allows_gaps)
 
 
 def check_layout(shape: tuple[int, ...], dtype: Any = float) -> None:
@@ -195,12 +248,17 @@ def check_layout(shape: tuple[int, ...], dtype: Any = float) -> None:
         check_array(np.empty(shape))
 
 
-def missing_values_error(names: Array) -> ValueError:
+def missing_values_error(names: Array, allows_gaps: bool) -> ValueError:
+    if allows_gaps:
+        return ValueError(
+            f"X contains infinity, in columns {first_few(names)}. nan_policy='omit' "
+            "skips only NaN: turn inf into NaN, or drop those columns."
+        )
     return ValueError(
-        f"X contains NaN or infinity, in columns {first_few(names)}. Drop those "
-        "columns, or fill them first with an imputer such as "
-        "sklearn.impute.SimpleImputer (after turning inf into NaN)."
-        f"{explain_blank_columns(names)}"
+        f"X contains NaN or infinity, in columns {first_few(names)}. Pass "
+        "nan_policy='omit' to test each feature on the rows it has, or fill the gaps "
+        "with sklearn.impute.SimpleImputer; either way, turn inf into NaN "
+        f"first.{explain_blank_columns(names)}"
     )
 
 

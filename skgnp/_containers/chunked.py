@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from .._blocks import Block, as_slice, digest, to_dense
+from .._blocks import Block, are_finite, as_slice, digest, to_dense
 from .._libraries import is_dask, library_of
 from .._runner import Runner, progress, spans
 from .._typing import Array
-from .base import Container, Fold, Result, check_layout, missing_values_error
+from .base import Container, Fold, Result, Weights, check_layout, missing_values_error
 from .dense import raw_sums
 
 # Larger than in memory, because each block costs the scheduler a few tasks.
@@ -61,10 +61,30 @@ class DaskContainer(Container):
         if not len(columns):
             return chosen
         positions = da.from_array(columns, chunks=(chosen.chunks[1],))
-        return da.blockwise(_checked, "ij", chosen, "ij", positions, "j", meta=chosen)
+        return da.blockwise(
+            partial(_checked, allows_gaps=self.allows_gaps),
+            "ij",
+            chosen,
+            "ij",
+            positions,
+            "j",
+            meta=chosen,
+        )
 
     def check_finite(self, columns: Array) -> None:
         """Leave the check to `select`, where it is lazy."""
+
+    def hold(
+        self, prepare: Callable[[Block], Block], columns: Array, runner: Runner
+    ) -> Callable[[Callable[[Block], Array]], Array]:
+        from dask import delayed
+
+        ((_, block),) = self._blocks(columns, len(columns) * self.n_samples)
+        prepared = delayed(_run)(prepare, block)
+        return lambda task: delayed(_run)(task, prepared).compute()
+
+    def has_gaps(self, runner: Runner) -> bool:
+        return bool(np.isnan(self.data).any().compute())
 
     def fingerprint(self, runner: Runner) -> str:
         from dask import delayed
@@ -76,15 +96,15 @@ class DaskContainer(Container):
         return f"{self.data.chunks}{joined}"
 
     def sums(
-        self, weights: Array, finish: Callable[[Array], Array], runner: Runner
+        self, weights: Weights, finish: Callable[[Array], Array], runner: Runner
     ) -> Array:
         import dask.array as da
 
-        X, n_weights = self.data, len(weights)
+        X, n_weights = self.data, len(weights.rows)
         sums = da.blockwise(
-            _chunk_sums,
+            partial(_chunk_sums, n_present=weights.n_present),
             "iwj",
-            *(X, "ij", da.from_array(weights, chunks=(-1, X.chunks[0])), "wi"),
+            *(X, "ij", da.from_array(weights.rows, chunks=(-1, X.chunks[0])), "wi"),
             adjust_chunks={"i": 1, "w": n_weights + 1},
             meta=np.empty((0, 0, 0)),
         )
@@ -119,7 +139,7 @@ class DaskContainer(Container):
         from dask import delayed
 
         # In any other order the columns would have to move between workers.
-        blocks = self._blocks(np.sort(columns), self._fold_cells)
+        blocks = self._blocks(np.sort(columns), self._fold_cells(work))
         shared = delayed(work, traverse=False)
         results = [delayed(_add)(shared, block, own) for own, block in blocks]
         merged = _tree(partial(delayed(type(work).merge), shared), results)
@@ -144,18 +164,18 @@ def _as_array(chunk: Any) -> Array:
     return np.asarray(to_dense(chunk))
 
 
-def _checked(chunk: Array, positions: Array) -> Array:
-    finite = np.isfinite(chunk).all(axis=0)
+def _checked(chunk: Array, positions: Array, allows_gaps: bool) -> Array:
+    finite = are_finite(chunk.T, allows_gaps)
     if not finite.all():
-        raise missing_values_error(positions[~finite])
+        raise missing_values_error(positions[~finite], allows_gaps)
     return chunk
 
 
-def _chunk_sums(chunk: Array, weights: Array) -> Array:
+def _chunk_sums(chunk: Array, weights: Array, n_present: int) -> Array:
     if not chunk.size:
         return np.zeros((1, len(weights) + 1, chunk.shape[1]))
     with Runner():
-        return raw_sums(chunk, weights)[None]
+        return raw_sums(chunk, weights, n_present)[None]
 
 
 def _quiet_sum(sums: Array, axis: Any, keepdims: Any) -> Array:

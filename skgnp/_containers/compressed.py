@@ -3,16 +3,15 @@
 import copy
 from collections.abc import Callable
 from functools import partial
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from .._blocks import Block, digest
-from .._runner import Runner, spans
+from .._blocks import Block, as_slice, digest
+from .._runner import Runner, runs_of, spans
 from .._typing import Array
-from .base import Container, Part, check_layout, has_finite_sum
+from .base import Container, Fold, Part, Result, Weights, check_layout, has_finite_sum
 from .dense import read_only
 
 _TASK_ENTRIES = 2**21
@@ -37,22 +36,39 @@ class SparseContainer(Container):
         return cls(X if X.format in ("csr", "csc") else X.tocsc())
 
     def read(self, columns: Array) -> Block:
-        chosen = self.data[:, columns].tocsc()
+        is_whole = len(columns) == self.n_features and isinstance(
+            as_slice(columns), slice
+        )
+        chosen = (self.data if is_whole else self.data[:, columns]).tocsc()
         return _lines(chosen, slice(0, len(columns)))
 
     def _parts(self, columns: Array, cells: int) -> list[Part]:
         # Taking columns from CSR reads all of it, so do that only once.
         block = self.read(columns)
-        runs = _runs(block.indptr, cells, _FEATURE_OVERHEAD)
+        runs = runs_of(block.indptr, cells, _FEATURE_OVERHEAD)
         return [(columns[run], partial(_lines, block, run)) for run in runs]
 
-    def peek(self, rows: Array, columns: Array, runner: Runner) -> Array:
+    def peek(
+        self,
+        task: Callable[[Array], Array],
+        rows: Array,
+        columns: Array,
+        runner: Runner,
+    ) -> Array:
         X = self.data
         chosen = X[rows][:, columns] if X.format == "csr" else X[:, columns][rows]
-        return chosen.toarray().T
+        return task(chosen.toarray().T.astype(float))
 
     def densified(self) -> Container:
-        return _DenseBlocks(self.data, self.frame)
+        view = _DenseBlocks(self.data, self.frame)
+        view.allows_gaps = self.allows_gaps
+        return view
+
+    def has_gaps(self, runner: Runner) -> bool:
+        return bool(np.isnan(self.data.data).any())
+
+    def _fold_cells(self, work: Fold[Result]) -> int:
+        return work.cells(self.n_samples, True)
 
     def select(self, columns: Array) -> Any:
         return self.data[:, columns].tocsr()
@@ -71,14 +87,16 @@ class SparseContainer(Container):
         return self.data.format + digest(self.data)
 
     def sums(
-        self, weights: Array, finish: Callable[[Array], Array], runner: Runner
+        self, weights: Weights, finish: Callable[[Array], Array], runner: Runner
     ) -> Array | None:
-        X, n_weights = self.data, len(weights)
-        weights = np.ascontiguousarray(weights.T)
+        if weights.n_present:
+            return None
+        X, n_weights = self.data, len(weights.rows)
+        by_row = np.ascontiguousarray(weights.rows.T)
         if X.format == "csc":
             summaries = runner.map(
-                lambda run: finish(np.vstack(_raw_sums(_lines(X, run), weights))),
-                _runs(X.indptr, _TASK_ENTRIES, n_weights),
+                lambda run: finish(np.vstack(_raw_sums(_lines(X, run), by_row))),
+                runs_of(X.indptr, _TASK_ENTRIES, n_weights),
                 "Scoring",
             )
             return np.hstack(list(summaries))
@@ -87,8 +105,8 @@ class SparseContainer(Container):
             return None
         total = np.zeros((n_weights + 1, self.n_features))
         for products, squares in runner.map(
-            lambda run: _raw_sums(_lines(X, run).T, weights[run]),
-            _runs(X.indptr, max(_TASK_ENTRIES, 4 * self.n_features), 0),
+            lambda run: _raw_sums(_lines(X, run).T, by_row[run]),
+            runs_of(X.indptr, max(_TASK_ENTRIES, 4 * self.n_features), 0),
             "Scoring",
         ):
             with np.errstate(all="ignore"):
@@ -98,20 +116,15 @@ class SparseContainer(Container):
 
 
 class _DenseBlocks(SparseContainer):
+    def _fold_cells(self, work: Fold[Result]) -> int:
+        return work.cells(self.n_samples, False)
+
     def _parts(self, columns: Array, cells: int) -> list[Part]:
         block = self.read(columns)
         return [
             (columns[run], partial(lambda run: _lines(block, run).toarray(), run))
             for run in spans(len(columns), cells // self.n_samples)
         ]
-
-
-def _runs(indptr: Array, entries: int, overhead: int) -> list[slice]:
-    """Cut the lines of a compressed matrix into runs of about `entries` entries."""
-    n_lines = len(indptr) - 1
-    cost = indptr + overhead * np.arange(n_lines + 1)
-    cuts = np.searchsorted(cost, np.arange(entries, cost[-1], entries))
-    return [slice(*ends) for ends in pairwise(np.unique([0, *cuts, n_lines]).tolist())]
 
 
 def _lines(X: Any, run: slice) -> Block:

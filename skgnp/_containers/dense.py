@@ -2,13 +2,15 @@
 
 from collections.abc import Callable
 from itertools import product
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from .._blocks import BLOCK_CELLS, as_slice, digest
-from .._runner import Runner, spans
+from .._runner import Runner, runs_of, spans
 from .._typing import Array
-from .base import Container, has_finite_sum
+from .base import Container, Weights, has_finite_sum
 
 _TILE_CELLS = 2**18
 _TASK_CELLS = 2**21
@@ -26,8 +28,14 @@ class DenseContainer(Container):
     def whole(self) -> Array:
         return read_only(self.data)
 
-    def peek(self, rows: Array, columns: Array, runner: Runner) -> Array:
-        return self.data[np.ix_(rows, columns)].T
+    def peek(
+        self,
+        task: Callable[[Array], Array],
+        rows: Array,
+        columns: Array,
+        runner: Runner,
+    ) -> Array:
+        return task(self.data[np.ix_(rows, columns)].T.astype(float))
 
     def check_finite(self, columns: Array) -> None:
         # One pass over everything beats gathering many columns.
@@ -42,16 +50,18 @@ class DenseContainer(Container):
         return f"{flipped}" + "".join(digests)
 
     def sums(
-        self, weights: Array, finish: Callable[[Array], Array], runner: Runner
+        self, weights: Weights, finish: Callable[[Array], Array], runner: Runner
     ) -> Array:
-        height, width = _tile_shape(self.data, len(weights))
+        height, width = _tile_shape(self.data, len(weights.rows))
         rows = spans(self.n_samples, height * max(_TASK_CELLS // (height * width), 1))
-        depth = max(rows[0].stop, 8 * len(weights))
+        depth = max(rows[0].stop, 8 * len(weights.rows))
         strips = spans(self.n_features, width * max(_TASK_CELLS // (depth * width), 1))
 
         def sum_region(region: tuple[slice, slice]) -> Array:
             strip, run = region
-            return raw_sums(self.data[run, strip], weights[:, run])
+            return raw_sums(
+                self.data[run, strip], weights.rows[:, run], weights.n_present
+            )
 
         finished, regions = [], list(product(strips, rows))
         results = runner.map(sum_region, regions, "Scoring")
@@ -64,27 +74,58 @@ class DenseContainer(Container):
                 finished.append(finish(total))
         return np.concatenate(finished, axis=-1)
 
+    def pooled_squares(self, pools: Any, runner: Runner) -> Array:
+        if _is_column_major(self.data):
+            return super().pooled_squares(pools, runner)
 
-def raw_sums(X: Array, weights: Array) -> Array:
-    """Return ``weights @ X`` in float64, with the sums of squares as a last row."""
+        def sum_run(run: slice) -> Array:
+            # Whole rows are gathered, so memory is read in long stretches.
+            own, squares = pools[run], np.empty(self.n_features)
+            local = sparse.csr_array((own.data, np.arange(own.nnz), own.indptr))
+            for strip in spans(self.n_features, max(2 * _TILE_CELLS // own.nnz, 8)):
+                with np.errstate(all="ignore"):
+                    pooled = local @ self.data[own.indices, strip].astype(
+                        float, copy=False
+                    )
+                    squares[strip] = np.einsum("ij,ij->j", pooled, pooled)
+            return squares
+
+        runs = runs_of(pools.indptr, max(_TILE_CELLS // self.n_features, 64))
+        with np.errstate(all="ignore"):
+            return sum(runner.map(sum_run, runs, "Pooling"), np.zeros(self.n_features))
+
+
+def raw_sums(X: Array, weights: Array, n_present: int = 0) -> Array:
+    """Return the sums of `Container.sums` for part of X, in float64."""
     height, width = _tile_shape(X, len(weights))
-    sums = np.zeros((len(weights) + 1, X.shape[1]))
-    scratch = None
-    if X.dtype != np.float64 or min(X.strides) != X.itemsize:
-        scratch = np.empty((height, width), order="F" if _is_column_major(X) else "C")
+    sums, split = np.zeros((len(weights) + 1, X.shape[1])), len(weights) - n_present
+    order: Any = "F" if _is_column_major(X) else "C"
+    must_copy = n_present or X.dtype != np.float64 or min(X.strides) != X.itemsize
+    scratch = np.empty((height, width), order=order) if must_copy else None
 
     with np.errstate(all="ignore"):
         for strip, run in product(spans(X.shape[1], width), spans(len(X), height)):
             tile, into = X[run, strip], sums[:, strip]
             if scratch is not None:
                 tile, source = scratch[: len(tile), : tile.shape[1]], tile
-                tile[...] = source
-            if len(weights) <= _FEW_WEIGHTS:
-                into[:-1] += (weights[:, None, run] @ tile)[:, 0]
-            else:
-                into[:-1] += weights[:, run] @ tile
+                if n_present:
+                    tile[...] = source == source
+                    into[split:-1] += _weigh(weights[split:, run], tile)
+                    # Unlike a masked copy, these have no branch to mispredict.
+                    np.add(np.fmax(source, 0), np.fmin(source, 0), out=tile)
+                else:
+                    tile[...] = source
+            into[:split] += _weigh(weights[:split, run], tile)
             into[-1] += np.einsum("ij,ij->j", tile, tile)
     return sums
+
+
+def _weigh(weights: Array, tile: Array) -> Array:
+    return (
+        (weights[:, None] @ tile)[:, 0]
+        if len(weights) <= _FEW_WEIGHTS
+        else weights @ tile
+    )
 
 
 def read_only(array: Array) -> Array:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import sparse
+from sklearn.utils import check_array
 
 from .._libraries import is_dask, library_of
 from .._typing import Array
@@ -30,7 +31,9 @@ def select(X: Container, columns: Array, checked: Array, output: str) -> Any:
     return X.select(columns)
 
 
-def restore(X: Any, mask: Array, in_memory: Callable[[Any], Any]) -> Any:
+def restore(
+    X: Any, mask: Array, in_memory: Callable[[Any], Any], allows_gaps: bool
+) -> Any:
     """Handle what `in_memory`, scikit-learn's inverse_transform, does not."""
     if is_dask(X):
         if X.shape[1:] != (mask.sum(),):
@@ -45,4 +48,10 @@ def restore(X: Any, mask: Array, in_memory: Callable[[Any], Any]) -> Any:
         return empty((X.shape[0], len(mask)))
     if isinstance(X, pd.DataFrame):  # its columns may be sparse or nullable
         X = open_container(X).select(np.arange(X.shape[1]))
+    if allows_gaps and not sparse.issparse(X):
+        # scikit-learn refuses NaN here, so it only says where the columns go.
+        values = check_array(X, dtype=None, ensure_all_finite="allow-nan")
+        restored = in_memory(np.zeros_like(values))
+        restored[:, mask] = values
+        return restored
     return in_memory(X)

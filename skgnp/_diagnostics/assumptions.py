@@ -4,13 +4,14 @@ from collections.abc import Callable
 
 from .._checks import first_few
 from .._warnings import AssumptionWarning, warn
-from . import confounding, dependence, spread, tails
+from . import confounding, dependence, replicates, spread, tails
 from .evidence import Doubt, Evidence
 
 Check = Callable[[Evidence], Doubt | None]
 
 _OF_THE_STUDY: tuple[Check, ...] = (spread.tiny_class, spread.ignored_levels)
 _OF_THE_SELECTED: tuple[Check, ...] = (
+    replicates.forgotten,
     tails.skewed,
     tails.skewed_and_uneven,
     spread.uneven_batches,
@@ -21,17 +22,21 @@ _OF_THE_SELECTED: tuple[Check, ...] = (
 )
 
 
-def warn_if_doubtful(evidence: Evidence) -> None:
+def warn_if_doubtful(views: list[Evidence]) -> None:
     """Issue an AssumptionWarning if `alpha` may not hold for the fitted selection."""
+    evidence = views[0]
     checks, screening = _OF_THE_STUDY, evidence.selection.screening
     if len(evidence.selected) and not evidence.problem.statistic.is_opaque:
         checks += _OF_THE_SELECTED
 
     causes: dict[str, list[str]] = {}
-    for suspects, cause, remedy in filter(None, (check(evidence) for check in checks)):
+    for check in checks:
+        doubts = filter(None, map(check, views))
+        found = next((d for d in doubts if d.suspects is None or len(d.suspects)), None)
+        if found is None:
+            continue
+        suspects, cause, remedy = found
         if suspects is not None:
-            if not len(suspects):
-                continue
             names = first_few(screening.names(suspects[:3]).tolist())
             cause = f"Selected features such as {names} {cause}"
         causes.setdefault(remedy, []).append(cause)

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from .._kernels.shape import curvature_shift
-from .._study.design import curvature_basis
-from .evidence import STRONG, Doubt, Evidence, if_many
+from .._kernels.shape import curvature_basis, curvature_shift
+from .evidence import STRONG, Doubt, Evidence
 
 _LARGE_SHIFT = 0.5  # of z
 
@@ -19,11 +18,11 @@ def curved(evidence: Evidence) -> Doubt | None:
     ]
     if not numbers:
         return None
-    sample = evidence.sample(evidence.selected)
+    sample = evidence.of_selected
     curves = curvature_basis(evidence.design, numbers)
-    shift, error = evidence.problem.measure(curvature_shift, sample, curves)
+    shift, error = sample.measure(curvature_shift, curves)
     return Doubt(
-        if_many(sample, shift > np.maximum(_LARGE_SHIFT, STRONG * error)),
+        sample.if_many(shift > np.maximum(_LARGE_SHIFT, STRONG * error)),
         "follow, as y does, a curve in a numeric covariate, which a linear adjustment "
         "leaves in.",
         "Pass that covariate as splines, from "

@@ -8,7 +8,7 @@ from .._kernels.correlation import residual_sum, weighted_sum
 from .._kernels.shape import factor_loadings
 from .._nulls import ExchangeableNull
 from .._typing import Array
-from .evidence import CLEAR, USE_PERMUTATION, Doubt, Evidence, if_many
+from .evidence import CLEAR, USE_PERMUTATION, Doubt, Evidence, Sample
 
 # Below this many degrees of freedom, converted t are far from jointly normal.
 _FEW_DF = 17
@@ -20,16 +20,16 @@ def apart_from_the_rest(evidence: Evidence) -> Doubt | None:
     if not len(owed):
         return None
     problem, design = evidence.problem, evidence.design
-    sums = problem.total(weighted_sum, evidence.sample(evidence.tested, at_least=32))
+    sums = Sample(problem, design, evidence.tested, at_least=16).measure(weighted_sum)
     factor, count = residual_sum(sums, design)
-    sample = evidence.sample(owed, at_least=8)
-    loadings = problem.measure(factor_loadings, sample, factor)
+    sample = Sample(problem, design, owed, at_least=8)
+    loadings = sample.measure(factor_loadings, factor)
     expected = rho / np.sqrt(rho + (1 - rho) / max(count, 1))
     # On Fisher's scale a correlation's standard error depends on the rows alone.
     error = 1 / np.sqrt(max(design.residual_df - 2, 1))
     plausible = np.tanh(np.arctanh(min(expected, 0.999)) - CLEAR * error)
     return Doubt(
-        if_many(sample, loadings < min(expected / 2, plausible)),
+        sample.if_many(loadings < min(expected / 2, plausible)),
         f"pass only because rho={rho:.2f} lowered the threshold, yet they barely "
         "correlate with the other features.",
         USE_PERMUTATION,
@@ -55,8 +55,8 @@ def _owed_to_rho(evidence: Evidence, alphas: float) -> tuple[Array, float]:
     if not isinstance(screening.null, ExchangeableNull):
         return evidence.selected[:0], 0.0
     test = screening.null.test(screening.zscores[screening.tested])
-    law = test.last_law(selection.significant[screening.tested])
+    law = test.last_law(selection.passing[screening.tested])
     if not law.rho:
         return evidence.selected[:0], 0.0
     needed = replace(law, rho=0).isf(min(alphas * selection.alpha, 1))
-    return evidence.selected[screening.scores[evidence.selected] < needed], law.rho
+    return evidence.selected[evidence.scores[evidence.selected] < needed], law.rho

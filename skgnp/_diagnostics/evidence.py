@@ -4,6 +4,7 @@ Only a selected feature can be a false selection, so a sample of those is read. 
 check finds nothing unless it doubts a good share of its sample.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -13,14 +14,16 @@ import numpy as np
 from .._blocks import Block, to_dense
 from .._inference.distribution import MaxNormal
 from .._inspection.covariates import follow_the_codes, possible_codes
+from .._kernels.shape import moments
 from .._kernels.summaries import target_residuals
 from .._screening.selection import Selection
 from .._statistics.problem import Problem
 from .._study.design import Design
 from .._typing import Array
 
-_SAMPLE_CELLS = 2**19
+_SAMPLE_CELLS = 2**18
 _DOUBTFUL_SHARE = 0.25
+_CONTRASTS_CHECKED = 3
 # Standard errors by which a feature must depart from the model.
 SUGGESTIVE, CLEAR, STRONG, BEYOND_DOUBT = 2.0, 2.5, 3.0, 5.0
 # How many times too heavy a tail must be to count.
@@ -39,58 +42,103 @@ class Doubt(NamedTuple):
     remedy: str
 
 
+class Sample:
+    """A few features, picked at random but reproducibly, and read at most once."""
+
+    def __init__(
+        self, problem: Problem, design: Design, columns: Array, at_least: int = 4
+    ) -> None:
+        size = int(np.clip(_SAMPLE_CELLS // problem.X.n_samples, at_least, 128))
+        if len(columns) > size:  # even steps could follow a pattern
+            columns = np.sort(
+                np.random.default_rng(0).choice(columns, size, replace=False)
+            )
+        self.columns, self._problem, self._design = columns, problem, design
+
+    @cached_property
+    def _apply(self) -> Callable[[Callable[[Block], Array]], Array]:
+        problem = self._problem
+        complete = problem.completion(self._design, with_noise=True)
+        return problem.X.hold(complete, self.columns, problem.runner)
+
+    def measure(self, kernel: Callable[..., Array], *args: Array) -> Array:
+        """Return ``kernel(values, design, *args)``."""
+        design = self._design
+        return self._apply(lambda block: kernel(block, design, *args))
+
+    def if_many(self, doubtful: Array) -> Array:
+        return self.columns[doubtful & (doubtful.mean() >= _DOUBTFUL_SHARE)]
+
+
 @dataclass(frozen=True)
 class Evidence:
+    """A fit, as seen from one of its contrasts."""
+
     selection: Selection
     problem: Problem
+    contrast: int
+
+    @classmethod
+    def gather(cls, selection: Selection, problem: Problem) -> list["Evidence"]:
+        """Take the contrasts that select something, the most lopsided first."""
+        design, selects = problem.statistic.design, selection.passing.any(axis=0)
+        order = np.flatnonzero(selects)
+        if len(order) > 1:
+            order = order[np.argsort(-moments(design.basis[order])[1], kind="stable")]
+        chosen = order[:_CONTRASTS_CHECKED].tolist() or [0]
+        return [cls(selection, problem, contrast) for contrast in chosen]
+
+    @cached_property
+    def design(self) -> Design:
+        return self.problem.statistic.design.only(self.contrast)
+
+    @cached_property
+    def classes(self) -> Array | None:
+        return self.problem.statistic.study.target.class_codes(self.contrast)
 
     @property
-    def design(self) -> Design:
-        return self.problem.statistic.design
+    def scores(self) -> Array:
+        return self.selection.screening.scores[:, self.contrast]
 
     @cached_property
     def selected(self) -> Array:
-        return np.flatnonzero(self.selection.significant)
+        return np.flatnonzero(self.selection.passing[:, self.contrast])
 
     @cached_property
     def tested(self) -> Array:
-        return np.flatnonzero(self.selection.screening.tested)
+        return np.flatnonzero(self.selection.screening.tested[:, self.contrast])
 
     @cached_property
-    def independent(self) -> MaxNormal:
-        """The law that the scores would have if they were independent and normal."""
-        screening, k = self.selection.screening, self.problem.statistic.options.k_fwer
-        return MaxNormal(screening.n_tests, 0, two_sided=screening.two_sided, k=k)
+    def of_selected(self) -> Sample:
+        return Sample(self.problem, self.design, self.selected)
+
+    @cached_property
+    def of_tested(self) -> Sample:
+        return Sample(self.problem, self.design, self.tested)
 
     @cached_property
     def threshold(self) -> float:
-        return self.independent.isf(self.selection.alpha)
+        """The critical value that independent normal scores would have."""
+        screening, k = self.selection.screening, self.problem.statistic.options.k_fwer
+        law = MaxNormal(screening.n_tests, 0, two_sided=screening.two_sided, k=k)
+        return max(law.isf(self.selection.alpha), 0.0)
 
     @cached_property
     def coded_numbers(self) -> list[int]:
         """The places of the numeric covariates that act like codes of batches."""
         numbers = self.problem.statistic.study.covariates.numbers
-        samples = [self.sample(x) for x in (self.tested, self.selected) if len(x)]
         return [
             place
             for place, codes in enumerate(map(possible_codes, numbers))
-            if codes is not None and any(self._follow(x, codes) for x in samples)
+            if codes is not None
+            and any(
+                len(sample.if_many(sample.measure(_follow, codes)))
+                for sample in (self.of_tested, self.of_selected)
+                if len(sample.columns)
+            )
         ]
 
-    def _follow(self, sample: Array, codes: Array) -> bool:
-        def kernel(block: Block, design: Design, codes: Array) -> Array:
-            residuals = target_residuals(to_dense(block), design)
-            return follow_the_codes(residuals, codes, design.residual_df)
 
-        return len(if_many(sample, self.problem.measure(kernel, sample, codes))) > 0
-
-    def sample(self, columns: Array, at_least: int = 4) -> Array:
-        """Pick columns at random but reproducibly; even steps may hit a pattern."""
-        size = int(np.clip(_SAMPLE_CELLS // self.design.n_samples, at_least, 128))
-        if len(columns) <= size:
-            return columns
-        return np.sort(np.random.default_rng(0).choice(columns, size, replace=False))
-
-
-def if_many(sample: Array, doubtful: Array) -> Array:
-    return sample[doubtful & (doubtful.mean() >= _DOUBTFUL_SHARE)]
+def _follow(block: Block, design: Design, codes: Array) -> Array:
+    residuals = target_residuals(to_dense(block), design)
+    return follow_the_codes(residuals, codes, design.residual_df)

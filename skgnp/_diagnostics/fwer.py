@@ -1,6 +1,7 @@
 """Measuring any selector's error rate on the user's own data."""
 
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -10,8 +11,15 @@ from joblib import effective_n_jobs
 from scipy import stats
 from sklearn.base import clone
 from sklearn.utils.parallel import Parallel, delayed
+from sklearn.utils.validation import has_fit_parameter
 
 from .._checks import check_count, draw_seed, refuse
+from .._study import Study
+from .._study.levels import Levels
+from .._study.read_target import Reading
+from .._study.rows import Layout
+from .._study.shuffles import RandomShuffles
+from .._study.strata import find_strata
 from .._typing import Array, Seed
 
 MAX_SHUFFLES = 10_000_000
@@ -47,6 +55,8 @@ def estimate_fwer(
     X: Any,
     y: Any,
     *,
+    covariates: Any = None,
+    groups: Any = None,
     n_shuffles: int = 1000,
     random_state: Seed = None,
     n_jobs: int | None = None,
@@ -60,7 +70,11 @@ def estimate_fwer(
     selector : estimator
         Any scikit-learn selector. It is cloned, and left as it is.
     X : array-like of shape (n_samples, n_features)
-    y : array-like of shape (n_samples,)
+    y : array-like of shape (n_samples,) or (n_samples, n_outputs)
+    covariates, groups : array-like, default=None
+        As in `GNPSelector.fit`, and passed to a selector whose `fit` takes them. y is
+        then shuffled as the study allows: within the levels of categorical covariates,
+        and between whole groups or within them.
     n_shuffles : int, default=1000
         Number of refits, at most 10,000,000.
     random_state : int, Generator, RandomState or None, default=None
@@ -74,7 +88,8 @@ def estimate_fwer(
 
     Notes
     -----
-    The rows must be exchangeable. Warnings from the refits are not shown.
+    A shuffle also cuts y's ties to numeric covariates, so faults in adjusting for
+    those go unseen. Warnings from the refits are not shown.
 
     Examples
     --------
@@ -97,11 +112,20 @@ def estimate_fwer(
     if not y.ndim:
         refuse("y", "an array with one row per sample", y.item())
 
+    given = {"covariates": covariates, "groups": groups}
+    arguments = {
+        n: v
+        for n, v in given.items()
+        if v is not None and has_fit_parameter(selector, n)
+    }
+    refit = _Refit(
+        selector, X, y, arguments, _allowed_shuffle(selector, y, covariates, groups)
+    )
     batches = np.array_split(seeds, min(8 * effective_n_jobs(n_jobs), n_shuffles))
     # Refits in threads restore the filters out of turn, so restore them here as well.
     with warnings.catch_warnings(action="ignore"):
         counts = Parallel(n_jobs)(
-            delayed(_count_selected)(selector, X, y, batch) for batch in batches
+            delayed(refit.count_selected)(batch) for batch in batches
         )
     n_selected = np.concatenate(counts)
     errors = stats.binomtest(int(np.count_nonzero(n_selected)), n_shuffles)
@@ -109,16 +133,45 @@ def estimate_fwer(
     return FWERResult(float(errors.statistic), interval, n_selected)
 
 
-def _count_selected(selector: Any, X: Any, y: Any, seeds: Array) -> list[int]:
-    counts = []
-    for seed in seeds.tolist():
-        # A stream of its own, since the selector is about to get the plain seed.
-        rows = np.random.default_rng([1, 1, seed]).permutation(len(y))
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            fitted = _for_refit(selector, seed).fit(X, y.take(rows, axis=0))
-        counts.append(int(np.count_nonzero(fitted.get_support())))
-    return counts
+@dataclass(frozen=True)
+class _Refit:
+    selector: Any
+    X: Any
+    y: Any
+    arguments: dict[str, Any]
+    shuffle: Callable[[int], Array]
+
+    def count_selected(self, seeds: Array) -> list[int]:
+        counts = []
+        for seed in seeds.tolist():
+            y = self.y.take(self.shuffle(seed), axis=0)
+            with warnings.catch_warnings(action="ignore"):
+                fitted = _for_refit(self.selector, seed).fit(
+                    self.X, y, **self.arguments
+                )
+            counts.append(int(np.count_nonzero(fitted.get_support())))
+        return counts
+
+
+def _allowed_shuffle(
+    selector: Any, y: Any, covariates: Any, groups: Any
+) -> Callable[[int], Array]:
+    """Return a function from a seed to the rows that y takes its values from."""
+    # A stream of its own, since the selector is about to get the plain seed.
+    if covariates is None and groups is None:
+        return lambda seed: np.random.default_rng([1, 1, seed]).permutation(len(y))
+
+    asked = getattr(selector, "target", "auto")
+    study = Study.read(y, covariates, groups, Reading(asked), Layout(len(y), 0, None))
+    strata = find_strata(study.design(), study.covariates, study.groups.within)
+    replicates = study.groups.replicates or Levels(np.arange(len(y)))
+
+    def shuffle(seed: int) -> Array:
+        moved = RandomShuffles(strata, 1, 2**32 + seed).rows(slice(0, 1))[0]
+        sources = replicates.first_rows[moved][replicates.codes]
+        return np.where(replicates.codes < 0, np.arange(len(y)), sources)
+
+    return shuffle
 
 
 def _for_refit(selector: Any, seed: int) -> Any:

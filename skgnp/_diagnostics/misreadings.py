@@ -23,23 +23,31 @@ def warn_if_misread(evidence: Evidence) -> None:
 
 
 def _inspect_selected(evidence: Evidence) -> None:
-    X, runner, selected = evidence.problem.X, evidence.problem.runner, evidence.selected
-    scores = evidence.selection.screening.scores[selected]
+    X, runner, screening = (
+        evidence.problem.X,
+        evidence.problem.runner,
+        evidence.selection.screening,
+    )
+    selected = np.flatnonzero(evidence.selection.significant)
+    scores = screening.scores[selected].max(axis=1)
     strongest = selected[np.argsort(-scores, kind="stable")[:_COLUMNS_SEEN]]
     others = evidence.tested[:: max(len(evidence.tested) // 8, 1)]
     columns = np.unique(np.r_[strongest, selected[:4], selected[-4:], others])
     rows = np.unique(np.linspace(0, X.n_samples - 1, _ROWS_SEEN).astype(int))
-    glimpse = X.peek(rows, columns, runner).astype(float)
-    for test, fault in FAULTS.items():
-        looks_so = test(glimpse, X.n_samples)
+    glimpses = X.peek(partial(_on_some_rows, X.n_samples), rows, columns, runner)
+    for (test, fault), looks_so in zip(FAULTS.items(), glimpses, strict=True):
         suspects = columns[looks_so & evidence.selection.significant[columns]]
-        # If nearly all look so, it is the nature of the data, as with ranks.
-        if len(suspects) and looks_so.mean() < 0.75:
+        # If many look so, it is the nature of the data, as with ranks.
+        if len(suspects) and looks_so.mean() < (0.2 if looks_so.sum() > 2 else 0.75):
             confirm = partial(_on_all_rows, test)
             suspects = suspects[:_COLUMNS_READ]
             found = suspects[X.collect(confirm, suspects, runner)]
             if len(found):
                 warn_of_columns(X.names(found).tolist(), fault)
+
+
+def _on_some_rows(n_samples: int, block: Array) -> Array:
+    return np.array([test(block, n_samples) for test in FAULTS])
 
 
 def _on_all_rows(test: Callable[[Array, int], Array], block: Block) -> Array:

@@ -15,7 +15,6 @@ from .evidence import (
     USE_PERMUTATION,
     Doubt,
     Evidence,
-    if_many,
 )
 
 # With this many numeric covariates per row, shuffled residuals are too nearly normal.
@@ -44,11 +43,11 @@ def skewed(evidence: Evidence) -> Doubt | None:
 
 def skewed_and_uneven(evidence: Evidence) -> Doubt | None:
     statistic = evidence.problem.statistic
-    if not isinstance(statistic, WelchStatistic):
+    if not isinstance(statistic, WelchStatistic) or evidence.classes is None:
         return None
-    squares = evidence.problem.total(pooled_squares, evidence.sample(evidence.tested))
-    variances = np.bincount(statistic.study.target.values, squares)
-    variances = variances / (np.bincount(statistic.study.target.values) - 1)
+    squares = evidence.of_tested.measure(pooled_squares)
+    classes = evidence.classes
+    variances = np.bincount(classes, squares) / (np.bincount(classes) - 1)
     if variances.max() < _UNEVEN_VARIANCE * variances.min():
         return None
     return Doubt(
@@ -70,12 +69,12 @@ def _skewed_like_y(evidence: Evidence) -> Array:
 
 
 def _mostly_skewed(evidence: Evidence) -> bool:
-    sample = evidence.sample(evidence.tested)
-    skewness, kurtosis = evidence.problem.measure(higher_moments, sample)[2]
+    sample = evidence.of_tested
+    skewness, kurtosis = sample.measure(higher_moments)[2]
     return (
         len(
-            if_many(
-                sample, _departs(skewness, kurtosis, evidence.design.n_samples, CLEAR)
+            sample.if_many(
+                _departs(skewness, kurtosis, evidence.design.n_samples, CLEAR)
             )
         )
         > 0
@@ -110,14 +109,14 @@ def _heavy_tailed(evidence: Evidence) -> Array:
         if not is_heavy(np.abs(of_target[0]), of_target[1]).any():
             return evidence.selected[:0]
 
-    sample = evidence.sample(evidence.selected)
-    of_feature, of_fit, of_residual = evidence.problem.measure(higher_moments, sample)
+    sample = evidence.of_selected
+    of_feature, of_fit, of_residual = sample.measure(higher_moments)
     heavy = is_heavy(*(of_feature * of_fit / [[np.sqrt(n)], [n]]))
 
     # A real effect skews a feature too, but with normal residuals the test is exact.
     # The further a score lies past the threshold, the clearer the evidence must be.
-    past = np.maximum(evidence.selection.screening.scores[sample] - threshold, 0)
+    past = np.maximum(evidence.scores[sample.columns] - threshold, 0)
     needed = np.minimum(SUGGESTIVE + past, BEYOND_DOUBT)
     normal = np.sign(of_feature[0]) * of_residual[0] < needed * np.sqrt(6 / n)
     normal &= of_residual[1] < 2 * BEYOND_DOUBT * np.sqrt(24 / n)
-    return if_many(sample, heavy & ~normal)
+    return sample.if_many(heavy & ~normal)

@@ -54,6 +54,18 @@ def inspect_measurements(values: Array, is_deliberate: bool) -> None:
         )
 
 
+def inspect_outputs(values: Array, names: Array) -> None:
+    """Warn of two outputs that could be a time and an event, coded 0 and 1."""
+    are_flags = np.isin(values, (0, 1)).all(axis=1)
+    if len(values) == 2 and are_flags.sum() == 1 and values.min() >= 0:
+        warn(
+            f"The columns of y, {first_few(names)}, look like a time and an event, "
+            "but were read as two outputs, which ignores censoring. Pass "
+            "target='survival', or target='continuous' if they are two outputs.",
+            InputWarning,
+        )
+
+
 def spells_measurements(labels: Array, counts: Array) -> bool:
     """Tell measurements that arrived as text from codes that were given as text."""
     if labels.dtype != object or len(labels) < 4:

@@ -24,7 +24,8 @@ def mean_correlation(sums: Array, design: Design) -> float:
 
 def residual_sum(sums: Array, design: Design) -> tuple[Array, int]:
     """Return the sum and number of unit-length residuals, from `weighted_sum`."""
-    total = sums[:-1] - (design.weights @ sums[:-1]) @ design.weights
+    total = design.nuisance.removed(sums[None, :-1])[0]
+    total -= (design.basis @ total) @ design.basis
     return total, int(sums[-1])
 
 

@@ -24,7 +24,7 @@ _BATCH_DIRECTIONS = 1024
 class Scan(ABC, Generic[Run]):
     """A container's `Fold` that works in tiles small enough for the CPU's cache."""
 
-    prepare: Callable[[Block], Block]
+    values: Callable[[Block], Block]
     design: Design
     shuffles: Shuffles
     alternative: str
@@ -35,8 +35,8 @@ class Scan(ABC, Generic[Run]):
         """Do for some features all that the shuffles share."""
 
     @abstractmethod
-    def _tiles(self, runs: list[Run], rows: Array) -> list[Tile]:
-        """Score each run under the shuffles that `rows` holds, one to a row."""
+    def _tiles(self, runs: list[Run], batch: slice) -> list[Tile]:
+        """Score each run under a batch of shuffles."""
 
     @property
     def _products_per_shuffle(self) -> int:
@@ -50,6 +50,10 @@ class Scan(ABC, Generic[Run]):
     @property
     def steps(self) -> int:
         return len(self.batches)
+
+    def cells(self, n_samples: int, is_sparse: bool) -> int:
+        # The shuffles are drawn anew for each block, so blocks must be wide.
+        return min(max(512 * n_samples, 2**21), 2**23)
 
     def merge(self, first: Record, second: Record) -> Record:
         return self.tally.merge(first, second)
@@ -66,7 +70,7 @@ class Scan(ABC, Generic[Run]):
         block, columns, batches = block[order], columns[order], self.batches
         width = _TILE_CELLS // (batches[0].stop * self._products_per_shuffle)
         runs = runner.map(
-            lambda span: self._run(self.prepare(block[span]), columns[span]),
+            lambda span: self._run(self.values(block[span]), columns[span]),
             spans(len(columns), min(width, 4096)),
         )
         ready = list(runs)
@@ -77,5 +81,5 @@ class Scan(ABC, Generic[Run]):
         return self.tally.join(records, before)
 
     def _scan_batch(self, runs: list[Run], batch: slice, earlier: Record) -> Record:
-        tiles = self._tiles(runs, self.shuffles.rows(batch))
+        tiles = self._tiles(runs, batch)
         return self.tally.count(tiles, earlier.part(batch), batch)

@@ -1,12 +1,17 @@
 """How far the features of a small block are from what the test assumes."""
 
+from collections.abc import Callable, Sequence
+
 import numpy as np
-from scipy import special
+from scipy import special, stats
 
 from .._blocks import Block, to_dense
-from .._study.design import Design, unit_residuals
+from .._study.design import Design
+from .._study.nuisance import orthonormal_rows, unit_residuals
 from .._typing import Array
 from .zscores import PERFECT_FIT
+
+_MOST_CURVED = 10
 
 
 def higher_moments(block: Block, design: Design) -> Array:
@@ -32,12 +37,19 @@ def excess_variance(block: Block, design: Design) -> Array:
     is a relation to y.
     """
     fit, residual = _directions(block, design)
-    n, covariates = design.n_samples, design.nuisance[1:].T
-    leverage, squares = fit**2 @ covariates, residual**2
-    excess = n * np.einsum("ij,ij->i", leverage, squares @ covariates)
-    return np.stack(
-        [excess, n * np.linalg.norm(leverage, axis=1) * squares.std(axis=1)]
-    )
+    leverage, squares = along_covariates(fit**2, design), residual**2
+    excess = np.einsum("ij,ij->i", leverage, squares)
+    error = np.linalg.norm(leverage, axis=1) * squares.std(axis=1)
+    return design.n_samples * np.stack([excess, error])
+
+
+def along_covariates(rows: Array, design: Design) -> Array:
+    centred = rows - rows.mean(axis=1, keepdims=True)
+    return centred - design.nuisance.removed(centred)
+
+
+def along_target(rows: Array, design: Design) -> Array:
+    return (rows @ design.basis.T) @ design.basis
 
 
 def pooled_squares(block: Block, design: Design) -> Array:
@@ -45,20 +57,29 @@ def pooled_squares(block: Block, design: Design) -> Array:
     return np.nansum(_directions(block, design)[1] ** 2, axis=0)
 
 
-def shared_excess(squares: Array, design: Design, along: Array) -> tuple[Array, Array]:
+def shared_excess(
+    squares: Array, design: Design, along: Callable[[Array, Design], Array]
+) -> tuple[Array, Array]:
     """Return `excess_variance` for a typical feature, from `pooled_squares`.
 
-    Only the spread that varies `along` these orthonormal rows counts.
+    Only the spread in the directions that `along` projects on counts.
     """
-    n, covariates = design.n_samples, along.T
     # A row of high leverage has a small residual even when all rows are alike.
-    expected = np.maximum(1 - np.square(design.weights).sum(axis=0), 1e-3)
-    relative = squares / expected
+    n, expected = design.n_samples, _residual_shares(design)
+    known = expected > 1e-3
+    relative = squares / np.where(known, expected, np.inf)
+    relative[~known] = relative[known].mean()
     relative /= max(relative.sum(), 1e-300)
-    leverage = np.square(design.basis).mean(axis=0) @ covariates
-    trend = relative @ covariates
-    noise = (relative - covariates @ trend).std()
+    leverage, trend = along(
+        np.stack([np.square(design.basis).mean(axis=0), relative]), design
+    )
+    # Rows that share a mean share part of their residual, and tell less.
+    noise = (relative - trend).std() / np.sqrt(expected.mean())
     return n * leverage @ trend, n * np.linalg.norm(leverage) * noise
+
+
+def _residual_shares(design: Design) -> Array:
+    return 1 - design.nuisance.leverage - np.square(design.basis).sum(axis=0)
 
 
 def robust_test(block: Block, design: Design, classes: Array) -> Array:
@@ -68,7 +89,7 @@ def robust_test(block: Block, design: Design, classes: Array) -> Array:
     """
     fit, residual = _split(block, design)
     weights = np.bincount(classes, np.square(design.basis).sum(axis=0))
-    df = np.bincount(classes, 1 - np.square(design.weights).sum(axis=0))
+    df = np.bincount(classes, _residual_shares(design))
     squares = np.array([np.bincount(classes, row) for row in residual**2])
     known = df > 1e-6  # a class of one row borrows the others' variance
     df = np.where(known, df, design.residual_df)
@@ -84,6 +105,13 @@ def robust_test(block: Block, design: Design, classes: Array) -> Array:
             special.chdtrc(max(len(df) - 1, 1), np.maximum(unevenness, 0)),
         ]
     )
+
+
+def curvature_basis(design: Design, numbers: Sequence[Array]) -> Array:
+    """Return smooth functions of the covariates that the adjustment leaves in."""
+    positions = stats.rankdata(numbers[:_MOST_CURVED], axis=1) / design.n_samples - 0.5
+    curves = np.vstack([positions, positions**2, positions**3])
+    return orthonormal_rows(unit_residuals(curves, design.nuisance)[0])
 
 
 def curvature_shift(block: Block, design: Design, curves: Array) -> Array:

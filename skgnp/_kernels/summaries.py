@@ -1,9 +1,9 @@
 """Fitting the design to each feature of a block.
 
-A summary has one column per feature and three rows: the (multiple) correlation
-with the target, the share of variance that the target leaves unexplained, and
-the feature's length once the nuisance is removed. NaN marks a feature whose
-summary is not known, and length 0 one that does not vary.
+A summary has one column per feature. Its rows are the (multiple) correlation with
+each contrast, the share of variance that each contrast leaves unexplained, and the
+feature's length once the nuisance is removed. NaN marks a feature whose summary is
+not known, and length 0 one that does not vary.
 """
 
 import numpy as np
@@ -11,7 +11,8 @@ from scipy import sparse
 
 from .._blocks import BLOCK_CELLS, Block, reduce_entries, to_dense
 from .._runner import spans
-from .._study.design import Design, exact_reciprocal, unit_residuals
+from .._study.design import Design
+from .._study.nuisance import Nuisance, exact_reciprocal, row_lengths, unit_residuals
 from .._typing import Array
 
 # A difference of raw sums is used if at least this share of them survives.
@@ -23,19 +24,24 @@ _CAUTIOUS_SHARE = 1e-3
 def summary_from_sums(sums: Array, n_nuisance: int, signed: bool) -> Array:
     """Summarise features from raw sums, leaving NaN where they lost their digits.
 
-    `sums` holds ``design.weights @ X`` and, as its last row, the sums of squares.
+    `sums` holds the projections on the nuisance, those on the target, and as its last
+    row the sums of squares.
     """
     nuisance, target, squares = sums[:n_nuisance], sums[n_nuisance:-1], sums[-1]
     with np.errstate(all="ignore"):
         total = squares - _column_squares(nuisance)
         length = np.sqrt(total)
         correlation = _correlation(target, signed) / length
-        summary = np.stack([correlation, 1 - correlation**2, length])
-        # NaN and inf in X fail these comparisons too.
-        trusted = summary[1] * total > _SURVIVING_SHARE * squares
-        trusted &= (squares > 1e-250) & (squares < 1e250)
-    summary[:, ~trusted] = np.nan
+        unexplained = 1 - correlation**2
+        summary = np.vstack([correlation, unexplained, length])
+        summary[:, ~kept_digits(unexplained.min(axis=0) * total, squares)] = np.nan
     return summary
+
+
+def kept_digits(difference: Array, squares: Array) -> Array:
+    """Tell whether what is left of raw `squares` is accurate; NaN and inf are not."""
+    in_range = (squares > 1e-250) & (squares < 1e250)
+    return in_range & (difference > _SURVIVING_SHARE * squares)
 
 
 def summarise(block: Block, design: Design) -> Array:
@@ -43,13 +49,14 @@ def summarise(block: Block, design: Design) -> Array:
     unit, length = standardise(block, design.nuisance)
     correlation = _correlation((unit @ design.basis.T).T, design.signed)
     unexplained = 1 - correlation**2
-    for rows in _dense_groups(block, unexplained < _CAUTIOUS_SHARE):
-        left = target_residuals(to_dense(block[rows]), design)
-        unexplained[rows] = _column_squares(left.T)
-    return np.stack([np.clip(correlation, -1, 1), unexplained, length])
+    for contrast, shares in enumerate(unexplained):
+        for rows in _dense_groups(block, shares < _CAUTIOUS_SHARE):
+            left = target_residuals(to_dense(block[rows]), design.only(contrast))
+            shares[rows] = row_lengths(left) ** 2
+    return np.vstack([np.clip(correlation, -1, 1), unexplained, length])
 
 
-def standardise(block: Block, nuisance: Array) -> tuple[Block, Array]:
+def standardise(block: Block, nuisance: Nuisance) -> tuple[Block, Array]:
     """Scale features so that what the nuisance leaves has length 1; see unit_residuals.
 
     Sparse features keep their nuisance part, and so their zeros. That part drops
@@ -65,7 +72,7 @@ def standardise(block: Block, nuisance: Array) -> tuple[Block, Array]:
     unit.data *= np.repeat(shrink, counts)
 
     squares = reduce_entries(np.add, unit.data**2, unit.indptr)
-    total = squares - _column_squares((unit @ nuisance.T).T)
+    total = squares - nuisance.explained(unit)
     fragile = total < _CAUTIOUS_SHARE * squares
     length = np.sqrt(np.where(fragile, 0, total))
     unit.data /= np.repeat(np.where(length > 0, length, np.inf), counts)
@@ -83,7 +90,7 @@ def standardise(block: Block, nuisance: Array) -> tuple[Block, Array]:
 
 
 def target_residuals(block: Array, design: Design) -> Array:
-    """Return standardised dense features less the part that the target explains."""
+    """Return standardised dense features less the part that one contrast explains."""
     unit, _ = unit_residuals(block, design.nuisance)
     unit -= (unit @ design.basis.T) @ design.basis
     return unit
@@ -94,7 +101,7 @@ def _column_squares(matrix: Array) -> Array:
 
 
 def _correlation(projections: Array, signed: bool) -> Array:
-    return projections[0] if signed else np.sqrt(_column_squares(projections))
+    return projections if signed else np.sqrt(_column_squares(projections))[None]
 
 
 def _dense_groups(block: Block, chosen: Array) -> list[Array]:

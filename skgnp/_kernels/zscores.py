@@ -29,7 +29,7 @@ def convert(correlation: Array, unexplained: Array, design: Design) -> Array:
     )
     if series is None:
         return _by_beta_tail(
-            correlation, unexplained, len(design.basis), df, design.signed
+            correlation, unexplained, design.model_df, df, design.signed
         )
 
     explained, limit = correlation**2, series.domain[1]
@@ -52,17 +52,18 @@ def scores_that_matter(
 ) -> Array:
     """Return z where it matters and a lower bound elsewhere; -inf where `root` is NaN.
 
-    The tail function is far too slow for every feature and shuffle.
+    The last axis is that of the shuffles, and the others are flattened. The tail
+    function is far too slow for every feature and shuffle.
     """
     with np.errstate(invalid="ignore", divide="ignore"):
         low, high = score_bounds(root, model_df, df, signed)
-    scores = np.fmax(low, -np.inf)
-    cells = np.nonzero(matters(scores, high))
+    scores, shape = np.fmax(low, -np.inf), (-1, low.shape[-1])
+    cells = matters(scores.reshape(shape), high.reshape(shape)).reshape(low.shape)
     root, *dfs = (
         np.broadcast_to(each, low.shape)[cells] for each in (root, model_df, df)
     )
     scores[cells] = convert_odds(root, dfs[0], dfs[1], signed)[0]
-    return scores
+    return scores.reshape(shape)
 
 
 def score_bounds(

@@ -11,7 +11,7 @@ from .._typing import Array
 
 class Adjustment(NamedTuple):
     null: "Null"
-    pvalues: Array  # of the tested features
+    pvalues: Array  # of the tests that were made, in order
     global_pvalue: float
 
 

@@ -5,14 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from .._containers.dense import DenseContainer
 from .._inference.exchangeable import check_k_fits
-from .._kernels.tallies import StepDown, Tally
+from .._kernels.prior import Prior
+from .._kernels.products import ProductScan
+from .._kernels.step_down import StepDown
+from .._kernels.tallies import Tally
 from .._runner import Runner
 from .._statistics.base import TIE, Observed, Statistic
-from .._statistics.linear import LinearStatistic
 from .._statistics.problem import Problem
-from .._study.shuffles import Shuffles, plan_shuffles
+from .._study.plan import plan_shuffles
+from .._study.shuffles import Shuffles
 from .._typing import Array
 from .base import Adjustment, Null
 
@@ -27,31 +29,31 @@ class PermutationNull(Null):
 
     @classmethod
     def fit(cls, problem: Problem, observed: Observed, seed: int) -> Adjustment:
-        statistic = problem.statistic
-        options, columns = statistic.options, np.flatnonzero(observed.tested)
-        if not len(columns):
+        statistic, tested, prior = problem.statistic, observed.tested, observed.prior
+        options, columns = statistic.options, np.flatnonzero(observed.varies)
+        if not tested.any():
             return Adjustment(cls(np.nan, np.empty(0), 0.0, False), np.empty(0), 1.0)
-        check_k_fits(options.k_fwer, len(columns))
+        check_k_fits(options.k_fwer, int(tested.sum()))
         shuffles = plan_shuffles(
-            statistic.design, statistic.strata.labels, options.n_permutations, seed
+            statistic.design, statistic.strata, options.n_permutations, seed
         )
-        bars = np.where(observed.tested, observed.bars, -np.inf)
+        bars = np.where(tested, observed.bars, -np.inf)
         tally = (
             StepDown(columns, bars)
             if options.step_down
             else Tally(columns, options.k_fwer)
         )
-        record = statistic.shuffle(problem.X, shuffles, tally, problem.runner)
+        record = statistic.shuffle(problem.X, prior, shuffles, tally, problem.runner)
 
-        reached = tally.reached(record, bars)[columns]
+        reached = tally.reached(record, bars)[tested]
         ties = min(_unavoidable_ties(statistic, shuffles), reached.min())
         null = cls(
             np.nan,
-            statistic.scores_of(record.largest[0]),
+            statistic.scores_of(record.largest[0], prior),
             _pvalue(int(ties), shuffles.count),
-            shuffles.count < options.n_permutations,
+            shuffles.is_exhaustive,
         )
-        overall = np.count_nonzero(record.largest.max(axis=0) >= bars.max())
+        overall = int(np.count_nonzero(record.largest.max(axis=0) >= bars.max()))
         return Adjustment(
             null, _pvalue(reached, shuffles.count), _pvalue(overall, shuffles.count)
         )
@@ -93,13 +95,14 @@ def _unavoidable_ties(statistic: Statistic, shuffles: Shuffles) -> int:
 
     Among all arrangements, those that only swap equal classes do.
     """
-    if shuffles.groups is None:
+    if not shuffles.is_exhaustive:
         return 0
-    basis = statistic.design.basis
+    design = statistic.design
+    basis = design.only(0).basis
     ideal = np.sqrt(np.arange(len(basis)) + np.pi) @ basis
-    ideal *= -1 if statistic.options.alternative == "less" else 1
-    linear = LinearStatistic(statistic.study, statistic.options)
-    X, tally = DenseContainer(ideal[:, None]), Tally(np.arange(1))
+    side = "two-sided" if statistic.options.alternative == "two-sided" else "greater"
+    tally = Tally(np.arange(1))
+    scan = ProductScan(np.asarray, design, shuffles, side, tally, Prior())
     with Runner() as runner:
-        record = linear.shuffle(X, shuffles, tally, runner)
+        record = scan.add(ideal[None], tally.columns, None, runner, lambda: None)
     return int(np.count_nonzero(record.largest >= 1 - TIE))

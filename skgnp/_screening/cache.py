@@ -45,11 +45,11 @@ def _key(problem: Problem, seed: int | None) -> str:
         repr(replace(statistic.options, function=None)),
         statistic.identify(X),
         seed,
+        (type(study.target).__name__, study.target.values),
+        (study.covariates.numbers, study.covariates.factors),
         (
-            study.target.kind,
-            study.target.values,
-            study.covariates.numbers,
-            study.covariates.factors,
+            study.groups.within,
+            study.groups.replicates and study.groups.replicates.codes,
         ),
         (X.n_samples, X.n_features, X.fingerprint(problem.runner)),
     )

@@ -2,12 +2,12 @@
 
 from typing import Any
 
+import numpy as np
+
 FORMAT = 2
 
-_GATHERED_IN_2 = (
-    *("zscores_", "pvalues_", "adjusted_pvalues_", "effect_sizes_", "effect_type_"),
-    *("global_pvalue_", "target_type_", "classes_", "_tested", "_labels"),
-)
+_PER_TEST = ("zscores_", "pvalues_", "adjusted_pvalues_", "_tested")
+_PER_FIT = ("global_pvalue_", "target_type_", "classes_", "_labels")
 
 
 def migrate(state: dict[str, Any]) -> dict[str, Any]:
@@ -33,7 +33,15 @@ def _gather_screening(state: dict[str, Any]) -> dict[str, Any]:
     else:
         null = {name: law[name] for name in ("direction", "rho_method", "step_down")}
         null["k"] = law["k_fwer"]
-    return {name.strip("_"): state.pop(name) for name in _GATHERED_IN_2} | {
+    screening = {name.strip("_"): state.pop(name)[:, None] for name in _PER_TEST}
+    screening |= {name.strip("_"): state.pop(name) for name in _PER_FIT}
+    kind, classes = state.pop("effect_type_"), screening["classes"]
+    if kind != "variance_share":
+        screening["contrasts"] = (
+            np.array(["y"], object) if classes is None else classes[1:]
+        )
+    return screening | {
+        "effects": {"kind": kind, "sizes": state.pop("effect_sizes_")[:, None]},
         "direction": law["direction"],
         "null": {"name": law["null"], "rho": state["rho_"], **null},
     }

@@ -30,9 +30,19 @@ CASES = {
     "rho": (*RHO_METHODS, "features", "a number"),
     "step_down": ("False", "True"),
     "k_fwer": ("1", "above 1"),
+    "multiclass": ("anova", "one-vs-rest"),
+    "nan_policy": ("raise", "omit"),
     "X": ("local", "distributed"),
-    "y": ("two classes", "many classes", "continuous"),
+    "y": (
+        "two classes",
+        "many classes",
+        "continuous",
+        "survival",
+        "two-valued outputs",
+        "numeric outputs",
+    ),
     "covariates": ("none", "given"),
+    "groups": ("none", "replicates", "repeated measures"),
 }
 
 
@@ -42,7 +52,11 @@ def check_options(params: dict[str, Any]) -> Options:
     check_count("min_features", params["min_features"], 0)
     check_procedure(params["alternative"], params["step_down"], params["k_fwer"])
     check_rho(params["rho"], (*RHO_METHODS, "features"))
-    check_choice("target", params["target"], ("auto", "categorical", "continuous"))
+    check_choice(
+        "target", params["target"], ("auto", "categorical", "continuous", "survival")
+    )
+    for name in ("multiclass", "nan_policy"):
+        check_choice(name, params[name], CASES[name])
     check_choice("null", params["null"], NULLS)
     statistic, rho = params["statistic"], params["rho"]
     function = statistic if callable(statistic) else None
@@ -58,6 +72,8 @@ def check_options(params: dict[str, Any]) -> Options:
         statistic=statistic if function is None else "callable",
         function=function,
         target=params["target"],
+        multiclass=params["multiclass"],
+        nan_policy=params["nan_policy"],
         null=params["null"],
         step_down=bool(params["step_down"]),
         k_fwer=int(params["k_fwer"]),
@@ -75,6 +91,8 @@ def cases_of(options: Options) -> dict[str, str]:
     return procedure_cases(options.step_down, options.k_fwer) | {
         "statistic": options.statistic,
         "null": options.null,
+        "multiclass": options.multiclass,
+        "nan_policy": options.nan_policy,
         "alternative": options.alternative,
         "rho": options.rho if isinstance(options.rho, str) else "a number",
     }

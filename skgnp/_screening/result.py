@@ -9,24 +9,25 @@ import pandas as pd
 
 from .._inference.statistics import as_scores
 from .._nulls import NULLS, Null
+from .._statistics.base import Effects
 from .._typing import Array
 
 
 @dataclass(frozen=True, eq=False)
 class Screening:
-    """The arrays have one entry per feature; `GNPSelector` describes them."""
+    """The arrays are (features, contrasts); `GNPSelector` describes their content."""
 
     zscores: Array
     pvalues: Array
     adjusted_pvalues: Array
-    effect_sizes: Array
-    effect_type: str
+    effects: Effects
     tested: Array
     direction: str  # the alternative as it applies to z
     global_pvalue: float
     null: Null
     target_type: str
     classes: Array | None = None
+    contrasts: Array | None = None  # their names, if they have a sign
     labels: Array | None = None  # of X's columns
 
     @cached_property
@@ -41,9 +42,24 @@ class Screening:
     def two_sided(self) -> bool:
         return self.direction == "two-sided"
 
+    def strongest(self, values: Array) -> Array:
+        """Return for each feature the value at its strongest contrast."""
+        values = (
+            values
+            if values.shape == self.tested.shape
+            else np.broadcast_to(values, self.tested.shape)
+        )
+        if values.shape[1] == 1:
+            return values[:, 0]
+        return np.take_along_axis(values, self._merits.argmax(axis=1)[:, None], 1)[:, 0]
+
     def strongest_first(self) -> Array:
         """Order the features by score, with ties as in X and untested ones last."""
-        return np.argsort(-np.where(self.tested, self.scores, -np.inf), kind="stable")
+        return np.argsort(-self._merits.max(axis=1), kind="stable")
+
+    @property
+    def _merits(self) -> Array:
+        return np.where(self.tested, self.scores, -np.inf)
 
     def names(self, columns: Array) -> pd.Index:
         """Return X's own labels, or scikit-learn's x0, x1, ... if it had none."""
@@ -56,10 +72,11 @@ class Screening:
     def to_plain(self) -> dict[str, Any]:
         """Return arrays, numbers, strings and dicts, which name no private class."""
         plain = {field.name: getattr(self, field.name) for field in fields(self)}
-        return plain | {"null": {"name": self.null.name, **vars(self.null)}}
+        null = {"name": self.null.name, **vars(self.null)}
+        return plain | {"null": null, "effects": dict(vars(self.effects))}
 
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> "Screening":
-        null = dict(plain["null"])
-        plain = plain | {"null": NULLS[null.pop("name")](**null)}
+        null, effects = dict(plain["null"]), Effects(**plain["effects"])
+        plain = plain | {"null": NULLS[null.pop("name")](**null), "effects": effects}
         return cls(**plain)

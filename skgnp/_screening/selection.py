@@ -3,7 +3,6 @@
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
 from .._checks import check_alpha, check_count
 from .._inference.exchangeable import align_threshold
@@ -22,15 +21,19 @@ class Selection:
         self.min_features = check_count("min_features", min_features, 0, n_features)
 
     @cached_property
-    def significant(self) -> Array:
-        """The mask of the features that the guarantee covers."""
+    def passing(self) -> Array:
+        """The mask of the pairs of feature and contrast that the guarantee covers."""
         return (self.screening.adjusted_pvalues <= self.alpha) & self.screening.tested
+
+    @cached_property
+    def significant(self) -> Array:
+        return np.logical_or.reduce(self.passing, axis=1)
 
     def support(self) -> Array:
         """Return the significant features, topped up to `min_features`."""
         mask = self.significant.copy()
         if mask.sum() < self.min_features:
-            wanted = min(self.min_features, self.screening.n_tests)
+            wanted = min(self.min_features, self.screening.tested.any(axis=1).sum())
             mask[self.screening.strongest_first()[:wanted]] = True
         return mask
 
@@ -38,33 +41,17 @@ class Selection:
         screening, tested = self.screening, self.screening.tested
         if not tested.any():
             return np.inf
-        z, reject = screening.zscores[tested], self.significant[tested]
+        z, reject = screening.zscores[tested], self.passing[tested]
         threshold = screening.null.threshold(self.alpha, z, reject)
         return align_threshold(threshold, screening.scores[tested], reject)
-
-    def table(self) -> pd.DataFrame:
-        screening, selected = self.screening, self.support()
-        table = pd.DataFrame(
-            {
-                "effect_size": screening.effect_sizes,
-                "z": screening.zscores,
-                "pvalue": screening.pvalues,
-                "adjusted_pvalue": screening.adjusted_pvalues,
-                "selected": selected,
-            },
-            index=screening.names(np.arange(len(selected))),
-        )
-        if self.min_features:
-            table["outside_guarantee"] = selected & ~self.significant
-        table.attrs["effect_type"] = screening.effect_type
-        return table.take(screening.strongest_first())
 
     def warn_if_hopeless(self) -> None:
         """Warn when no data of this kind could have led to a selection."""
         if not self.screening.n_tests:
             warn(
-                "No feature varies: every column of X is constant, or fully explained "
-                "by the covariates. Nothing is selected."
+                "No feature varies: every column of X is constant, fully explained "
+                "by the covariates or groups, or has too few values. Nothing is "
+                "selected."
             )
         elif reason := self.screening.null.out_of_reach(self.alpha):
             warn(reason)
@@ -74,7 +61,9 @@ class Selection:
         if self.min_features or self.significant.any() or not screening.n_tests:
             return  # without a test, fit has said why
         ideas = ["a larger alpha", *screening.null.ways_to_find_more(self.alpha)]
-        best = screening.names(np.argmin(adjusted, keepdims=True)).tolist()[0]
+        best = screening.names(np.argmin(adjusted.min(axis=1), keepdims=True)).tolist()[
+            0
+        ]
         warn(
             f"No features were selected: the smallest adjusted p-value is "
             f"{adjusted.min():.3g} (feature {best!r}), above alpha={self.alpha}. Try "

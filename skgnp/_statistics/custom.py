@@ -11,6 +11,7 @@ from .._checks import first_few
 from .._containers import Container
 from .._inference.statistics import as_scores
 from .._inspection.statistics import warn_if_pvalues
+from .._kernels.prior import Prior
 from .._kernels.tallies import Record, Tally, Tile
 from .._runner import Runner, spans
 from .._study.shuffles import Shuffles
@@ -32,18 +33,30 @@ class CustomStatistic(Statistic):
 
     def observe(self, X: Container, runner: Runner) -> Observed:
         # The linear fit supplies the effect sizes, and tells which features vary.
-        linear = LinearStatistic(self.study, self.options).observe(X, runner)
-        z = np.where(linear.tested, self._call(X, self.study.target.labels), 0)
+        linear = LinearStatistic(self.study, self.options, self.has_gaps)
+        fitted = linear.observe(X.densified() if self.has_gaps else X, runner)
+        z = np.where(fitted.tested, self._call(X, self.study.target.labels)[:, None], 0)
         _refuse_values(X, np.flatnonzero(~np.isfinite(z)))
         if self.options.null == "exchangeable":  # any scale will do for shuffles
-            warn_if_pvalues(z)
+            warn_if_pvalues(z[:, 0])
         typical = np.median(np.abs(z[z != 0])) if z.any() else 0
         tolerance = _RELATIVE_TIE * np.maximum(np.abs(z), typical)
-        bars = as_scores(z, self.direction) - tolerance
-        return replace(linear, z=z, pvalues=2 * special.ndtr(-np.abs(z)), bars=bars)
+        return Observed(
+            z,
+            2 * special.ndtr(-np.abs(z)),
+            replace(fitted.effects, standard_errors=None),
+            fitted.tested,
+            as_scores(z, self.direction) - tolerance,
+            fitted.tested[:, 0],
+        )
 
     def shuffle(
-        self, X: Container, shuffles: Shuffles, tally: Tally, runner: Runner
+        self,
+        X: Container,
+        prior: Prior,
+        shuffles: Shuffles,
+        tally: Tally,
+        runner: Runner,
     ) -> Record:
         columns, labels = tally.columns, self.study.target.labels
         start = tally.start(shuffles.count)
@@ -53,8 +66,11 @@ class CustomStatistic(Statistic):
                 [self._call(X, labels[r])[columns] for r in shuffles.rows(batch)]
             )
             # inf is allowed: a shuffle can separate few rows perfectly.
-            _refuse_values(X, columns[np.isnan(z).any(axis=0)], " after y was shuffled")
-            tile = Tile.known(columns, as_scores(z.T, self.direction))
+            if not self.has_gaps:  # which can leave a class without rows
+                _refuse_values(
+                    X, columns[np.isnan(z).any(axis=0)], " after y was shuffled"
+                )
+            tile = Tile.known(columns, np.fmax(as_scores(z.T, self.direction), -np.inf))
             return tally.count([tile], start.part(batch), batch)
 
         batches = spans(shuffles.count, _CALLS_PER_TASK)

@@ -1,20 +1,16 @@
 """The pooled t, Pearson's t and the ANOVA F, which are one linear model."""
 
-from functools import partial
-
 import numpy as np
 
-from .._blocks import Block
 from .._containers import Container
-from .._inference.statistics import as_scores
-from .._kernels.products import ProductScan
-from .._kernels.summaries import summarise, summary_from_sums
+from .._kernels.prior import Prior
 from .._kernels.tallies import Record, Tally
-from .._kernels.zscores import convert
+from .._kernels.zscores import convert, convert_odds
 from .._runner import Runner, spans
 from .._study.shuffles import Shuffles
 from .._typing import Array
-from .base import TIE, Observed, Statistic
+from .base import Effects, Observed, Statistic
+from .fits import AvailableRows, CompleteRows, Fits, Model
 
 _CONVERSIONS_PER_TASK = 2**14
 
@@ -23,51 +19,82 @@ class LinearStatistic(Statistic):
     # Whether `prepare` leaves X alone, so that a container's own sums will do.
     reads_raw_values = True
 
-    def observe(self, X: Container, runner: Runner) -> Observed:
-        correlation, unexplained, length = self._summary(X, runner)
-        converted = runner.map(
-            lambda span: convert(correlation[span], unexplained[span], self.design),
-            spans(len(length), _CONVERSIONS_PER_TASK),
+    @property
+    def shares_one_scale(self) -> bool:
+        """Whether one function turns every test's correlation into its z."""
+        return not self.has_gaps
+
+    @property
+    def needs_dense(self) -> bool:
+        return not self.shares_one_scale
+
+    @property
+    def model(self) -> Model:
+        case = CompleteRows if self.shares_one_scale else AvailableRows
+        return case(
+            self.design, self.direction, self.values, self.study.groups.replicates
         )
-        z, pvalues = np.hstack(list(converted))
-        z[length == 0] = 0
-        effects = self._effect_sizes(correlation, length)
-        bars = as_scores(correlation, self.direction) - TIE
-        return Observed(z, pvalues, *effects, length > 0, bars)
+
+    def observe(self, X: Container, runner: Runner) -> Observed:
+        model = self.model
+        fits = model.fit(X, self.reads_raw_values, runner)
+        prior = self._fit_prior(fits)
+        variance = prior.variance(fits.unexplained, fits.length, fits.df)
+        tested = (fits.length > 0) & (fits.model_df > 0) & (variance > 0)
+        z, pvalues = np.zeros(tested.shape), np.ones(tested.shape)
+
+        def test(span: slice) -> None:
+            own = tested[span]
+
+            def pick(values: Array | int) -> Array:
+                return np.broadcast_to(values, tested.shape)[span][own]
+
+            if self.shares_one_scale and not prior:
+                found = convert(
+                    pick(fits.correlation), pick(fits.unexplained), self.design
+                )
+            else:
+                df = pick(total_df)
+                root = pick(fits.correlation) / np.sqrt(pick(variance) * df)
+                found = convert_odds(root, pick(fits.model_df), df, self.design.signed)
+            z[span][own], pvalues[span][own] = found
+
+        total_df = prior.total_df(fits.df)
+        list(runner.map(test, spans(len(z), _CONVERSIONS_PER_TASK // z.shape[1])))
+        effects = self._effects(fits, variance, total_df)
+        bars = model.bars(fits, z, prior)
+        return Observed(z, pvalues, effects, tested, bars, fits.length[:, 0] > 0, prior)
 
     def shuffle(
-        self, X: Container, shuffles: Shuffles, tally: Tally, runner: Runner
+        self,
+        X: Container,
+        prior: Prior,
+        shuffles: Shuffles,
+        tally: Tally,
+        runner: Runner,
     ) -> Record:
-        scan = ProductScan(self.prepare, self.design, shuffles, self.direction, tally)
-        return X.fold(scan, tally.columns, runner, "Permuting")
-
-    def scores_of(self, strengths: Array) -> Array:
-        return convert(strengths, 1 - strengths**2, self.design)[0].copy()
-
-    def _summary(self, X: Container, runner: Runner) -> Array:
-        """Make one fast pass over X, then redo the features that lost digits."""
-        summary = self._quick_summary(X, runner) if self.reads_raw_values else None
-        if summary is None:
-            summary = np.full((3, X.n_features), np.nan)
-        unknown = np.flatnonzero(np.isnan(summary[2]))
-        if len(unknown):
-            summary[:, unknown] = X.collect(self._summarise, unknown, runner, "Scoring")
-            X.refuse_missing(unknown[np.isnan(summary[2, unknown])])
-        return summary
-
-    def _quick_summary(self, X: Container, runner: Runner) -> Array | None:
-        design = self.design
-        finish = partial(
-            summary_from_sums, n_nuisance=design.n_nuisance, signed=design.signed
+        return X.fold(
+            self.model.scan(prior, shuffles, tally), tally.columns, runner, "Permuting"
         )
-        return X.sums(design.weights, finish, runner)
 
-    def _summarise(self, block: Block) -> Array:
-        return summarise(self.prepare(block), self.design)
+    def scores_of(self, strengths: Array, prior: Prior) -> Array:
+        return self.model.scores_of(strengths, prior)
 
-    def _effect_sizes(self, correlation: Array, length: Array) -> tuple[Array, str]:
-        if not self.design.signed:
-            return correlation**2, "variance_share"
-        if np.isnan(self.design.contrast_length):
-            return correlation.copy(), "correlation"
-        return correlation * length / self.design.contrast_length, "mean_difference"
+    def _fit_prior(self, fits: Fits) -> Prior:
+        return Prior()
+
+    def _effects(self, fits: Fits, variance: Array, df: Array) -> Effects:
+        design, correlation = self.design, fits.correlation
+        if design.contrast_lengths is None:
+            amplitudes = (
+                correlation * fits.length / np.sqrt(fits.df + fits.model_df + 1)
+            )
+            if design.signed:
+                return Effects("correlation", correlation.copy(), amplitudes)
+            return Effects("variance_share", correlation**2, amplitudes)
+        lengths = np.where(
+            fits.model_df > 0, design.contrast_lengths * fits.kept, np.inf
+        )
+        scale = fits.length / lengths
+        errors = np.sqrt(variance) * scale if self.reads_raw_values else None
+        return Effects("mean_difference", correlation * scale, None, errors, df)

@@ -4,12 +4,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from operator import add
 
+from .._blocks import Block
 from .._containers import Container
+from .._kernels.gaps import fill_gaps
 from .._runner import Runner
+from .._study.design import Design
 from .._typing import Array
 from .base import Statistic
-
-Kernel = Callable[..., Array]
 
 
 @dataclass(frozen=True)
@@ -18,14 +19,23 @@ class Problem:
     statistic: Statistic
     runner: Runner
 
-    def measure(self, kernel: Kernel, columns: Array, *args: Array) -> Array:
-        """Return ``kernel(values, design, *args)``, which has one entry per column."""
-        return self.X.collect(self._task(kernel, *args), columns, self.runner)
-
-    def total(self, kernel: Kernel, columns: Array, label: str = "") -> Array:
+    def total(
+        self, kernel: Callable[[Block, Design], Array], columns: Array, label: str
+    ) -> Array:
         """Add up ``kernel(values, design)`` over blocks of the columns."""
-        return self.X.reduce(self._task(kernel), add, columns, self.runner, label)
+        design = self.statistic.design
+        complete = self.completion(design, with_noise=False)
+        return self.X.reduce(
+            lambda block: kernel(complete(block), design),
+            add,
+            columns,
+            self.runner,
+            label,
+        )
 
-    def _task(self, kernel: Kernel, *args: Array) -> Kernel:
+    def completion(self, design: Design, with_noise: bool) -> Callable[[Block], Block]:
+        """Return a function that gives a block's tested values, with no gaps."""
         statistic = self.statistic  # a task that held `self` would carry X along
-        return lambda block: kernel(statistic.prepare(block), statistic.design, *args)
+        if not statistic.has_gaps:
+            return statistic.values
+        return lambda block: fill_gaps(statistic.values(block), design, with_noise)

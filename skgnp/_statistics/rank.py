@@ -3,24 +3,41 @@
 from dataclasses import replace
 
 from .._blocks import Block
-from .._kernels.ranks import aligned_ranks, mid_ranks
+from .._kernels.ranks import aligned_ranks, mid_ranks, residual_ranks
 from .._options import Options
 from .._study import Study
+from .._study.nuisance import build_nuisance
 from .linear import LinearStatistic
 
 
 class RankStatistic(LinearStatistic):
-    """Ranking bends a straight line, so numeric covariates go before it too."""
+    """Ranking bends what is additive, so groups and numbers are removed first too."""
 
     reads_raw_values = False
 
-    def __init__(self, study: Study, options: Options) -> None:
-        super().__init__(study, options)
-        self.needs_dense = self._is_aligned = bool(study.covariates.numbers)
+    def __init__(self, study: Study, options: Options, has_gaps: bool = False) -> None:
+        super().__init__(study, options, has_gaps)
+        self._groups = build_nuisance(self.design.n_samples, groups=study.groups.within)
         self.study = replace(study, target=study.target.ranked(self.prepare))
         self.design = self.study.design()
 
+    @property
+    def needs_dense(self) -> bool:
+        return (
+            super().needs_dense
+            or bool(self.study.covariates.numbers)
+            or self._is_grouped
+        )
+
+    @property
+    def _is_grouped(self) -> bool:
+        return bool(self._groups.levels or self.study.groups.replicates)
+
     def prepare(self, block: Block) -> Block:
-        if self._is_aligned:
-            return aligned_ranks(block, self.design)
-        return mid_ranks(block)
+        if self.study.covariates.numbers:
+            return aligned_ranks(block, self.study.nuisance, self._groups)
+        return (
+            residual_ranks(block, self._groups)
+            if self._is_grouped
+            else mid_ranks(block)
+        )

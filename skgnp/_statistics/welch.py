@@ -1,5 +1,6 @@
 """Welch's t, for two classes that may differ in spread."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -7,72 +8,92 @@ import numpy as np
 from .._blocks import Block
 from .._containers import Container
 from .._inference.statistics import as_scores
+from .._kernels.gaps import GappedBlock
+from .._kernels.prior import Prior
 from .._kernels.scan import Scan
 from .._kernels.tallies import Matters, Record, Tally, Tile
 from .._kernels.zscores import convert_odds, scores_that_matter
 from .._options import Options
 from .._runner import Runner
 from .._study import Study
-from .._study.design import Design, unit_residuals
 from .._study.shuffles import Shuffles
 from .._typing import Array
-from .base import TIE, Observed, Statistic
+from .base import TIE, Effects, Observed, Statistic
 
 # The share of a feature's variance below which a class's own is rounding error.
 _LEAST_SPREAD = 1e-12
 
 
 class WelchStatistic(Statistic):
-    needs_dense = True
-
-    def __init__(self, study: Study, options: Options) -> None:
-        super().__init__(study, options)
-        if np.bincount(study.target.values).min() < 2:
+    def __init__(self, study: Study, options: Options, has_gaps: bool = False) -> None:
+        super().__init__(study, options, has_gaps)
+        # Without covariates, a two-class contrast is positive on its class.
+        self._members = (self.design.basis.T > 0).astype(float)
+        counts = self._members.sum(axis=0)
+        self.smallest_class = int(np.minimum(counts, len(self._members) - counts).min())
+        if self.smallest_class < 2:
             raise ValueError(
                 "statistic='welch' needs two rows in each class, to measure its "
                 "spread. Use statistic='linear'."
             )
 
+    @property
+    def needs_dense(self) -> bool:
+        return True
+
     def observe(self, X: Container, runner: Runner) -> Observed:
         columns = np.arange(X.n_features)
-        root, df, difference, spread, length = X.collect(
-            self._compare, columns, runner, "Scoring"
-        )
-        X.refuse_missing(columns[np.isnan(length)])
-        z, pvalues = convert_odds(root, 1, df, signed=True)
+        found = X.collect(self._compare, columns, runner, "Scoring").transpose(0, 2, 1)
+        root, df, difference, error, spread, length = found
+        X.refuse_missing(columns[~(length[:, 0] >= 0) | (np.isinf(length[:, 0]))])
+        tested = (length > 0) & ~np.isnan(root)
+        z, pvalues = np.zeros(tested.shape), np.ones(tested.shape)
+        z[tested], pvalues[tested] = convert_odds(root[tested], 1, df[tested], True)
         # Sums of squares lose digits as the classes come to explain everything.
         bars = as_scores(z, self.direction) - TIE - np.abs(z) * 1e-13 / spread
-        effects = difference * length
-        return Observed(z, pvalues, effects, "mean_difference", length > 0, bars)
+        sizes = np.where(tested, difference * length, 0)
+        effects = Effects("mean_difference", sizes, None, error * length, df.copy())
+        return Observed(z, pvalues, effects, tested, bars, length[:, 0] > 0)
 
     def shuffle(
-        self, X: Container, shuffles: Shuffles, tally: Tally, runner: Runner
+        self,
+        X: Container,
+        prior: Prior,
+        shuffles: Shuffles,
+        tally: Tally,
+        runner: Runner,
     ) -> Record:
-        scan = _WelchScan(self.prepare, self.design, shuffles, self.direction, tally)
+        scan = _WelchScan(
+            self.values, self.design, shuffles, self.direction, tally, self._members
+        )
         return X.fold(scan, tally.columns, runner, "Permuting")
 
     def _compare(self, block: Block) -> Array:
-        unit, length = unit_residuals(block, self.design.nuisance)
-        comparison = _welch(unit, _membership(self.design)[:, None])
-        return np.vstack([np.hstack(comparison).T, length])
+        values = self.values(block)
+        features = GappedBlock(values, self.design.nuisance)
+        is_refused = np.isnan(values).any(axis=1) & (not self.has_gaps)
+        length = np.where(is_refused, np.nan, features.length)[:, None]
+        found = np.broadcast_arrays(*_welch(features, self._members), length)
+        return np.array(found).transpose(0, 2, 1)
 
 
 class _Comparison(NamedTuple):
-    root: Array  # t / sqrt(df)
+    root: Array  # t / sqrt(df); NaN unless each class has two rows
     df: Array
     difference: Array
+    error: Array
     spread: Array
 
 
-def _membership(design: Design) -> Array:
-    return (design.basis[0] > 0).astype(float)
-
-
-def _welch(unit: Array, members: Array) -> _Comparison:
-    """Compare the members, one arrangement to a column, with the other rows."""
-    inside = members[:, 0].sum()
-    outside = len(members) - inside
-    sums, squares = unit @ members, unit**2 @ members
+def _welch(features: GappedBlock, members: Array) -> _Comparison:
+    """Compare the members, one class to a column, with the other rows."""
+    is_complete = features.free.min() == len(members) - 1
+    inside = members.sum(axis=0) if is_complete else features.present @ members
+    outside = (len(members) if is_complete else features.free[:, None] + 1) - inside
+    inside, outside = (
+        np.where(count > 1, count, np.nan) for count in (inside, outside)
+    )
+    sums, squares = features.unit @ members, features.unit**2 @ members
     own = np.maximum(squares - sums**2 / inside, _LEAST_SPREAD)
     rest = np.maximum(1 - squares - sums**2 / outside, _LEAST_SPREAD)
     spread = own + rest
@@ -80,28 +101,37 @@ def _welch(unit: Array, members: Array) -> _Comparison:
     rest /= outside * (outside - 1)
     variance, difference = own + rest, sums * (1 / inside + 1 / outside)
     df = variance**2 / (own**2 / (inside - 1) + rest**2 / (outside - 1))
-    return _Comparison(difference / np.sqrt(variance * df), df, difference, spread)
+    error = np.sqrt(variance)
+    return _Comparison(
+        difference / (error * np.sqrt(df)), df, difference, error, spread
+    )
 
 
-class _WelchScan(Scan[tuple[Array, Array]]):
+@dataclass(frozen=True)
+class _WelchScan(Scan[tuple[GappedBlock, Array]]):
     """Each shuffle has its own degrees of freedom, so they meet on the z scale."""
+
+    members: Array
 
     @property
     def _products_per_shuffle(self) -> int:
-        return 8  # counting the arrays that follow from them
+        return 8 * self.design.n_contrasts  # counting the arrays that follow from them
 
-    def _run(self, values: Block, columns: Array) -> tuple[Array, Array]:
-        return unit_residuals(values, self.design.nuisance)[0], columns
+    def _run(self, values: Block, columns: Array) -> tuple[GappedBlock, Array]:
+        return GappedBlock(values, self.design.nuisance), columns
 
-    def _tiles(self, runs: list[tuple[Array, Array]], rows: Array) -> list[Tile]:
-        members = _membership(self.design)[rows.T]
+    def _tiles(self, runs: list[tuple[GappedBlock, Array]], batch: slice) -> list[Tile]:
+        members = self.members[self.shuffles.rows(batch).T].transpose(0, 2, 1)
+        unknown = np.full(members.shape[2], np.inf)
 
-        def tile(unit: Array, columns: Array) -> Tile:
+        def tile(features: GappedBlock, columns: Array) -> Tile:
             def scores(chosen: Array, matters: Matters) -> Array:
-                root, df, *_ = _welch(unit, members[:, chosen])
-                oriented = as_scores(root, self.alternative)
-                return scores_that_matter(oriented, 1, df, True, matters)
+                found = _welch(features, members[..., chosen].reshape(len(members), -1))
+                root, df = (each.reshape(-1, len(chosen)) for each in found[:2])
+                return scores_that_matter(
+                    as_scores(root, self.alternative), 1, df, True, matters
+                )
 
-            return Tile.unbounded(columns, len(rows), scores)
+            return Tile(columns, lambda: (-unknown, unknown), scores)
 
         return [tile(*run) for run in runs]

@@ -1,30 +1,14 @@
-"""Reading what comes with one row per sample: y and the covariates."""
+"""Reading what comes with one row per sample: y, covariates and groups."""
 
 from dataclasses import dataclass
-from decimal import Decimal
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from pandas.api import types
 from scipy import sparse
 
-from .._checks import is_number
-from .._inspection.labels import tidy_labels, warn_of_stray_labels
 from .._inspection.order import compare_rows
 from .._libraries import is_dask, library_of, refuse_unknown_array
-from .._typing import Array
-
-_NUMBERS = {"integer", "floating", "mixed-integer-float", "decimal"}
-_TIMES = {
-    "date",
-    "datetime",
-    "datetime64",
-    "time",
-    "timedelta",
-    "timedelta64",
-    "period",
-}
 
 
 @dataclass(frozen=True)
@@ -60,37 +44,6 @@ def read_table(data: Any, name: str, layout: Layout) -> pd.DataFrame:
     return table
 
 
-def holds_numbers(column: pd.Series) -> bool:
-    """Tell numbers from labels: text, bools and anything in a Categorical."""
-    kind = types.infer_dtype(column)
-    if kind in ("mixed", "mixed-integer"):
-        return all(is_number(value) or isinstance(value, Decimal) for value in column)
-    return kind in _NUMBERS
-
-
-def holds_times(column: pd.Series) -> bool:
-    return types.infer_dtype(column) in _TIMES
-
-
-def read_labels(column: pd.Series, name: str) -> tuple[Array, Array]:
-    """Return a code per row and the labels, in the order of their first rows."""
-    codes, found = pd.factorize(column)
-    labels = np.asarray(found)
-    if labels.dtype == object:
-        merged, labels = pd.factorize(tidy_labels(labels, name))
-        codes = merged[codes]
-    warn_of_stray_labels(labels, name)
-    return codes, labels
-
-
-def find_missing(column: pd.Series) -> Array:
-    """Return the positions of missing and infinite values."""
-    if holds_numbers(column):
-        values = column.to_numpy(dtype=float, na_value=np.nan)
-        return np.flatnonzero(~np.isfinite(values))
-    return np.flatnonzero(column.isna())
-
-
 def _as_frame(data: Any, name: str) -> pd.DataFrame:
     library = library_of(data)
     if library == "polars":
@@ -109,6 +62,8 @@ def _as_frame(data: Any, name: str) -> pd.DataFrame:
 
     refuse_unknown_array(data, name)
     array = np.asarray(data)
+    if array.dtype.names and array.ndim == 1:
+        return _as_frame({field: array[field] for field in array.dtype.names}, name)
     if array.dtype.kind in "SUT" or np.ma.isMaskedArray(data):
         # As text, a list's NaN would pass for a label and its numbers for levels.
         array = np.ma.asarray(data, dtype=object).filled(np.nan)

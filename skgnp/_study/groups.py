@@ -1,0 +1,59 @@
+"""Rows that belong together: replicates, pairs and repeated measures."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._inspection.groups import inspect_groups
+from .._typing import Array
+from .columns import Column, read_column, refuse_missing
+from .levels import Levels
+from .rows import Layout, read_table
+
+
+class Groups(NamedTuple):
+    case: str  # among the options
+    # Turns the rows of X into those of the study, unless they are the same.
+    replicates: Levels | None = None
+    # The group of each of the study's rows, if y varies within groups.
+    within: Array | None = None
+
+
+def read_groups(given: Any, y: list[Column], layout: Layout) -> Groups:
+    """Find the replicates, which share a group and a value of y."""
+    if given is None:
+        return Groups("none")
+    table = read_table(given, "groups", layout)
+    if table.shape[1] != 1:
+        raise ValueError(
+            f"groups must be one column; got shape {table.shape}. To combine columns, "
+            "pass table.groupby(columns).ngroup()."
+        )
+    refuse_missing(table.iloc[:, 0], "groups", "Give every row its group, or drop it.")
+    groups = pd.factorize(read_column("groups", table.iloc[:, 0], "groups").values)[0]
+    cells = groups
+    for column in y:
+        cells = cross(cells, pd.factorize(column.values)[0])
+
+    group_of = np.empty(cells.max() + 1, dtype=np.intp)
+    group_of[cells] = groups
+    varies = np.bincount(group_of) > 1
+    inspect_groups(varies, table.iloc[:, 0].to_numpy(), groups)
+    if not varies.any():
+        return Groups(
+            "replicates", Levels(cells) if len(group_of) < len(cells) else None
+        )
+
+    # A group with one value of y has nothing left once its mean is subtracted.
+    kept = varies[group_of]
+    replicates = Levels(np.where(kept, np.cumsum(kept) - 1, -1)[cells])
+    within = pd.factorize(group_of[kept])[0]
+    return Groups(
+        "repeated measures", replicates if len(within) < len(cells) else None, within
+    )
+
+
+def cross(codes: Array, other: Array) -> Array:
+    """Number the combinations of two codes, in the order of their first rows."""
+    return pd.factorize(codes.astype(np.int64) * (int(other.max()) + 1) + other)[0]
