@@ -7,6 +7,7 @@ from ._inference.distribution import MaxNormal
 from ._inference.global_tests import global_pvalue
 from ._inference.gnp import GNPResult, gnp_test
 from ._inference.rho import estimate_rho
+from ._inference.student import MaxT
 from ._selector import GNPSelector
 from ._version import __version__
 from ._warnings import AssumptionWarning, InputWarning
@@ -18,6 +19,7 @@ __all__ = [
     "GNPSelector",
     "InputWarning",
     "MaxNormal",
+    "MaxT",
     "SelectionDisplay",
     "__version__",
     "estimate_fwer",

@@ -19,6 +19,7 @@ class Options:
     null: str
     step_down: bool
     k_fwer: int
+    max_fdp: float
     n_permutations: int
 
 
@@ -45,6 +46,21 @@ CONFLICTS = (
         "Set step_down=False or k_fwer=1.",
     ),
     Conflict(
+        {"max_fdp": ("above 0",), "null": ("exchangeable",)},
+        "The bound on the false share comes from shuffles.",
+        "Set null='permutation'.",
+    ),
+    Conflict(
+        {"max_fdp": ("above 0",), "k_fwer": ("above 1",)},
+        "They are two different guarantees.",
+        "Set k_fwer=1 or max_fdp=0.",
+    ),
+    Conflict(
+        {"max_fdp": ("above 0",), "step_down": ("True",)},
+        "max_fdp takes steps of its own.",
+        "Set step_down=False.",
+    ),
+    Conflict(
         {"rho": ("mle", "features", "a number"), "null": ("permutation",)},
         "rho has no effect with null='permutation', which takes the correlations "
         "from the data.",
@@ -55,7 +71,7 @@ CONFLICTS = (
             "alternative": ("greater", "less"),
             "y": ("many classes",),
             "multiclass": ("anova",),
-            "statistic": ("linear", "rank"),
+            "statistic": ("linear", "rank", "moderated"),
         },
         "y has {n_classes} classes and their F test has no direction.",
         "Use multiclass='one-vs-rest' or alternative='two-sided', or "

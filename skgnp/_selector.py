@@ -24,6 +24,7 @@ from ._runner import Runner
 from ._screening.cache import cached_screen
 from ._screening.flow import set_up
 from ._screening.formats import FORMAT, migrate
+from ._screening.intervals import interval_table
 from ._screening.parameters import check_options
 from ._screening.result import Screening
 from ._screening.selection import Selection
@@ -48,11 +49,12 @@ class GNPSelector(SelectorMixin, BaseEstimator):
     rho : {"mom", "mle", "features"} or float in [0, 1], default="mom"
         Common correlation of the z under the exchangeable null: estimated from
         the z by moments or likelihood, estimated from X, or known.
-    statistic : {"linear", "rank", "welch"} or callable, default="linear"
+    statistic : {"linear", "rank", "welch", "moderated"} or callable, default="linear"
         ``"linear"`` is the pooled t, Pearson's t or the ANOVA F, by target.
         ``"rank"`` is the same on mid-ranks. ``"welch"`` lets two classes differ in
-        spread. A callable ``(X, y) -> z`` returns one value per feature, standard
-        normal if the feature is unrelated to y.
+        spread. ``"moderated"`` is limma's t or F, for studies with few rows.
+        A callable ``(X, y) -> z`` returns one value per feature, standard normal
+        if the feature is unrelated to y.
     target : {"auto", "categorical", "continuous", "survival"}, default="auto"
         How to read y; see Notes. ``"survival"`` takes a time and an event column in
         either order, and gives the log-rank test: positive z means higher hazard.
@@ -68,6 +70,11 @@ class GNPSelector(SelectorMixin, BaseEstimator):
         Test again without the features already selected. Never selects less.
     k_fwer : int, default=1
         Bound the chance of `k_fwer` or more false selections. Not with `step_down`.
+    max_fdp : float in [0, 1), default=0.0
+        Tolerate this share of false selections: with probability 1 - alpha there are
+        no more, in the selection or in any stronger part of it. Needs
+        ``null="permutation"``; not with `step_down` or `k_fwer`. Adjusted p-values
+        above 0.5 may then be upper bounds.
     min_features : int, default=0
         Top the selection up to this many with the best scores. The added features
         are outside the guarantee, and constant ones are never added.
@@ -170,6 +177,7 @@ class GNPSelector(SelectorMixin, BaseEstimator):
         null: str = "exchangeable",
         step_down: bool = False,
         k_fwer: int = 1,
+        max_fdp: float = 0.0,
         min_features: int = 0,
         n_permutations: int = 9999,
         random_state: Seed = None,
@@ -187,6 +195,7 @@ class GNPSelector(SelectorMixin, BaseEstimator):
         self.null = null
         self.step_down = step_down
         self.k_fwer = k_fwer
+        self.max_fdp = max_fdp
         self.min_features = min_features
         self.n_permutations = n_permutations
         self.random_state = random_state
@@ -289,7 +298,8 @@ class GNPSelector(SelectorMixin, BaseEstimator):
         table : DataFrame
             Columns ``effect_size`` (see `effect_type_`), ``z``, ``pvalue``,
             ``adjusted_pvalue`` and ``selected``. If `min_features` is set,
-            ``outside_guarantee`` marks the features that it added.
+            ``outside_guarantee`` marks the features that it added. ``attrs``
+            names the ``"guarantee"`` in force.
         """
         return feature_table(selection_of(self))
 
@@ -304,6 +314,20 @@ class GNPSelector(SelectorMixin, BaseEstimator):
             together; `min_features` adds none.
         """
         return contrast_table(selection_of(self))
+
+    def confidence_intervals(self) -> pd.DataFrame:
+        """Return intervals that hold all true mean differences with chance 1 - alpha.
+
+        They use the single-step critical value at the present `alpha`. With several
+        contrasts, each feature gets the interval of its strongest.
+
+        Returns
+        -------
+        table : DataFrame
+            Columns ``effect_size``, ``low`` and ``high``, in the order of X. A
+            one-sided test leaves one end infinite, and an untested feature both NaN.
+        """
+        return interval_table(selection_of(self))
 
     @property
     def critical_value_(self) -> float:

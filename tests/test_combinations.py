@@ -27,6 +27,8 @@ VALUES = {
     "True": True,
     "1": 1,
     "above 1": 2,
+    "0": 0,
+    "above 0": 0.2,
 }
 DEFAULTS = {option: cases[0] for option, cases in CASES.items()}
 
@@ -36,6 +38,9 @@ def all_pairs():
         dict(zip(options, cases, strict=True))
         for options in combinations(CASES, 2)
         for cases in product(*(CASES[option] for option in options))
+    ]
+    pairs += [
+        pair | {"null": "permutation"} for pair in pairs if "above 0" in pair.values()
     ]
     # A conflict of three options is in no pair.
     pairs += [{o: cases[0] for o, cases in each.when.items()} for each in CONFLICTS]

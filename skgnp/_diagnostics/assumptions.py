@@ -9,7 +9,11 @@ from .evidence import Doubt, Evidence
 
 Check = Callable[[Evidence], Doubt | None]
 
-_OF_THE_STUDY: tuple[Check, ...] = (spread.tiny_class, spread.ignored_levels)
+_OF_THE_STUDY: tuple[Check, ...] = (
+    spread.tiny_class,
+    spread.ignored_levels,
+    tails.moderated_on_few_rows,
+)
 _OF_THE_SELECTED: tuple[Check, ...] = (
     replicates.forgotten,
     tails.skewed,
@@ -41,9 +45,11 @@ def warn_if_doubtful(views: list[Evidence]) -> None:
             cause = f"Selected features such as {names} {cause}"
         causes.setdefault(remedy, []).append(cause)
     if causes:
+        tolerated = screening.null.tolerated_errors.removeprefix("up to ")
+        errors = f"more than {tolerated}" if tolerated else "a false selection"
         told = " ".join(" ".join([*causes[remedy], remedy]) for remedy in causes)
         warn(
-            "The chance of a false selection may be well above "
+            f"The chance of {errors} may be well above "
             f"alpha={evidence.selection.alpha}. {told}",
             AssumptionWarning,
         )

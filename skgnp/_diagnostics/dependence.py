@@ -1,9 +1,8 @@
 """Features that pass only because rho lowered the threshold."""
 
-from dataclasses import replace
-
 import numpy as np
 
+from .._inference.distribution import MaxNormal
 from .._kernels.correlation import residual_sum, weighted_sum
 from .._kernels.shape import factor_loadings
 from .._nulls import ExchangeableNull
@@ -58,5 +57,7 @@ def _owed_to_rho(evidence: Evidence, alphas: float) -> tuple[Array, float]:
     law = test.last_law(selection.passing[screening.tested])
     if not law.rho:
         return evidence.selected[:0], 0.0
-    needed = replace(law, rho=0).isf(min(alphas * selection.alpha, 1))
+    needed = MaxNormal(law.n, 0, two_sided=law.two_sided, k=test.k).isf(
+        min(alphas * selection.alpha, 1)
+    )
     return evidence.selected[evidence.scores[evidence.selected] < needed], law.rho

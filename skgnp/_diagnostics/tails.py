@@ -5,7 +5,7 @@ from scipy import special
 
 from .._kernels.shape import higher_moments, moments, pooled_squares
 from .._nulls import ExchangeableNull
-from .._statistics import WelchStatistic
+from .._statistics import ModeratedStatistic, WelchStatistic
 from .._typing import Array
 from .evidence import (
     BEYOND_DOUBT,
@@ -20,6 +20,7 @@ from .evidence import (
 # With this many numeric covariates per row, shuffled residuals are too nearly normal.
 _MANY_COVARIATES = 0.03
 _UNEVEN_VARIANCE = 2.5
+_FEW_DF = 20
 
 
 def skewed(evidence: Evidence) -> Doubt | None:
@@ -55,6 +56,22 @@ def skewed_and_uneven(evidence: Evidence) -> Doubt | None:
         "come from data that are skewed and also differ in spread between the classes. "
         "Welch's t allows for either, but not for both.",
         "Transform the features, as with a log.",
+    )
+
+
+def moderated_on_few_rows(evidence: Evidence) -> Doubt | None:
+    is_normal = isinstance(evidence.selection.screening.null, ExchangeableNull)
+    is_moderated, df = (
+        isinstance(evidence.problem.statistic, ModeratedStatistic),
+        evidence.design.residual_df,
+    )
+    if not (is_normal and is_moderated and df < _FEW_DF):
+        return None
+    return Doubt(
+        None,
+        f"With so few rows ({df} degrees of freedom), the moderated statistic's tail "
+        "is too light for real data.",
+        USE_PERMUTATION,
     )
 
 

@@ -8,24 +8,23 @@ from numpy.typing import ArrayLike
 from scipy import special
 from scipy.optimize.elementwise import find_root
 
-from .._checks import check_count, check_flag, check_rho, draw_seed, refuse
-from .._special import log1mexp
+from .._checks import check_count, draw_seed
 from .._typing import Array, Seed
+from .law import MaxLaw
 from .tail import log_tail
 
 # Widens a bracket, so that rounding cannot leave the root outside.
 _SLACK = 1e-6
-_MAX_N = 1e100
 # SciPy's incomplete beta function starts to fail beyond this.
 _MAX_K = 10**9
 
 
 @dataclass(frozen=True)
-class MaxNormal:
+class MaxNormal(MaxLaw):
     """Law of the k-th largest of n standard normals with a common correlation.
 
     The methods take scalars or arrays and follow ``scipy.stats``. All but `rvs`
-    are deterministic.
+    are deterministic, and tails are good to 1e-9 relative however small they are.
 
     Parameters
     ----------
@@ -54,39 +53,8 @@ class MaxNormal:
     k: int = 1
 
     def __post_init__(self) -> None:
-        check_rho(self.rho)
-        check_flag("two_sided", self.two_sided)
-        object.__setattr__(self, "n", check_count("n", self.n, 1))
-        if self.n > _MAX_N:
-            refuse("n", f"at most {_MAX_N:g}", self.n)
+        self._check_family()
         object.__setattr__(self, "k", check_count("k", self.k, 1, min(self.n, _MAX_K)))
-        object.__setattr__(self, "rho", float(self.rho))
-
-    def cdf(self, x: ArrayLike) -> Any:
-        """Return P(statistic <= x)."""
-        return np.exp(self._log_tail(x, lower=True))
-
-    def sf(self, x: ArrayLike) -> Any:
-        """Return P(statistic > x), to 1e-9 relative however small it is."""
-        return np.exp(self.logsf(x))
-
-    def logsf(self, x: ArrayLike) -> Any:
-        """Return the log of `sf`, which stays finite where `sf` underflows."""
-        x = np.asarray(x, dtype=float)
-        result = self._log_tail(x, lower=False)
-        near_one = result > -1e-3
-        result[near_one] = log1mexp(self._log_tail(x[near_one], lower=True))
-        return result[()]
-
-    def ppf(self, q: ArrayLike) -> Any:
-        """Return the x with ``cdf(x) = q``; NaN for q outside [0, 1]."""
-        q = np.asarray(q, dtype=float)
-        return self._quantile(below=q, above=1 - q)
-
-    def isf(self, q: ArrayLike) -> Any:
-        """Return the x with ``sf(x) = q``: the critical value at level q."""
-        q = np.asarray(q, dtype=float)
-        return self._quantile(below=1 - q, above=q)
 
     def rvs(
         self, size: int | tuple[int, ...] | None = None, random_state: Seed = None
@@ -114,19 +82,6 @@ class MaxNormal:
         return log_tail(
             x, float(self.n), self.rho, two_sided=self.two_sided, k=self.k, lower=lower
         )
-
-    def _quantile(self, below: Array, above: Array) -> Any:
-        """Solve in whichever tail is smaller, since that one has all its digits."""
-        result = np.full(below.shape, np.nan)
-        result[below == 0] = 0 if self.two_sided else -np.inf
-        result[above == 0] = np.inf
-        for area, where, lower in [
-            (above, (above > 0) & (above <= 0.5), False),
-            (below, (below > 0) & (above > 0.5), True),
-        ]:
-            if where.any():
-                result[where] = self._solve(area[where], lower)
-        return result[()]
 
     def _solve(self, area: Array, lower: bool) -> Array:
         log_area, log_sides = np.log(area), np.log(1 + self.two_sided)

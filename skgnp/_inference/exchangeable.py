@@ -11,6 +11,7 @@ from .._options import refuse_conflicts
 from .._typing import Array
 from .distribution import MaxNormal
 from .interpolation import evaluate_smooth
+from .law import MaxLaw
 from .least_favourable import LeastFavourable
 from .rho import rho_of_rows, rho_of_suffixes
 from .statistics import ALTERNATIVES, as_scores
@@ -101,15 +102,24 @@ class ExchangeableTest:
         value = self.last_law(reject).isf(alpha)
         return max(value, self._worst().isf(alpha)) if self.rho_is_floor else value
 
-    def last_law(self, reject: Array) -> MaxNormal:
+    def last_law(self, reject: Array) -> MaxLaw:
         """Return the null law at the step where the procedure stops."""
         n, rho = len(self.z), self.rho
         if self.step_down:
             rest = self.z[~reject]
             n = max(len(rest), 1)
-            if self.rho_method:
-                rho = max(rho, float(rho_of_rows(rest, self.rho_method)))
+            if self.rho_method and len(rest):
+                rho = max(rho, float(self._estimate(rest, np.zeros(1, int))[0]))
+        return self._law(n, rho)
+
+    def _law(self, n: int, rho: float) -> MaxLaw:
         return MaxNormal(n, rho, two_sided=self.two_sided, k=self.k)
+
+    def _log_tail(self, scores: Array, n: Array | int, rho: Array | float) -> Array:
+        return log_tail(scores, n, rho, two_sided=self.two_sided, k=self.k)
+
+    def _estimate(self, statistics: Array, starts: Array) -> Array:
+        return rho_of_suffixes(statistics, str(self.rho_method), starts)
 
     def _worst(self) -> LeastFavourable:
         return LeastFavourable(len(self.z), self.rho, self.two_sided, self.k)
@@ -118,8 +128,13 @@ class ExchangeableTest:
         return certainly_exceeded(len(self.z), self.rho, self.two_sided, self.k)
 
     def _single_step(self, descending: Array) -> Array:
+        # Rounding must not rank a weaker score above a stronger one.
+        log_p = np.minimum(self._log_single_step(descending), 0)
+        return np.maximum.accumulate(np.exp(log_p))
+
+    def _log_single_step(self, descending: Array) -> Array:
         n = len(self.z)
-        tail = partial(log_tail, n=n, rho=self.rho, two_sided=self.two_sided, k=self.k)
+        tail = partial(self._log_tail, n=n, rho=self.rho)
         log_p = np.where(descending < _UNDERFLOWING, 0, -np.inf)
         inside = (descending < _UNDERFLOWING) & (descending >= self._hopeless())
         if self.rho in (0, 1) or n == 1:
@@ -128,8 +143,7 @@ class ExchangeableTest:
             log_p[inside] = evaluate_smooth(tail, descending[inside][::-1])[::-1]
         if self.rho_is_floor:
             log_p = np.maximum(log_p, self._worst().logsf(descending))
-        # Rounding must not rank a weaker score above a stronger one.
-        return np.maximum.accumulate(np.exp(np.minimum(log_p, 0)))
+        return log_p
 
     def _step_down(self, pvalues: Array, z: Array, starts: Array) -> None:
         """Lower single-step p-values in place, as far as the first above one half."""
@@ -140,10 +154,10 @@ class ExchangeableTest:
             rho = np.asarray(self.rho)
             if self.rho_method:
                 # A lower estimate could select less than the single step does.
-                rest = rho_of_suffixes(z, self.rho_method, starts[steps])
+                rest = self._estimate(z, starts[steps])
                 rho = np.maximum(rest, rho)
             left = len(z) - starts[steps]
-            own = np.exp(log_tail(scores[steps], left, rho, two_sided=self.two_sided))
+            own = np.exp(self._log_tail(scores[steps], left, rho))
             running = np.maximum.accumulate(np.maximum(own, so_far))
             exact = running <= _LAST_STEP_DOWN_PVALUE
             pvalues[steps] = np.minimum(pvalues[steps], np.where(exact, running, 1))

@@ -6,10 +6,11 @@ from typing import Any
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._checks import check_alpha, check_rho
+from .._checks import check_alpha, check_choice, check_rho
 from .exchangeable import ExchangeableTest, align_threshold, check_procedure
 from .rho import RHO_METHODS
 from .statistics import as_scores, read_statistics
+from .student import DENOMINATORS, StudentTest
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,15 +50,17 @@ def gnp_test(
     rho: str | float = "mom",
     step_down: bool = False,
     k_fwer: int = 1,
+    df: float | None = None,
+    denominator: str = "independent",
 ) -> GNPResult:
     """Test many normal means at once, allowing for their common correlation.
 
     Parameters
     ----------
     z : array-like of shape (n,)
-        Signed statistics, each standard normal under its null hypothesis. A
-        pandas Series keeps its labels in the result. Infinity, from a p-value of 0,
-        is allowed.
+        Signed statistics, each standard normal under its null hypothesis, or t if
+        `df` is given. A pandas Series keeps its labels in the result. Infinity, from
+        a p-value of 0, is allowed.
     alpha : float in (0, 1], default=0.05
         Bound on the chance of `k_fwer` or more false rejections.
     alternative : {"two-sided", "greater", "less"}, default="two-sided"
@@ -70,6 +73,12 @@ def gnp_test(
     k_fwer : int, default=1
         Accept up to ``k_fwer - 1`` false rejections. Not with `step_down`. Above 1,
         an estimate of rho is only a floor: the test holds for any rho above it.
+    df : float or None, default=None
+        Degrees of freedom of t statistics, which are then held against `MaxT`. Not
+        with `k_fwer` above 1 or ``rho="mle"``.
+    denominator : {"independent", "shared"}, default="independent"
+        Whether each t has its own estimate of the standard deviation. A shared one
+        gives Dunnett's test, and needs a known `rho`: 0.5 for equal groups.
 
     Returns
     -------
@@ -77,9 +86,9 @@ def gnp_test(
 
     Notes
     -----
-    The statistics are assumed jointly normal with unit variance and one common
-    correlation. Convert t statistics to z through their tail probability first;
-    with few degrees of freedom even that is not enough (see ``docs/mathematics.md``).
+    The statistics, or the numerators of t statistics, are assumed jointly normal with
+    unit variance and one common correlation. Pass t statistics with `df`: converted
+    to z they are not jointly normal, and the test errs too often.
 
     References
     ----------
@@ -98,7 +107,20 @@ def gnp_test(
     check_procedure(alternative, step_down, k_fwer)
     values = read_statistics(z, needs_signs=isinstance(rho, str))
 
-    test = ExchangeableTest.of(values, alternative, rho, step_down, int(k_fwer))
+    check_choice("denominator", denominator, DENOMINATORS)
+    if df is not None:
+        if k_fwer > 1:
+            raise ValueError(
+                "df cannot be combined with k_fwer above 1: MaxT is the law of the "
+                "largest statistic only. Set k_fwer=1."
+            )
+        test: ExchangeableTest = StudentTest.of_t(
+            values, alternative, rho, step_down, df, denominator
+        )
+    elif denominator == "shared":
+        raise ValueError("denominator='shared' applies to t statistics: pass their df.")
+    else:
+        test = ExchangeableTest.of(values, alternative, rho, step_down, int(k_fwer))
     adjusted, pvalue = test.adjust()
     reject = adjusted <= alpha
     scores = as_scores(values, alternative)

@@ -13,8 +13,10 @@ _TO_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(_NODES, _ORDER - 1))
 _TOLERANCE = 1e-10
 
 
-def evaluate_smooth(function: Callable[[Array], Array], x: Array) -> Array:
-    """Return ``function(x)`` for increasing x, to about 1e-10 absolute.
+def evaluate_smooth(
+    function: Callable[[Array], Array], x: Array, tolerance: float = _TOLERANCE
+) -> Array:
+    """Return ``function(x)`` for increasing x, to about `tolerance` absolute.
 
     Runs of x are halved until a Chebyshev series fits them, or until they are
     so short that direct evaluation costs no more.
@@ -32,15 +34,36 @@ def evaluate_smooth(function: Callable[[Array], Array], x: Array) -> Array:
                 continue
             low, high = x[run.start], x[run.stop - 1]
             coefficients = _TO_COEFFICIENTS @ values
-            if np.abs(coefficients[-3:]).max() < _TOLERANCE:
+            if np.abs(coefficients[-3:]).max() < tolerance:
                 scaled = (x[run] - low) * (2 / (high - low)) - 1
-                series = chebyshev.chebtrim(coefficients, _TOLERANCE / 1000)
+                series = chebyshev.chebtrim(coefficients, tolerance / 1000)
                 result[run] = chebyshev.chebval(scaled, series)
             else:
                 cut = int(np.searchsorted(x, (low + high) / 2))
                 unfitted += [slice(run.start, cut), slice(cut, run.stop)]
         runs = unfitted
     return result
+
+
+def fit_smooth(
+    function: Callable[[Array], Array], breaks: Array
+) -> Callable[[Array], Array]:
+    """Return `function` between the first and last break, as Chebyshev series."""
+    low, high, fitted = breaks[:-1], breaks[1:], []
+    while len(low):
+        middle, half = (low + high) / 2, (high - low) / 2
+        series = function(middle[:, None] + half[:, None] * _NODES) @ _TO_COEFFICIENTS.T
+        rough = (np.abs(series[:, -3:]).max(axis=1) > 10 * _TOLERANCE) & (half > 1e-4)
+        fitted.append(np.c_[low, half, series][~rough])
+        low, high = np.r_[low[rough], middle[rough]], np.r_[middle[rough], high[rough]]
+    pieces = np.vstack(fitted)
+    pieces = pieces[np.argsort(pieces[:, 0])].T
+
+    def evaluate(x: Array) -> Array:
+        own = pieces[:, np.searchsorted(pieces[0], x, side="right") - 1]
+        return chebyshev.chebval((x - own[0]) / own[1] - 1, own[2:], tensor=False)
+
+    return evaluate
 
 
 def _sample_points(x: Array) -> Array:

@@ -22,7 +22,9 @@ _MAX_OPEN_PANELS = 256
 
 
 def log_integrate(
-    log_integrand: Callable[[Array, Array], Array], breaks: Array
+    log_integrand: Callable[[Array, Array], Array],
+    breaks: Array,
+    tolerance: float = _TOLERANCE,
 ) -> Array:
     """Return the log of one integral for each row of `breaks`.
 
@@ -48,8 +50,8 @@ def log_integrate(
         total = earlier + np.bincount(rows, area, count)
 
         # A very large log carries rounding noise that no halving removes.
-        tolerance = _TOLERANCE + 1e-14 * np.abs(log_scale)
-        rough = np.abs(top).sum(axis=0) > (tolerance * total)[rows]
+        allowed = tolerance + 1e-14 * np.abs(log_scale)
+        rough = np.abs(top).sum(axis=0) > (allowed * total)[rows]
         rough &= np.bincount(rows, minlength=count)[rows] < _MAX_OPEN_PANELS
         rough &= halvings < _MAX_HALVINGS
         with np.errstate(divide="ignore"):

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import special
 
 from .._checks import check_choice
 from .._typing import Array
@@ -45,16 +46,16 @@ def estimate_rho(z: ArrayLike, method: str = "mom") -> Any:
     return float(rho) if rho.ndim == 0 else rho
 
 
-def rho_of_rows(z: Array, method: str) -> Array:
-    """Estimate rho along the last axis of checked statistics."""
+def rho_of_rows(z: Array, method: str, df: float = np.inf) -> Array:
+    """Estimate rho along the last axis of checked statistics; t if `df` is finite."""
     n = z.shape[-1]
     if n < 2:
         return np.zeros(z.shape[:-1])
     with np.errstate(over="ignore", invalid="ignore"):
-        return _rho_from_moments(n, z.mean(axis=-1), z.var(axis=-1, ddof=1), method)
+        return _rho_from_moments(n, z.mean(axis=-1), z.var(axis=-1, ddof=1), method, df)
 
 
-def rho_of_suffixes(z: Array, method: str, starts: Array) -> Array:
+def rho_of_suffixes(z: Array, method: str, starts: Array, df: float = np.inf) -> Array:
     """Estimate rho from ``z[start:]`` for each start, in linear time."""
     n = (len(z) - starts).astype(float)
     # Centring on a value that every suffix holds keeps the variances exact.
@@ -63,11 +64,22 @@ def rho_of_suffixes(z: Array, method: str, starts: Array) -> Array:
         total = np.cumsum(backwards)[::-1][starts]
         squares = np.cumsum(backwards**2)[::-1][starts]
         variance = np.maximum(squares - total**2 / n, 0) / (n - 1)
-        return _rho_from_moments(n, z[-1] + total / n, variance, method)
+        return _rho_from_moments(n, z[-1] + total / n, variance, method, df)
 
 
-def _rho_from_moments(n: Any, mean: Array, variance: Array, method: str) -> Array:
-    rho = 1 - variance if method == "mom" else _maximise_likelihood(n, mean, variance)
+def _rho_from_moments(
+    n: Any, mean: Array, variance: Array, method: str, df: float
+) -> Array:
+    if df < np.inf:
+        # With independent denominators S, E[T**2] = df / (df - 2) and a product of two
+        # statistics has the mean rho * E[1 / S]**2.
+        squares, products = mean**2 + variance * (n - 1) / n, mean**2 - variance / n
+        inverse = np.sqrt(df / 2) / special.poch((df - 1) / 2, 0.5)
+        rho = np.minimum(1 - squares * (df - 2) / df + products / inverse**2, 1)
+    else:
+        rho = (
+            1 - variance if method == "mom" else _maximise_likelihood(n, mean, variance)
+        )
     # NaN, from one statistic or an overflow, becomes the cautious 0.
     return np.asarray(np.fmax(rho, 0))
 

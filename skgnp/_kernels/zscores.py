@@ -19,6 +19,7 @@ PERFECT_FIT = 1e-24
 # The same at the other end: equal class means would give z = -inf.
 _SMALLEST_LOWER_TAIL = 1e-15
 _WORTH_A_SERIES = 2000
+_MANY_DF = 1e7
 
 
 def convert(correlation: Array, unexplained: Array, design: Design) -> Array:
@@ -122,6 +123,11 @@ def _by_beta_tail(
         np.where(weak, explained, unexplained),
     )
     pvalues = np.where(weak, 1 - tail, tail)
+    # With very many df, the tail would magnify the rounding of `unexplained`.
+    if np.max(df, initial=0) > _MANY_DF:
+        redo = ~weak & (explained < 0.5)
+        direct = special.betaincc(half_model, half_error, np.where(redo, explained, 0))
+        pvalues = np.where(redo, direct, pvalues)
     with np.errstate(divide="ignore"):
         log_p = log_beta_tail(
             pvalues, half_error, half_model, np.log(unexplained), np.log(explained)

@@ -32,9 +32,18 @@ class Null(ABC):
     def threshold(self, alpha: float, z: Array, reject: Array) -> float:
         """Return the critical value, given the tested z and which of them pass."""
 
+    @property
+    def tolerated_errors(self) -> str:
+        """Say what false selections the guarantee allows, if it allows any."""
+        return ""
+
     def out_of_reach(self, alpha: float) -> str:
         """Say why no data could pass at `alpha`, if that is so."""
         return ""
 
     def ways_to_find_more(self, alpha: float) -> list[str]:
         return []
+
+
+def fewer_than(k: int) -> str:
+    return f"up to {k - 1} false" if k > 1 else ""

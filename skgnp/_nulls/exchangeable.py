@@ -9,7 +9,7 @@ from .._kernels.correlation import mean_correlation, weighted_sum
 from .._statistics.base import Observed
 from .._statistics.problem import Problem
 from .._typing import Array
-from .base import Adjustment, Null
+from .base import Adjustment, Null, fewer_than
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +56,10 @@ class ExchangeableNull(Null):
             self.k,
             self.rho_is_floor,
         )
+
+    @property
+    def tolerated_errors(self) -> str:
+        return fewer_than(self.k)
 
     def ways_to_find_more(self, alpha: float) -> list[str]:
         return ["null='permutation', which has more power on correlated features"]

@@ -32,7 +32,7 @@ def _gather_screening(state: dict[str, Any]) -> dict[str, Any]:
         null["exhaustive"] = len(law["null_scores"]) < state["n_permutations"]
     else:
         null = {name: law[name] for name in ("direction", "rho_method", "step_down")}
-        null["k"] = law["k_fwer"]
+    null["k"] = law["k_fwer"]
     screening = {name.strip("_"): state.pop(name)[:, None] for name in _PER_TEST}
     screening |= {name.strip("_"): state.pop(name) for name in _PER_FIT}
     kind, classes = state.pop("effect_type_"), screening["classes"]

@@ -10,6 +10,7 @@ from .._checks import (
     check_rho,
     check_seed,
     is_integer,
+    is_number,
     refuse,
 )
 from .._inference.exchangeable import check_procedure, procedure_cases
@@ -30,6 +31,7 @@ CASES = {
     "rho": (*RHO_METHODS, "features", "a number"),
     "step_down": ("False", "True"),
     "k_fwer": ("1", "above 1"),
+    "max_fdp": ("0", "above 0"),
     "multiclass": ("anova", "one-vs-rest"),
     "nan_policy": ("raise", "omit"),
     "X": ("local", "distributed"),
@@ -64,6 +66,8 @@ def check_options(params: dict[str, Any]) -> Options:
     if function is None and str(statistic) not in named:
         allowed = ", ".join(map(repr, named)) + " or a callable (X, y) -> z"
         refuse("statistic", allowed, statistic)
+    if not (is_number(params["max_fdp"]) and 0 <= params["max_fdp"] < 1):
+        refuse("max_fdp", "a number in [0, 1)", params["max_fdp"])
     _check_execution(params)
 
     options = Options(
@@ -77,6 +81,7 @@ def check_options(params: dict[str, Any]) -> Options:
         null=params["null"],
         step_down=bool(params["step_down"]),
         k_fwer=int(params["k_fwer"]),
+        max_fdp=float(params["max_fdp"]),
         n_permutations=check_count(
             "n_permutations", params["n_permutations"], 1, MAX_PERMUTATIONS
         ),
@@ -91,6 +96,7 @@ def cases_of(options: Options) -> dict[str, str]:
     return procedure_cases(options.step_down, options.k_fwer) | {
         "statistic": options.statistic,
         "null": options.null,
+        "max_fdp": "above 0" if options.max_fdp else "0",
         "multiclass": options.multiclass,
         "nan_policy": options.nan_policy,
         "alternative": options.alternative,

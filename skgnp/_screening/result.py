@@ -9,7 +9,7 @@ import pandas as pd
 
 from .._inference.statistics import as_scores
 from .._nulls import NULLS, Null
-from .._statistics.base import Effects
+from .._statistics.base import TIE, Effects
 from .._typing import Array
 
 
@@ -51,7 +51,13 @@ class Screening:
         )
         if values.shape[1] == 1:
             return values[:, 0]
-        return np.take_along_axis(values, self._merits.argmax(axis=1)[:, None], 1)[:, 0]
+        return values[np.arange(len(values)), self._best_contrasts]
+
+    @cached_property
+    def _best_contrasts(self) -> Array:
+        """Take the first of those that tie, so that rounding has no say."""
+        merits = self._merits
+        return (merits >= merits.max(axis=1, keepdims=True) - TIE).argmax(axis=1)
 
     def strongest_first(self) -> Array:
         """Order the features by score, with ties as in X and untested ones last."""

@@ -45,6 +45,20 @@ class Selection:
         threshold = screening.null.threshold(self.alpha, z, reject)
         return align_threshold(threshold, screening.scores[tested], reject)
 
+    def single_step_value(self) -> float:
+        """Return the critical value of the first step."""
+        z = self.screening.zscores[self.screening.tested]
+        if not len(z):
+            return np.inf
+        return self.screening.null.threshold(
+            self.alpha, z, np.zeros(len(z), dtype=bool)
+        )
+
+    @property
+    def guarantee(self) -> str:
+        tolerated = self.screening.null.tolerated_errors or "none false"
+        return f"{tolerated}, with probability {1 - self.alpha:.10g}"
+
     def warn_if_hopeless(self) -> None:
         """Warn when no data of this kind could have led to a selection."""
         if not self.screening.n_tests:
@@ -66,7 +80,7 @@ class Selection:
         ]
         warn(
             f"No features were selected: the smallest adjusted p-value is "
-            f"{adjusted.min():.3g} (feature {best!r}), above alpha={self.alpha}. Try "
-            f"{'; '.join(ideas)}; or min_features to keep the best few without a "
-            "guarantee."
+            f"{adjusted.min():.3g} (feature {best!r}), above alpha={self.alpha} (the "
+            f"guarantee: {self.guarantee}). Try {'; '.join(ideas)}; or min_features "
+            "to keep the best few without a guarantee."
         )

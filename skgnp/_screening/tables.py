@@ -60,4 +60,6 @@ def _columns(screening: Screening) -> dict[str, Array]:
 
 def _described(table: pd.DataFrame, selection: Selection) -> pd.DataFrame:
     table.attrs["effect_type"] = selection.screening.effects.kind
+    table.attrs["guarantee"] = selection.guarantee
+    table.attrs["max_fdp"] = getattr(selection.screening.null, "max_fdp", 0.0)
     return table

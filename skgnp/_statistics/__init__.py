@@ -3,6 +3,7 @@
 from .base import Statistic
 from .custom import CustomStatistic
 from .linear import LinearStatistic
+from .moderated import ModeratedStatistic
 from .rank import RankStatistic
 from .welch import WelchStatistic
 
@@ -10,5 +11,6 @@ STATISTICS: dict[str, type[Statistic]] = {
     "linear": LinearStatistic,
     "rank": RankStatistic,
     "welch": WelchStatistic,
+    "moderated": ModeratedStatistic,
     "callable": CustomStatistic,
 }

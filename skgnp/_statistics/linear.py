@@ -96,5 +96,6 @@ class LinearStatistic(Statistic):
             fits.model_df > 0, design.contrast_lengths * fits.kept, np.inf
         )
         scale = fits.length / lengths
-        errors = np.sqrt(variance) * scale if self.reads_raw_values else None
+        with np.errstate(invalid="ignore"):  # where a feature does not vary
+            errors = np.sqrt(variance) * scale if self.reads_raw_values else None
         return Effects("mean_difference", correlation * scale, None, errors, df)

@@ -7,8 +7,11 @@ from operator import add
 from .._blocks import Block
 from .._containers import Container
 from .._kernels.gaps import fill_gaps
+from .._kernels.prior import Prior
+from .._kernels.tallies import Record, Tally
 from .._runner import Runner
 from .._study.design import Design
+from .._study.shuffles import Shuffles
 from .._typing import Array
 from .base import Statistic
 
@@ -18,6 +21,9 @@ class Problem:
     X: Container
     statistic: Statistic
     runner: Runner
+
+    def shuffle(self, prior: Prior, shuffles: Shuffles, tally: Tally) -> Record:
+        return self.statistic.shuffle(self.X, prior, shuffles, tally, self.runner)
 
     def total(
         self, kernel: Callable[[Block, Design], Array], columns: Array, label: str
