@@ -18,6 +18,7 @@ from ._typing import Array
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+Advance = Callable[[float], Any]
 
 
 class _Bar(tqdm):
@@ -29,14 +30,18 @@ _Bar.set_lock(threading.RLock())
 
 
 @contextmanager
-def progress(label: str, total: int, verbose: int) -> Iterator[Callable[[], Any]]:
-    """Yield a function to call after each of `total` steps."""
+def progress(label: str, total: int, verbose: int) -> Iterator[Advance]:
+    """Yield a function to call with each amount of work done, up to `total`."""
     if not verbose:
-        yield lambda: None
+        yield ignore
         return
     layout = "{l_bar}{bar}| [{elapsed}<{remaining} remaining]"
     with _Bar(desc=label, total=total, bar_format=layout) as bar:
-        yield bar.update
+        yield lambda amount: bar.update(min(amount, total - bar.n))
+
+
+def ignore(amount: float) -> None:
+    """Stand in for an `Advance` where there is no progress bar."""
 
 
 def spans(total: int, size: int) -> list[slice]:
@@ -147,7 +152,7 @@ class Runner:
         """Yield the results in order. A `label` gets a progress bar if verbose."""
         with progress(label, len(items), self.verbose if label else 0) as advance:
             for result in self._results(task, items):
-                advance()
+                advance(1)
                 yield result
 
     def _results(

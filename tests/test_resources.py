@@ -22,6 +22,7 @@ from sklearn.pipeline import make_pipeline
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from skgnp import GNPSelector, MaxNormal, estimate_fwer
+from skgnp._kernels.correlator import Correlator
 from skgnp._kernels.products import ProductScan
 from skgnp._runner import Runner
 
@@ -88,6 +89,24 @@ def test_interrupt_stops_the_work_and_its_threads(n_jobs, monkeypatch):
     assert len(batches) < 10
     assert set(threading.enumerate()) <= threads
     assert threadpool_info() == blas
+
+
+@pytest.mark.usefixtures("ctrl_c")
+def test_interrupt_stops_the_transforms(monkeypatch):
+    calls, correlate = [], Correlator.correlate
+
+    def interrupting(self, *args):
+        if not calls:
+            _thread.interrupt_main()
+        calls.append(1)
+        return correlate(self, *args)
+
+    monkeypatch.setattr(Correlator, "correlate", interrupting)
+    threads = set(threading.enumerate())
+    with pytest.raises(KeyboardInterrupt):
+        fit(*make_data(n=2000, p=1000), null="permutation", n_jobs=2)
+    assert len(calls) < 10
+    assert set(threading.enumerate()) <= threads
 
 
 def test_overlapping_fits_restore_blas_threads():

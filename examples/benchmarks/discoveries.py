@@ -92,6 +92,8 @@ def main():
     findings, checks = [], []
     for path in tqdm(paths, "Data sets"):
         data = np.load(path)
+        if "groups" in data or data["y"].dtype.names or data["y"].ndim > 1:
+            continue  # real_studies.py takes these
         found, checked = measure(compact(data["X"]), data["y"], arguments.shuffles)
         findings.append([path.stem, *found])
         checks.append([path.stem, *checked])

@@ -6,10 +6,10 @@ python examples/benchmarks/error_rates.py [--studies 2000] [--only classes ...]
 import argparse
 import warnings
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
-from joblib import Parallel, delayed
 from scenarios import (
     batches,
     counts,
@@ -20,10 +20,11 @@ from scenarios import (
     uneven_classes,
     zeros_and_age,
 )
+from scipy import special, stats
 from sklearn.feature_selection import SelectFwe
-from tables import header, row
+from tables import add_study_arguments, header, mean_over_seeds, row
 
-from skgnp import AssumptionWarning, GNPSelector
+from skgnp import AssumptionWarning, GNPSelector, MaxT, global_pvalue
 
 # A permutation test has the same size with few permutations.
 NULLS = ({}, {"null": "permutation", "n_permutations": 199})
@@ -140,6 +141,48 @@ def power_study(seed):
     return [s.fit(X, y).get_support()[:10].mean() for s in (GNPSelector(), SelectFwe())]
 
 
+def coverage_study(rho, n_signals, seed):
+    rng, outcomes = np.random.default_rng(seed), []
+    X, y = exchangeable(rng, 60, 200, rho), np.arange(60) % 2
+    truth = 3.0 * (np.arange(200) < n_signals)
+    for null in NULLS:
+        with warnings.catch_warnings(action="ignore"):
+            selector = GNPSelector(random_state=rng, **null).fit(
+                X + np.outer(y, truth), y
+            )
+            table = selector.confidence_intervals()
+        outcomes.append(((table["low"] < truth) & (truth < table["high"])).all())
+    return outcomes
+
+
+def t_study(df, n, seed):
+    """Do as gnp_test(t, df=df), but for the largest t alone, which is quicker."""
+    rng, outcomes = np.random.default_rng(seed), []
+    inverse = np.sqrt(df / 2) / special.poch((df - 1) / 2, 0.5)
+    for rho in (0, 0.5, 0.9):
+        t = exchangeable(rng, 1, n, rho)[0] / np.sqrt(rng.chisquare(df, n) / df)
+        products = (t.sum() ** 2 - t @ t) / (n * (n - 1))
+        estimate = np.clip(
+            1 - np.mean(t**2) * (df - 2) / df + products / inverse**2, 0, 1
+        )
+        outcomes.append(MaxT(n, estimate, df).sf(np.abs(t).max()) <= 0.05)
+    z = np.sign(t) * stats.norm.isf(stats.t.sf(np.abs(t), df))
+    return [*outcomes, global_pvalue(z) <= 0.05]
+
+
+def intervals(report):
+    header("Intervals that all cover, of 200", "Default", "Permutation")
+    for rho, n_signals in [(0, 10), (0.7, 10), (0, 180)]:
+        name = f"Correlation {rho}, {n_signals} strong signals"
+        report(name, partial(coverage_study, rho, n_signals))
+
+
+def t_case(report):
+    header("Size with rho estimated", "rho = 0", "0.5", "0.9", "0.9, converted to z")
+    for df, n in product((5, 30), (20, 1000)):
+        report(f"{n:,} t with {df} df", partial(t_study, df, n))
+
+
 def null_table(rows, report):
     silent = "and no warning"
     header("Data, with no signal", "Default errs", silent, "Permutation errs", silent)
@@ -170,21 +213,18 @@ SECTIONS = {name: partial(null_table, rows) for name, rows in ROWS.items()} | {
     "alarms": false_alarms,
     "k": k_fwer,
     "power": power,
+    "intervals": intervals,
+    "t": t_case,
 }
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--studies", type=int, default=2000)
-    parser.add_argument("--only", nargs="+", choices=SECTIONS, default=list(SECTIONS))
-    parser.add_argument("--jobs", type=int, default=-1)
+    add_study_arguments(parser, SECTIONS, 2000)
     arguments = parser.parse_args()
 
     def report(name, study):
-        outcomes = Parallel(arguments.jobs)(
-            map(delayed(study), range(arguments.studies))
-        )
-        row(name, *(f"{rate:.3f}" for rate in np.mean(outcomes, axis=0)))
+        row(name, *(f"{rate:.3f}" for rate in mean_over_seeds(arguments, study)))
 
     for name in arguments.only:
         SECTIONS[name](report)

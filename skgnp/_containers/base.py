@@ -15,7 +15,7 @@ from sklearn.utils import check_array
 from .._blocks import BLOCK_CELLS, Block, are_finite, digest, to_dense
 from .._checks import first_few
 from .._inspection.text import explain_blank_columns, no_columns_error
-from .._runner import Runner, progress, spans
+from .._runner import Advance, Runner, progress, spans
 from .._typing import Array
 
 Result = TypeVar("Result")
@@ -37,8 +37,8 @@ class Fold(Protocol[Result]):
     """Long work on wide blocks, which spreads each block over the threads itself."""
 
     @property
-    def steps(self) -> int:
-        """How often `add` calls `advance`."""
+    def columns(self) -> Array:
+        """What to work on. Their order is a preference, not a demand."""
 
     def cells(self, n_samples: int, is_sparse: bool) -> int:
         """Return how many values a block should hold."""
@@ -49,9 +49,12 @@ class Fold(Protocol[Result]):
         columns: Array,
         earlier: Result | None,
         runner: Runner,
-        advance: Callable[[], Any],
+        advance: Advance,
     ) -> Result:
-        """Return the result of a block and the `earlier` ones together."""
+        """Return the result of a block and the `earlier` ones together.
+
+        The amounts given to `advance` add up to 1.
+        """
 
     def merge(self, first: Result, second: Result) -> Result:
         """Join the results of different blocks."""
@@ -179,12 +182,10 @@ class Container(ABC):
         )
         return np.concatenate(parts, axis=-1)
 
-    def fold(
-        self, work: Fold[Result], columns: Array, runner: Runner, label: str = ""
-    ) -> Result:
-        """Run `work` on the columns. Their order is a preference, not a demand."""
-        parts, result = self._parts(columns, self._fold_cells(work)), None
-        with progress(label, len(parts) * work.steps, runner.verbose) as advance:
+    def fold(self, work: Fold[Result], runner: Runner, label: str = "") -> Result:
+        """Run `work` on its columns."""
+        parts, result = self._parts(work.columns, self._fold_cells(work)), None
+        with progress(label, len(parts), runner.verbose) as advance:
             for own, read in parts:
                 result = work.add(read(), own, result, runner, advance)
         assert result is not None
@@ -216,7 +217,9 @@ class Container(ABC):
         """The column labels, if X has any."""
         if self.frame is None:
             return None
-        return np.fromiter(self.frame.columns, object, self.n_features)
+        if isinstance(self.frame, pd.DataFrame):
+            return self.frame.columns.to_numpy(dtype=object, copy=True)
+        return np.array(self.frame.columns, dtype=object)
 
     @property
     def index(self) -> pd.Index | None:

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._blocks import Block, are_finite, as_slice, digest, to_dense
 from .._libraries import is_dask, library_of
-from .._runner import Runner, progress, spans
+from .._runner import Runner, ignore, progress, spans
 from .._typing import Array
 from .base import Container, Fold, Result, Weights, check_layout, missing_values_error
 from .dense import raw_sums
@@ -133,13 +133,11 @@ class DaskContainer(Container):
         results = [run(shared, block) for _, block in blocks]
         return _compute(_tree(delayed(merge), results), results, label, runner)
 
-    def fold(
-        self, work: Fold[Result], columns: Array, runner: Runner, label: str = ""
-    ) -> Result:
+    def fold(self, work: Fold[Result], runner: Runner, label: str = "") -> Result:
         from dask import delayed
 
         # In any other order the columns would have to move between workers.
-        blocks = self._blocks(np.sort(columns), self._fold_cells(work))
+        blocks = self._blocks(np.sort(work.columns), self._fold_cells(work))
         shared = delayed(work, traverse=False)
         results = [delayed(_add)(shared, block, own) for own, block in blocks]
         merged = _tree(partial(delayed(type(work).merge), shared), results)
@@ -190,7 +188,7 @@ def _run(task: Callable[[Block], Result], block: Block) -> Result:
 
 def _add(work: Fold[Result], block: Block, columns: Array) -> Result:
     with Runner() as runner:
-        return work.add(block, columns, None, runner, lambda: None)
+        return work.add(block, columns, None, runner, ignore)
 
 
 def _tree(merge: Callable[[Any, Any], Any], parts: list[Any]) -> Any:
@@ -213,7 +211,7 @@ def _compute(result: Any, steps: list[Any], label: str, runner: Runner) -> Any:
     with progress(label, len(steps), runner.verbose) as advance:
         if library_of(client) != "distributed":
             keys = {step.key for step in steps}
-            with Callback(posttask=lambda key, *_: key in keys and advance()):
+            with Callback(posttask=lambda key, *_: key in keys and advance(1)):
                 return result.compute(optimize_graph=False)
 
         from distributed import as_completed
@@ -223,7 +221,7 @@ def _compute(result: Any, steps: list[Any], label: str, runner: Runner) -> Any:
         futures = client.compute([result, *markers], optimize_graph=False)
         try:
             for _ in as_completed(futures[1:]):
-                advance()
+                advance(1)
             return futures[0].result()
         finally:
             client.cancel(futures)

@@ -110,13 +110,17 @@ def raw_sums(X: Array, weights: Array, n_present: int = 0) -> Array:
                 tile, source = scratch[: len(tile), : tile.shape[1]], tile
                 if n_present:
                     tile[...] = source == source
-                    into[split:-1] += _weigh(weights[split:, run], tile)
+                    into[split:-1] += weights[split:, run] @ tile
                     # Unlike a masked copy, these have no branch to mispredict.
                     np.add(np.fmax(source, 0), np.fmin(source, 0), out=tile)
                 else:
                     tile[...] = source
-            into[:split] += _weigh(weights[:split, run], tile)
-            into[-1] += np.einsum("ij,ij->j", tile, tile)
+                # The copy is in the cache, where BLAS beats einsum.
+                into[:split] += weights[:split, run] @ tile
+                into[-1] += np.ones(len(tile)) @ np.square(tile, out=tile)
+            else:
+                into[:split] += _weigh(weights[:split, run], tile)
+                into[-1] += np.einsum("ij,ij->j", tile, tile)
     return sums
 
 

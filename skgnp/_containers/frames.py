@@ -13,12 +13,13 @@ from .._blocks import as_slice
 from .._inspection.text import text_error
 from .._libraries import library_of
 from .._typing import Array
-from .base import Container, check_layout
+from .base import Container, Part, check_layout
 from .compressed import SparseContainer
 from .dense import DenseContainer, read_only
 
 _NUMBERS = {"integer", "floating", "mixed-integer-float", "boolean", "decimal", "empty"}
 _NOT_NUMBERS = (str, bytes, datetime.date, datetime.time, datetime.timedelta)
+_COPIED_CELLS = 22_000_000
 
 
 class FrameContainer(Container):
@@ -60,6 +61,21 @@ class FrameContainer(Container):
 
 
 class PandasContainer(FrameContainer):
+    def read(self, columns: Array) -> Array:
+        return (
+            super().read(columns)
+            if self._whole is None
+            else self._whole[:, as_slice(columns)].T
+        )
+
+    def _parts(self, columns: Array, cells: int) -> list[Part]:
+        # pandas charges more to slice a column than to copy it, if it holds each apart.
+        is_small = self.n_samples * self.n_features <= _COPIED_CELLS
+        is_plain = all(isinstance(dtype, np.dtype) for dtype in set(self.data.dtypes))
+        if is_small and is_plain and 8 * len(columns) > self.n_features:
+            self.whole()
+        return super()._parts(columns, cells)
+
     @staticmethod
     def accepts(X: Any) -> bool:
         is_arrow = library_of(X) == "pyarrow" and hasattr(X, "schema")

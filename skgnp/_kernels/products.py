@@ -45,11 +45,14 @@ class ProductScan(Scan[_Run]):
     prior: Prior
 
     def _run(self, values: Block, columns: Array) -> _Run:
+        return _Run(self._standardise(values), columns)
+
+    def _standardise(self, values: Block) -> Block:
         unit, length = standardise(values, self.design.nuisance)
         if self.prior:
             factors = stretch(self.prior, length, self.design)
             unit = sparse.diags_array(factors) @ unit
-        return _Run(unit, columns)
+        return unit
 
     def _tiles(self, runs: list[_Run], batch: slice) -> list[Tile]:
         bases = shuffled_bases(self.design, self.shuffles, batch)

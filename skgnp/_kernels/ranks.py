@@ -6,7 +6,7 @@ NaN stays NaN, and a feature that holds infinity becomes infinite.
 import numpy as np
 from scipy import sparse
 
-from .._blocks import Block, float_rows
+from .._blocks import Block, float_rows, reduce_entries
 from .._study.nuisance import Nuisance, unit_residuals
 from .._typing import Array
 from .gaps import GappedBlock
@@ -58,8 +58,7 @@ def _residual_ranks(block: Array, nuisance: Nuisance) -> tuple[Array, Array]:
     order = np.argsort(unit, axis=1)
     steps = np.diff(np.take_along_axis(unit, order, axis=1), prepend=-np.inf)
     starts_tie = ~(steps <= np.where(length > 0, blur, 1)[:, None])
-    ranks = _middles(starts_tie.ravel()).reshape(unit.shape)
-    ranks -= np.arange(0, unit.size, unit.shape[1])[:, None]
+    ranks = _middles(starts_tie)
     gaps = np.isnan(unit)
     np.put_along_axis(unit, order, ranks, axis=1)
     unit[gaps] = np.nan
@@ -80,7 +79,7 @@ def _dense_ranks(values: Array) -> Array:
         if starts_tie is None
         else _middles(starts_tie)
     )
-    values.ravel()[order] = ranks if starts_tie is None else ranks.reshape(values.shape)
+    values.ravel()[order] = ranks
     if gaps is not None:
         values[gaps] = np.nan
         values[is_infinite] = np.inf
@@ -95,12 +94,11 @@ def _sort(values: Array) -> tuple[Array, Array | None]:
     """
     n = values.shape[1]
     last_bits = (1 << (n - 1).bit_length()) - 1
-    keys = (values + 0.0).view(np.int64)  # adding 0 turns -0 into 0
+    # Zeros would give subnormal keys, which some processes flush to zero.
+    keys = (values + 2.0**-1000).view(np.int64)
     keys &= ~last_bits
     keys |= np.arange(n)
-    # As integers, negative floats run backwards.
-    keys ^= (keys >> 63) & (np.iinfo(np.int64).max & ~last_bits)
-    keys.sort(axis=1)
+    keys.view(float).sort(axis=1)
     is_close = (keys[:, 1:] ^ keys[:, :-1]).view(np.uint64) <= last_bits
     order, offsets = keys, np.arange(0, values.size, n)[:, None]
     order &= last_bits
@@ -114,7 +112,7 @@ def _sort(values: Array) -> tuple[Array, Array | None]:
         order[row], ordered[row] = order[row, again], ordered[row, again]
     starts_tie = np.ones(values.shape, dtype=bool)
     np.not_equal(ordered[:, 1:], ordered[:, :-1], out=starts_tie[:, 1:])
-    return order, starts_tie.ravel()
+    return order, starts_tie
 
 
 def _sparse_ranks(block: Block) -> Block:
@@ -122,31 +120,29 @@ def _sparse_ranks(block: Block) -> Block:
     block.eliminate_zeros()
     if not block.nnz:
         return block
-    n_features, n_samples = block.shape
-    counts = np.diff(block.indptr)
-    feature = np.repeat(
-        np.arange(n_features, dtype=np.min_scalar_type(n_features)), counts
-    )
-    finite = np.isfinite(block.data)
-    order = _sort(np.where(finite, block.data, 1)[None])[0][0]
-    order = order[np.argsort(feature[order], kind="stable")]
-    values = block.data[order]
+    counts, finite = np.diff(block.indptr), np.isfinite(block.data)
+    values, ranks = np.where(finite, block.data, 1), np.empty(block.nnz)
+    # Features with about as many entries are padded to one length and ranked together.
+    sizes = np.ceil(3 * np.log2(np.maximum(counts, 0.5))).astype(int)
+    for size in np.unique(sizes[counts > 0]):
+        own = sizes == size
+        stored = np.arange(counts[own].max()) < counts[own, None]
+        entries = np.repeat(own, counts)
+        padded = np.full(stored.shape, np.finfo(float).max)
+        padded[stored] = values[entries]
+        ranks[entries] = _dense_ranks(padded)[stored]
 
-    starts_tie = np.r_[
-        True, (values[1:] != values[:-1]) | (feature[1:] != feature[:-1])
-    ]
     # Shifting the zeros' shared rank to 0 keeps the block sparse.
-    negatives = np.bincount(feature[block.data < 0], minlength=n_features)
-    ranks = _middles(starts_tie) - np.repeat(
-        block.indptr[:-1] + negatives + 0.5, counts
-    )
-    ranks += np.copysign(np.repeat((n_samples - counts) / 2, counts), values)
-    block.data[order] = ranks
-    block.data[~finite] = np.inf
+    ranks -= np.repeat(reduce_entries(np.add, values < 0, block.indptr) + 0.5, counts)
+    ranks += np.copysign(np.repeat((block.shape[1] - counts) / 2, counts), values)
+    block.data = np.where(finite, ranks, np.inf)
     return block
 
 
 def _middles(starts_tie: Array) -> Array:
-    """Return for sorted values the mean position of their ties, counted from 1."""
-    bounds = np.r_[np.flatnonzero(starts_tie), len(starts_tie)]
-    return np.repeat((bounds[:-1] + bounds[1:] + 1) / 2, np.diff(bounds))
+    """Return for each row of sorted values the mean position of their ties, from 1."""
+    bounds = np.r_[np.flatnonzero(starts_tie), starts_tie.size]
+    flat = np.repeat((bounds[:-1] + bounds[1:] + 1) / 2, np.diff(bounds))
+    middles: Array = flat.reshape(starts_tie.shape)
+    middles -= np.arange(0, flat.size, starts_tie.shape[1])[:, None]
+    return middles

@@ -3,10 +3,10 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Generic, TypeVar
+from typing import Generic, TypeVar
 
 from .._blocks import Block, as_slice
-from .._runner import Runner, spans
+from .._runner import Advance, Runner, spans
 from .._study.design import Design
 from .._study.shuffles import Shuffles
 from .._typing import Array
@@ -48,8 +48,8 @@ class Scan(ABC, Generic[Run]):
         return spans(self.shuffles.count, directions // len(self.design.basis))
 
     @property
-    def steps(self) -> int:
-        return len(self.batches)
+    def columns(self) -> Array:
+        return self.tally.columns
 
     def cells(self, n_samples: int, is_sparse: bool) -> int:
         # The shuffles are drawn anew for each block, so blocks must be wide.
@@ -64,7 +64,7 @@ class Scan(ABC, Generic[Run]):
         columns: Array,
         earlier: Record | None,
         runner: Runner,
-        advance: Callable[[], Any],
+        advance: Advance,
     ) -> Record:
         order = as_slice(self.tally.order(columns))
         block, columns, batches = block[order], columns[order], self.batches
@@ -77,7 +77,7 @@ class Scan(ABC, Generic[Run]):
         before, records = earlier or self.tally.start(self.shuffles.count), []
         for record in runner.map(lambda b: self._scan_batch(ready, b, before), batches):
             records.append(record)
-            advance()
+            advance(1 / len(batches))
         return self.tally.join(records, before)
 
     def _scan_batch(self, runs: list[Run], batch: slice, earlier: Record) -> Record:

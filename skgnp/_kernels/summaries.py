@@ -46,6 +46,27 @@ def kept_digits(difference: Array, squares: Array) -> Array:
 
 def summarise(block: Block, design: Design) -> Array:
     """Summarise features accurately; only those that are not finite stay NaN."""
+    rows = design.nuisance.rows
+    if (
+        sparse.issparse(block)
+        or design.nuisance.levels
+        or not block.flags.c_contiguous
+        or block.dtype != float
+    ):
+        return _summarise_with_care(block, design)
+    with np.errstate(all="ignore"):
+        sums = [
+            rows @ block.T,
+            design.basis @ block.T,
+            np.einsum("ij,ij->i", block, block),
+        ]
+    summary = summary_from_sums(np.vstack(sums), len(rows), design.signed)
+    if (unknown := np.isnan(summary[-1])).any():
+        summary[:, unknown] = _summarise_with_care(block[unknown], design)
+    return summary
+
+
+def _summarise_with_care(block: Block, design: Design) -> Array:
     unit, length = standardise(block, design.nuisance)
     correlation = _correlation((unit @ design.basis.T).T, design.signed)
     unexplained = 1 - correlation**2

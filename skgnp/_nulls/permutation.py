@@ -10,11 +10,11 @@ from scipy import special
 from .._inference.exchangeable import check_k_fits
 from .._inference.statistics import as_scores
 from .._kernels.prior import Prior
-from .._kernels.products import ProductScan
 from .._kernels.step_down import StepDown
 from .._kernels.tallies import Tally
-from .._runner import Runner
+from .._runner import Runner, ignore
 from .._statistics.base import TIE, Observed, Statistic
+from .._statistics.fits import CompleteRows
 from .._statistics.problem import Problem
 from .._study.plan import plan_shuffles
 from .._study.shuffles import Shuffles
@@ -145,8 +145,9 @@ def _unavoidable_ties(statistic: Statistic, shuffles: Shuffles) -> int:
     basis = design.only(0).basis
     ideal = np.sqrt(np.arange(len(basis)) + np.pi) @ basis
     side = "two-sided" if statistic.options.alternative == "two-sided" else "greater"
-    tally = Tally(np.arange(1))
-    scan = ProductScan(np.asarray, design, shuffles, side, tally, Prior())
+    scan = CompleteRows(design, side, np.asarray, None).scan(
+        Prior(), shuffles, Tally(np.arange(1))
+    )
     with Runner() as runner:
-        record = scan.add(ideal[None], tally.columns, None, runner, lambda: None)
+        record = scan.add(ideal[None], scan.columns, None, runner, ignore)
     return int(np.count_nonzero(record.largest >= 1 - TIE))

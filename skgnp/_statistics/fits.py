@@ -12,6 +12,7 @@ from .._blocks import Block
 from .._containers import Container
 from .._containers.base import Fold, Weights
 from .._inference.statistics import as_scores
+from .._kernels.fourier import FourierScan
 from .._kernels.gap_scan import GapScan
 from .._kernels.gaps import gap_weights, gapped_summary_from_sums, summarise_gapped
 from .._kernels.prior import Prior
@@ -20,6 +21,7 @@ from .._kernels.summaries import summarise, summary_from_sums
 from .._kernels.tallies import Record, Tally
 from .._kernels.zscores import PERFECT_FIT, convert, convert_odds
 from .._runner import Runner
+from .._study.cyclic import CyclicShuffles
 from .._study.design import Design
 from .._study.levels import Levels
 from .._study.nuisance import check_design_size
@@ -127,6 +129,10 @@ class CompleteRows(Model):
         )
 
     def scan(self, prior: Prior, shuffles: Shuffles, tally: Tally) -> Fold[Record]:
+        if isinstance(shuffles, CyclicShuffles):
+            return FourierScan(
+                self.values, self.design, shuffles, self.direction, tally, prior
+            )
         return ProductScan(
             self.values, self.design, shuffles, self.direction, tally, prior
         )

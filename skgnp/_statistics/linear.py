@@ -73,9 +73,7 @@ class LinearStatistic(Statistic):
         tally: Tally,
         runner: Runner,
     ) -> Record:
-        return X.fold(
-            self.model.scan(prior, shuffles, tally), tally.columns, runner, "Permuting"
-        )
+        return X.fold(self.model.scan(prior, shuffles, tally), runner, "Permuting")
 
     def scores_of(self, strengths: Array, prior: Prior) -> Array:
         return self.model.scores_of(strengths, prior)

@@ -66,7 +66,7 @@ class WelchStatistic(Statistic):
         scan = _WelchScan(
             self.values, self.design, shuffles, self.direction, tally, self._members
         )
-        return X.fold(scan, tally.columns, runner, "Permuting")
+        return X.fold(scan, runner, "Permuting")
 
     def _compare(self, block: Block) -> Array:
         values = self.values(block)

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import special
 
 from .._typing import Array
+from .cyclic import CyclicShuffles
 from .design import Design
 from .groups import cross
 from .levels import Levels
@@ -15,6 +16,9 @@ from .shuffles import AllShuffles, ManyStrataShuffles, RandomShuffles, Shuffles
 from .strata import Strata
 
 _MANY_STRATA = 256
+# From here on, runs of cyclic shifts are much quicker than separate shuffles.
+_MANY_ROWS = 1000
+_SHORTEST_RUN, _LONGEST_RUN = 8, 2**15
 
 
 def plan_shuffles(
@@ -26,13 +30,26 @@ def plan_shuffles(
         kinds = cross(kinds, pd.factorize(direction.round(13) + 0.0)[0])
         log_total = _log_orders(strata.labels) - _log_orders(kinds)
         if log_total > np.log(n_permutations + 0.5):
-            many = strata.labels.max() >= _MANY_STRATA
-            return (ManyStrataShuffles if many else RandomShuffles)(
-                strata, n_permutations, seed
-            )
-    return AllShuffles(
-        strata, count_arrangements(strata.labels, kinds) - 1, seed, kinds
-    )
+            return _sampled(design, strata, n_permutations, seed)
+    total = count_arrangements(strata.labels, kinds)
+    mixed = np.flatnonzero(np.bincount(strata.labels[Levels(kinds).first_rows]) > 1)
+    if total >= _MANY_ROWS and np.bincount(strata.labels)[mixed].tolist() == [total]:
+        # One row differs from the others, and a full turn takes it everywhere.
+        return CyclicShuffles(strata, total - 1, seed, total, covers_all=True)
+    return AllShuffles(strata, total - 1, seed, kinds)
+
+
+def _sampled(design: Design, strata: Strata, count: int, seed: int) -> Shuffles:
+    if design.n_samples >= _MANY_ROWS:
+        # A longer run would bring a stratum back to its start. A few may come back.
+        sizes = np.bincount(strata.labels)
+        shares = np.bincount(sizes[strata.labels], np.square(design.basis).mean(axis=0))
+        longest = int(np.searchsorted(np.cumsum(shares).round(9), 0.05))
+        if longest >= _SHORTEST_RUN:
+            n_runs = math.ceil((count + 1) / min(longest, _LONGEST_RUN))
+            return CyclicShuffles(strata, count, seed, math.ceil((count + 1) / n_runs))
+    many = strata.labels.max() >= _MANY_STRATA
+    return (ManyStrataShuffles if many else RandomShuffles)(strata, count, seed)
 
 
 def count_arrangements(labels: Array, kinds: Array) -> int:
