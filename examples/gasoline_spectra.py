@@ -1,9 +1,9 @@
-"""Find the wavelengths related to octane number, and draw them on the spectra.
+"""
+Wavelengths in spectra
+======================
 
-    python examples/gasoline_spectra.py [output folder]
-
-Neighbouring wavelengths are nearly copies of each other, which is where
-Bonferroni's rule loses most.
+Neighbouring wavelengths are nearly copies of each other, which is where Bonferroni's
+rule loses most. Run ``python examples/gasoline_spectra.py [output folder]``.
 """
 
 import sys
@@ -49,4 +49,3 @@ chosen.set(
 )
 chosen.invert_yaxis()
 figure.savefig(output / "gasoline.png", dpi=110)
-print(f"Wrote {output / 'gasoline.png'}")

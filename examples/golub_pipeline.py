@@ -1,6 +1,9 @@
-"""Search over alpha in a pipeline on the Golub data, and plot the selection.
+"""
+A pipeline on leukaemia data
+============================
 
-python examples/golub_pipeline.py [output folder]
+Search over alpha on the Golub data, and plot the selection. Run
+``python examples/golub_pipeline.py [output folder]``.
 """
 
 import sys
@@ -43,8 +46,7 @@ print(f"Best alpha {selector.alpha} keeps {selector.get_support().sum()} genes."
 selector.set_params(alpha=0.05)
 print(f"At alpha 0.05, {selector.get_support().sum()} genes carry the guarantee.")
 
-figure, axes = plt.subplots(1, 3, figsize=(15, 4.2), layout="constrained")
-for ax, kind in zip(axes, ["scores", "volcano", "alpha"], strict=True):
+figure, axes = plt.subplots(2, 2, figsize=(11, 8), layout="constrained")
+for ax, kind in zip(axes.flat, ["scores", "volcano", "alpha", "null"], strict=True):
     SelectionDisplay.from_estimator(selector, kind=kind, ax=ax)
 figure.savefig(output / "golub.png", dpi=90)
-print(f"Wrote {output / 'golub.png'}")

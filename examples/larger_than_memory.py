@@ -1,9 +1,10 @@
-"""Screen a Dask array that is larger than its workers' memory.
+"""
+Larger than memory
+==================
 
-    python examples/larger_than_memory.py [--features N]
-
-Two local workers with 1 GB each screen 8 GB. The array is drawn chunk by chunk on
-the workers; yours would come from ``da.from_zarr`` or the like.
+Two local Dask workers with 1 GB each screen 8 GB. The array is drawn chunk by chunk on
+the workers; yours would come from ``da.from_zarr`` or the like. Run
+``python examples/larger_than_memory.py [--features N]``.
 """
 
 import argparse

@@ -1,6 +1,9 @@
-"""Find genes related to survival after breast cancer, and draw one gene's curves.
+"""
+Genes and survival
+==================
 
-python examples/sorlie_survival.py [output folder]
+Find genes related to survival after breast cancer, and draw one gene's curves. Run
+``python examples/sorlie_survival.py [output folder]``.
 """
 
 import sys
@@ -40,4 +43,3 @@ curves.set(
 )
 curves.legend()
 figure.savefig(output / "sorlie.png", dpi=100)
-print(f"Wrote {output / 'sorlie.png'}")

@@ -208,8 +208,9 @@ class GNPSelector(SelectorMixin, BaseEstimator):
 
         Parameters
         ----------
-        X : array-like, sparse matrix or Dask array of shape (n_samples, n_features)
-            Numbers. Read in blocks and never changed.
+        X : array-like of shape (n_samples, n_features)
+            Numbers, in an array, sparse matrix, frame, AnnData, Dask, h5py, zarr or
+            xarray array. Read in blocks and never changed.
         y : array-like of shape (n_samples,) or (n_samples, n_outputs)
             Classes, measurements or survival times. Several outputs must each hold
             numbers or two values.
@@ -251,7 +252,7 @@ class GNPSelector(SelectorMixin, BaseEstimator):
         return self
 
     def transform(self, X: Any) -> Any:
-        """Reduce X to the selected features. Sparse stays sparse, and Dask lazy.
+        """Reduce X to the selected features. Sparse, Dask and AnnData stay so.
 
         Parameters
         ----------
@@ -290,8 +291,13 @@ class GNPSelector(SelectorMixin, BaseEstimator):
             X, self.get_support(), super().inverse_transform, self.nan_policy == "omit"
         )
 
-    def summary(self) -> pd.DataFrame:
+    def summary(self, feature_names: Any = None) -> pd.DataFrame:
         """Return the results as a table, one row per feature, strongest first.
+
+        Parameters
+        ----------
+        feature_names : array-like of shape (n_features,), default=None
+            Names for the columns of X, such as a vectorizer's words.
 
         Returns
         -------
@@ -301,10 +307,15 @@ class GNPSelector(SelectorMixin, BaseEstimator):
             ``outside_guarantee`` marks the features that it added. ``attrs``
             names the ``"guarantee"`` in force.
         """
-        return feature_table(selection_of(self))
+        return feature_table(selection_of(self).named(feature_names))
 
-    def contrast_summary(self) -> pd.DataFrame:
+    def contrast_summary(self, feature_names: Any = None) -> pd.DataFrame:
         """Return one row per feature and class (or output), strongest first.
+
+        Parameters
+        ----------
+        feature_names : array-like of shape (n_features,), default=None
+            Names for the columns of X, such as a vectorizer's words.
 
         Returns
         -------
@@ -313,7 +324,7 @@ class GNPSelector(SelectorMixin, BaseEstimator):
             ``adjusted_pvalue`` and ``selected``. The guarantee covers all its rows
             together; `min_features` adds none.
         """
-        return contrast_table(selection_of(self))
+        return contrast_table(selection_of(self).named(feature_names))
 
     def confidence_intervals(self) -> pd.DataFrame:
         """Return intervals that hold all true mean differences with chance 1 - alpha.
@@ -338,13 +349,17 @@ class GNPSelector(SelectorMixin, BaseEstimator):
 
     def _match_columns(self, X: Container, **checks: Any) -> None:
         """Record the number and names of the columns, or check them."""
-        named = X.data if X.frame is None else X.frame
-        if isinstance(named, pd.DataFrame) and named.columns.has_duplicates:
-            repeated = named.columns[named.columns.duplicated()].unique()
-            raise ValueError(
-                f"X has repeated column names: {first_few(repeated)}. Make them "
-                "unique, or pass X.to_numpy()."
-            )
+        named = X.data
+        if X.columns is not None:
+            if X.columns.has_duplicates:
+                raise ValueError(
+                    "X has repeated column names: "
+                    f"{first_few(X.columns[X.columns.duplicated()].unique())}. Make "
+                    "them unique, or pass X.to_numpy()."
+                )
+            # scikit-learn takes names from frames alone, and is quickest with this one.
+            names = pd.Index(X.labels, dtype=object, tupleize_cols=False)
+            named = pd.DataFrame(np.empty((0, X.n_features)), columns=names)
         validate_data(self, named, skip_check_array=True, **checks)
 
     def _publish(self, screening: Screening) -> None:

@@ -1,48 +1,73 @@
 """Every example runs, the long ones at a reduced size."""
 
+import runpy
 import subprocess
 import sys
+import warnings
 
+import matplotlib.pyplot as plt
 import pytest
 from helpers import ROOT
+from joblib import parallel_config
 
 
-def run(command, folder):
-    script, *arguments = command.split()
-    finished = subprocess.run(
-        [sys.executable, ROOT / "examples" / script, *arguments],
-        cwd=folder,
-        capture_output=True,
-        text=True,
-    )
-    assert finished.returncode == 0, finished.stderr
-    return finished.stdout
+@pytest.fixture
+def run(monkeypatch, capsys):
+    """Run a script in this process, which saves importing everything again."""
+
+    def run(command, folder):
+        script, *arguments = command.split()
+        path = ROOT / "examples" / script
+        monkeypatch.chdir(folder)
+        monkeypatch.syspath_prepend(path.parent)
+        monkeypatch.setattr(sys, "argv", [str(path), *arguments])
+        with warnings.catch_warnings(action="ignore"), parallel_config("sequential"):
+            runpy.run_path(str(path), run_name="__main__")
+        plt.close("all")
+        return capsys.readouterr().out
+
+    return run
 
 
 @pytest.mark.parametrize(
     ("command", "expected", "pictures"),
     [
-        ("quickstart.py", "rho_ = 0: 98 genes selected, against 98", 0),
+        ("quickstart.py", "with permutation  keeps 129", 0),
         ("golub_pipeline.py", "genes carry the guarantee", 1),
         ("gasoline_spectra.py", 'rho="features": 82 of 401', 1),
         ("sorlie_survival.py", "of 549 genes are related", 1),
-        ("larger_than_memory.py --features 4000", "20 of 20 signals", 0),
+        ("marker_genes.py", "each type was given 6", 1),
         ("paper/reproduce.py --draws 50 --points 4", "of 180 cells", 3),
         ("paper/extensions.py --draws 2", "k or more false", 0),
         ("benchmarks/speed.py --quick", "Read-only memmap", 0),
-        ("benchmarks/error_rates.py --studies 1 --jobs 1", "Ten signals", 0),
+        ("benchmarks/error_rates.py --studies 1", "Ten signals", 0),
     ],
 )
-def test_example(command, expected, pictures, tmp_path):
+def test_example(command, expected, pictures, run, tmp_path):
     assert expected in run(command, tmp_path)
     assert len(list(tmp_path.rglob("*.png"))) == pictures
 
 
-def test_discoveries_benchmark():
+def test_discoveries_benchmark(run):
     printed = run("benchmarks/discoveries.py data --shuffles 2", ROOT / "examples")
     assert "| gasoline | 63 (" in printed
 
 
-def test_page_of_critical_values_is_current(tmp_path):
+def test_page_of_critical_values_is_current(run, tmp_path):
     page = (ROOT / "docs" / "critical-values.md").read_text()
     assert run("paper/critical_values.py", tmp_path) == page
+
+
+def test_real_studies_benchmark(run):
+    printed = run("benchmarks/real_studies.py data --studies 1", ROOT / "examples")
+    assert "| Survival | `sorlie_breast_survival` | 23 | 24 |" in printed
+
+
+def test_dask_cluster_example():
+    command = [
+        sys.executable,
+        ROOT / "examples" / "larger_than_memory.py",
+        "--features",
+        "4000",
+    ]
+    assert "20 of 20 signals" in subprocess.check_output(command, text=True)

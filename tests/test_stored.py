@@ -42,7 +42,7 @@ def test_fitted_selector_keeps_its_results_at_any_alpha(stored, stored_again):
             assert_equal(reduced, stored["X"][:, expected["support"]])
 
 
-@pytest.mark.parametrize("kind", ["scores", "volcano", "alpha"])
+@pytest.mark.parametrize("kind", ["scores", "volcano", "alpha", "null"])
 def test_fitted_selector_plots(stored, kind):
     display = SelectionDisplay.from_estimator(stored["selector"], kind=kind)
     assert len(display.scores) == 11

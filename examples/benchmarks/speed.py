@@ -2,17 +2,17 @@
 
     python examples/benchmarks/speed.py [--quick] [--only dense sparse ...]
 
-The nilearn row needs ``pip install nilearn``, and is left out without it.
+Some rows need a peer (``pip install nilearn mne illico scanpy``), and are left out
+without it.
 """
 
 import argparse
 import tempfile
-import time
-import tracemalloc
 import warnings
 from pathlib import Path
 
 import numpy as np
+import speed_recommended as recommended
 from scipy import sparse
 from sklearn.feature_selection import SelectFwe, f_classif, f_regression
 from sklearn.linear_model import LogisticRegression
@@ -20,53 +20,11 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from tables import header, row
 from threadpoolctl import threadpool_limits
+from timing import Bench, fitter, optional, peak_bytes, size_of
 
 from skgnp import GNPSelector, gnp_test
 
 N_JOBS = (2, None)
-
-
-class Bench:
-    """Makes the data and takes the measurements, at full or at reduced size."""
-
-    def __init__(self, quick):
-        self.shrink, self.repeats = (20, 1) if quick else (1, 7)
-        self.rng = np.random.default_rng(0)
-
-    def data(self, n, p, dtype=np.float64, continuous=False):
-        """Draw noise and 20 related features, so that fit also checks a selection."""
-        n, p = (n // self.shrink, p) if n > p else (n, p // self.shrink)
-        X = self.rng.standard_normal((n, p), dtype=dtype)
-        y = self.rng.standard_normal(n) if continuous else self.rng.integers(2, size=n)
-        X[:, :20] += y[:, None] * (8 / np.sqrt(n) / y.std())
-        return X, y.astype(dtype) if continuous else y
-
-    def seconds(self, *works, repeats=None):
-        """Return the best time of each, taking turns so that they share any noise."""
-        times = np.empty((repeats or self.repeats, len(works)))
-        for turn, which in np.ndindex(times.shape):
-            time.sleep(0.1 / self.shrink)  # BLAS threads spin for a while after work
-            start = time.perf_counter()
-            works[which]()
-            times[turn, which] = time.perf_counter() - start
-        return times.min(axis=0)
-
-
-def peak_bytes(work):
-    tracemalloc.start()
-    try:
-        work()
-        return tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
-
-
-def fitter(X, y, n_jobs=2, **options):
-    return lambda: GNPSelector(n_jobs=n_jobs, random_state=0, **options).fit(X, y)
-
-
-def size_of(X):
-    return f"{X.shape[0]:,} x {X.shape[1]:,}"
 
 
 def compare_default_fit(bench, name, X, y, score_func=f_classif):
@@ -104,6 +62,7 @@ def dense(bench):
     for name, dtype, continuous in [
         ("Classes, float64", np.float64, False),
         ("Classes, float32", np.float32, False),
+        ("Classes, int16", np.int16, False),
         ("Continuous, float64", np.float64, True),
         ("Continuous, float32", np.float32, True),
     ]:
@@ -134,10 +93,7 @@ def permutation(bench):
     count = 9999 // bench.shrink
     shuffled = bench.rng.standard_normal((count, 80), dtype=np.float32)
     X32, product = X.astype(np.float32), np.empty((count, X.shape[1]), np.float32)
-    try:
-        from nilearn.mass_univariate import permuted_ols
-    except ImportError:
-        permuted_ols = None
+    permuted_ols = optional("nilearn.mass_univariate", "permuted_ols")
 
     def measure(n_jobs):
         options = {"null": "permutation", "n_permutations": count}
@@ -238,13 +194,41 @@ def memory_map(bench):
         )
 
 
+def files(bench):
+    block, y = bench.data(500, 100_000)
+    copies, h5py = 5, optional("h5py", "File")
+    if not h5py:
+        return
+    header("h5py dataset of 2 GB", "Seconds", "Peak memory / X")
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        h5py(Path(folder) / "X.h5", "w") as file,
+    ):
+        X = file.create_dataset("X", (copies * 500, block.shape[1]), float, chunks=True)
+        for start in range(0, len(X), 500):
+            X[start : start + 500] = block
+        y = bench.rng.permutation(np.tile(y, copies))
+        for name, options in [
+            ("Default fit", {}),
+            ("999 permutations", {"null": "permutation", "n_permutations": 999}),
+        ]:
+            fit = fitter(X, y, **options)
+            row(
+                name,
+                f"{bench.seconds(fit, repeats=1)[0]:.1f}",
+                f"{peak_bytes(fit) / X.nbytes:.3f}",
+            )
+
+
 SECTIONS = {
     "dense": dense,
     "sparse": sparse_matrices,
     "permutation": permutation,
+    **recommended.SECTIONS,
     "scaling": scaling,
     "search": search,
     "memmap": memory_map,
+    "files": files,
 }
 
 

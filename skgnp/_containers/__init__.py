@@ -2,14 +2,22 @@
 
 from typing import Any
 
+from .annotated import AnnDataContainer
 from .array_like import ArrayLikeContainer
+from .backed_sparse import BackedSparseContainer
 from .base import Container
 from .chunked import DaskContainer
 from .compressed import SparseContainer
+from .disk import DiskContainer
 from .frames import PandasContainer, PolarsContainer
+from .labelled import XarrayContainer
 
 # The first that accepts X reads it.
 CONTAINERS: tuple[type[Container], ...] = (
+    AnnDataContainer,
+    BackedSparseContainer,
+    XarrayContainer,
+    DiskContainer,
     DaskContainer,
     SparseContainer,
     PandasContainer,

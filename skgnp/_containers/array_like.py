@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._libraries import library_of, refuse_unknown_array
+from .._libraries import refuse_unknown_array
 from .base import Container, check_layout
-from .chunked import DaskContainer
 from .dense import DenseContainer
 from .frames import PandasContainer
 
@@ -19,8 +18,6 @@ class ArrayLikeContainer(DenseContainer):
 
     @classmethod
     def open(cls, X: Any) -> Container:
-        if library_of(X) == "xarray" and DaskContainer.accepts(X.data):
-            return DaskContainer.open(X.data)
         refuse_unknown_array(X, "X")
         if np.ma.isMaskedArray(X) and np.ma.is_masked(X):
             X = np.ma.filled(X.astype(float), np.nan)
@@ -31,5 +28,5 @@ class ArrayLikeContainer(DenseContainer):
         # A list that mixes text with numbers has just been turned into text.
         mixed = np.asarray(X, dtype=object) if array.dtype.kind in "SU" else array
         container = PandasContainer.open(pd.DataFrame(mixed, copy=False))
-        container.frame = None
+        container.frame = container.columns = container.index = None
         return container

@@ -73,11 +73,20 @@ class Container(ABC):
 
     place: ClassVar[str] = "local"  # its case of "X" among the options
     allows_gaps = False  # whether NaN is a value that is missing, and not an error
+    # Turns selected values and their positions into what `transform` returns.
+    dress: Callable[[Any, Array], Any] | None = None
 
     def __init__(self, data: Any, frame: Any = None) -> None:
         self.data = data
         self.frame = frame
         self.n_samples, self.n_features = data.shape
+        is_pandas = isinstance(frame, pd.DataFrame)
+        self.index: pd.Index | None = frame.index if is_pandas else None
+        self.columns: pd.Index | None = None
+        if frame is not None:
+            self.columns = (
+                frame.columns if is_pandas else pd.Index(frame.columns, dtype=object)
+            )
 
     @staticmethod
     def accepts(X: Any) -> bool:
@@ -165,7 +174,7 @@ class Container(ABC):
         """Run `task` on blocks of the columns, and merge the results in order."""
         # A block of tall data is still a cache line wide.
         cells = max(BLOCK_CELLS, min(8 * self.n_samples, 8 * BLOCK_CELLS))
-        parts = self._parts(columns, cells)
+        parts = self.parts(columns, cells)
         results = runner.map(lambda part: task(part[1]()), parts, label)
         return functools.reduce(merge, results)
 
@@ -184,17 +193,18 @@ class Container(ABC):
 
     def fold(self, work: Fold[Result], runner: Runner, label: str = "") -> Result:
         """Run `work` on its columns."""
-        parts, result = self._parts(work.columns, self._fold_cells(work)), None
+        parts, result = self.parts(work.columns, self.fold_cells(work)), None
         with progress(label, len(parts), runner.verbose) as advance:
             for own, read in parts:
                 result = work.add(read(), own, result, runner, advance)
         assert result is not None
         return result
 
-    def _fold_cells(self, work: Fold[Result]) -> int:
+    def fold_cells(self, work: Fold[Result]) -> int:
         return work.cells(self.n_samples, False)
 
-    def _parts(self, columns: Array, cells: int) -> list[Part]:
+    def parts(self, columns: Array, cells: int) -> list[Part]:
+        """Cut the columns into blocks of about so many values."""
         return [
             (columns[span], partial(self.read, columns[span]))
             for span in spans(len(columns), cells // self.n_samples)
@@ -215,16 +225,11 @@ class Container(ABC):
     @property
     def labels(self) -> Array | None:
         """The column labels, if X has any."""
-        if self.frame is None:
-            return None
-        if isinstance(self.frame, pd.DataFrame):
-            return self.frame.columns.to_numpy(dtype=object, copy=True)
-        return np.array(self.frame.columns, dtype=object)
-
-    @property
-    def index(self) -> pd.Index | None:
-        """The row labels, if X has any."""
-        return self.frame.index if isinstance(self.frame, pd.DataFrame) else None
+        return (
+            None
+            if self.columns is None
+            else self.columns.to_numpy(dtype=object, copy=True)
+        )
 
     def names(self, columns: Array) -> Array:
         """Return the columns' labels, or their positions if X has none."""

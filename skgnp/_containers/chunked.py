@@ -137,7 +137,7 @@ class DaskContainer(Container):
         from dask import delayed
 
         # In any other order the columns would have to move between workers.
-        blocks = self._blocks(np.sort(work.columns), self._fold_cells(work))
+        blocks = self._blocks(np.sort(work.columns), self.fold_cells(work))
         shared = delayed(work, traverse=False)
         results = [delayed(_add)(shared, block, own) for own, block in blocks]
         merged = _tree(partial(delayed(type(work).merge), shared), results)

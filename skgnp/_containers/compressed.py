@@ -42,7 +42,7 @@ class SparseContainer(Container):
         chosen = (self.data if is_whole else self.data[:, columns]).tocsc()
         return _lines(chosen, slice(0, len(columns)))
 
-    def _parts(self, columns: Array, cells: int) -> list[Part]:
+    def parts(self, columns: Array, cells: int) -> list[Part]:
         # Taking columns from CSR reads all of it, so do that only once.
         block = self.read(columns)
         runs = runs_of(block.indptr, cells, _FEATURE_OVERHEAD)
@@ -61,13 +61,13 @@ class SparseContainer(Container):
 
     def densified(self) -> Container:
         view = _DenseBlocks(self.data, self.frame)
-        view.allows_gaps = self.allows_gaps
+        view.__dict__.update(self.__dict__)
         return view
 
     def has_gaps(self, runner: Runner) -> bool:
         return bool(np.isnan(self.data.data).any())
 
-    def _fold_cells(self, work: Fold[Result]) -> int:
+    def fold_cells(self, work: Fold[Result]) -> int:
         return work.cells(self.n_samples, True)
 
     def select(self, columns: Array) -> Any:
@@ -116,10 +116,10 @@ class SparseContainer(Container):
 
 
 class _DenseBlocks(SparseContainer):
-    def _fold_cells(self, work: Fold[Result]) -> int:
+    def fold_cells(self, work: Fold[Result]) -> int:
         return work.cells(self.n_samples, False)
 
-    def _parts(self, columns: Array, cells: int) -> list[Part]:
+    def parts(self, columns: Array, cells: int) -> list[Part]:
         block = self.read(columns)
         return [
             (columns[run], partial(lambda run: _lines(block, run).toarray(), run))

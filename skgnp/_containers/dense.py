@@ -56,23 +56,9 @@ class DenseContainer(Container):
         rows = spans(self.n_samples, height * max(_TASK_CELLS // (height * width), 1))
         depth = max(rows[0].stop, 8 * len(weights.rows))
         strips = spans(self.n_features, width * max(_TASK_CELLS // (depth * width), 1))
-
-        def sum_region(region: tuple[slice, slice]) -> Array:
-            strip, run = region
-            return raw_sums(
-                self.data[run, strip], weights.rows[:, run], weights.n_present
-            )
-
-        finished, regions = [], list(product(strips, rows))
-        results = runner.map(sum_region, regions, "Scoring")
-        for (_, run), sums in zip(regions, results, strict=True):
-            if run.start == 0:
-                total = np.zeros_like(sums)
-            with np.errstate(all="ignore"):
-                total += sums
-            if run.stop == self.n_samples:
-                finished.append(finish(total))
-        return np.concatenate(finished, axis=-1)
+        return sum_regions(
+            self.data, list(product(strips, rows)), weights, finish, runner
+        )
 
     def pooled_squares(self, pools: Any, runner: Runner) -> Array:
         if _is_column_major(self.data):
@@ -93,6 +79,30 @@ class DenseContainer(Container):
         runs = runs_of(pools.indptr, max(_TILE_CELLS // self.n_features, 64))
         with np.errstate(all="ignore"):
             return sum(runner.map(sum_run, runs, "Pooling"), np.zeros(self.n_features))
+
+
+def sum_regions(
+    X: Any,
+    regions: list[tuple[slice, slice]],
+    weights: Weights,
+    finish: Callable[[Array], Array],
+    runner: Runner,
+) -> Array:
+    """Do as `Container.sums`, given strips of columns, each cut into runs of rows."""
+
+    def sum_region(region: tuple[slice, slice]) -> Array:
+        strip, run = region
+        return raw_sums(X[run, strip], weights.rows[:, run], weights.n_present)
+
+    finished, results = [], runner.map(sum_region, regions, "Scoring")
+    for (_, run), sums in zip(regions, results, strict=True):
+        if run.start == 0:
+            total = np.zeros_like(sums)
+        with np.errstate(all="ignore"):
+            total += sums
+        if run.stop == X.shape[0]:
+            finished.append(finish(total))
+    return np.concatenate(finished, axis=-1)
 
 
 def raw_sums(X: Array, weights: Array, n_present: int = 0) -> Array:

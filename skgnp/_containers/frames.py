@@ -68,13 +68,13 @@ class PandasContainer(FrameContainer):
             else self._whole[:, as_slice(columns)].T
         )
 
-    def _parts(self, columns: Array, cells: int) -> list[Part]:
+    def parts(self, columns: Array, cells: int) -> list[Part]:
         # pandas charges more to slice a column than to copy it, if it holds each apart.
         is_small = self.n_samples * self.n_features <= _COPIED_CELLS
         is_plain = all(isinstance(dtype, np.dtype) for dtype in set(self.data.dtypes))
         if is_small and is_plain and 8 * len(columns) > self.n_features:
             self.whole()
-        return super()._parts(columns, cells)
+        return super().parts(columns, cells)
 
     @staticmethod
     def accepts(X: Any) -> bool:

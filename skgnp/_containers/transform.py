@@ -28,13 +28,18 @@ def select(X: Container, columns: Array, checked: Array, output: str) -> Any:
     X.check_finite(checked)
     if output == library_of(X.frame):
         return take_columns(X.frame, columns)
-    return X.select(columns)
+    values = X.select(columns)
+    if output == "pandas" and X.index is not None and isinstance(values, np.ndarray):
+        return pd.DataFrame(values, index=X.index, copy=False)
+    return X.dress(values, columns) if X.dress and output == "default" else values
 
 
 def restore(
     X: Any, mask: Array, in_memory: Callable[[Any], Any], allows_gaps: bool
 ) -> Any:
     """Handle what `in_memory`, scikit-learn's inverse_transform, does not."""
+    if hasattr(X, "var_names"):  # an AnnData
+        X = X.X
     if is_dask(X):
         if X.shape[1:] != (mask.sum(),):
             raise ValueError(

@@ -4,6 +4,8 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
+import numpy as np
+
 from .._statistics.base import Observed
 from .._statistics.problem import Problem
 from .._typing import Array
@@ -31,6 +33,11 @@ class Null(ABC):
     @abstractmethod
     def threshold(self, alpha: float, z: Array, reject: Array) -> float:
         """Return the critical value, given the tested z and which of them pass."""
+
+    def law(self, z: Array) -> tuple[Array, Array]:
+        """Return rising scores, and the chance that the null's largest exceeds each."""
+        tails, none = np.linspace(0.999, 0.001, 40), np.zeros(len(z), dtype=bool)
+        return np.array([self.threshold(tail, z, none) for tail in tails]), tails
 
     @property
     def tolerated_errors(self) -> str:

@@ -45,6 +45,12 @@ class ExchangeableNull(Null):
     def threshold(self, alpha: float, z: Array, reject: Array) -> float:
         return self.test(z).threshold(alpha, reject)
 
+    def law(self, z: Array) -> tuple[Array, Array]:
+        first = self.test(z).last_law(np.zeros(len(z), dtype=bool))
+        low, high = first.isf([0.9999, 0.0005])
+        scores = np.linspace(low, high, 200)
+        return scores, first.sf(scores)
+
     def test(self, z: Array) -> ExchangeableTest:
         """Return the procedure that gave this law, given the tested z."""
         return ExchangeableTest(

@@ -1,8 +1,11 @@
 """The last step of the flow: from a screening and alpha to the features kept."""
 
+from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._checks import check_alpha, check_count
 from .._inference.exchangeable import align_threshold
@@ -19,6 +22,30 @@ class Selection:
         self.alpha = check_alpha(alpha)
         n_features = len(screening.tested)
         self.min_features = check_count("min_features", min_features, 0, n_features)
+
+    def named(self, feature_names: Any) -> "Selection":
+        """Return the selection under other names, unless they are None."""
+        if feature_names is None:
+            return self
+        count = len(self.screening.tested)
+        if (
+            isinstance(feature_names, str)
+            or not hasattr(feature_names, "__len__")
+            or len(feature_names) != count
+        ):
+            got = (
+                len(feature_names)
+                if hasattr(feature_names, "__len__")
+                else feature_names
+            )
+            raise ValueError(
+                f"feature_names must have one name for each of the {count:,} columns "
+                f"that the selector was given, selected or not; got {got!r}."
+            )
+        labels = pd.Index(feature_names, tupleize_cols=False).to_numpy(dtype=object)
+        return Selection(
+            replace(self.screening, labels=labels), self.alpha, self.min_features
+        )
 
     @cached_property
     def passing(self) -> Array:

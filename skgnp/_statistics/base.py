@@ -30,6 +30,7 @@ class Effects:
     # Of differences in X's own means, for their intervals.
     standard_errors: Array | None = None
     df: Array | None = None
+    in_ranks: bool = False
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,9 @@ from .._kernels.ranks import aligned_ranks, mid_ranks, residual_ranks
 from .._options import Options
 from .._study import Study
 from .._study.nuisance import build_nuisance
+from .._typing import Array
+from .base import Effects
+from .fits import Fits
 from .linear import LinearStatistic
 
 
@@ -41,3 +44,6 @@ class RankStatistic(LinearStatistic):
             if self._is_grouped
             else mid_ranks(block)
         )
+
+    def _effects(self, fits: Fits, variance: Array, df: Array) -> Effects:
+        return replace(super()._effects(fits, variance, df), in_ranks=True)

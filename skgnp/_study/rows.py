@@ -24,6 +24,8 @@ def read_table(data: Any, name: str, layout: Layout) -> pd.DataFrame:
     """Return a vector or a table as a frame whose rows match those of X."""
     if is_dask(data):
         data = data.compute()
+    if library_of(data) == "xarray" and data.ndim in (1, 2):
+        data = data.to_pandas()
     table = _as_frame(data, name)
     if len(table) != layout.n_samples:
         advice = "They must have one row per sample."

@@ -1,0 +1,171 @@
+"""The public plot: it stores a selector's results, and draws them on request."""
+
+from typing import Any, Self
+
+import numpy as np
+from sklearn.pipeline import Pipeline
+
+from .._checks import check_choice, check_count, refuse
+from .._screening.selection import Selection
+from .._selector import GNPSelector, selection_of
+from .._typing import Array
+from .canvas import Canvas
+from .details import Details, as_text
+from .kinds import KINDS
+
+
+class SelectionDisplay:
+    """Plot of a `GNPSelector`'s results, beside Bonferroni's rule.
+
+    Create one with `from_estimator`. It needs the ``plot`` extra.
+
+    Parameters
+    ----------
+    scores, pvalues, adjusted_pvalues, effect_sizes : ndarray of shape (n_tests,)
+        The selector's attributes, for the features that vary.
+    columns : ndarray of shape (n_tests,)
+        Their positions in X.
+    selected : ndarray of shape (n_tests,)
+        The selection, with any features that `min_features` added.
+    labels : dict of int to str
+        Names to draw, by position in the arrays above.
+    alpha, critical_value, two_sided, effect_type
+        The selector's settings and attributes.
+    details : object, default=None
+        What `from_estimator` adds: names for the axes, the null law and the contrasts.
+
+    Attributes
+    ----------
+    ax_ : matplotlib Axes
+    figure_ : matplotlib Figure
+    scatters_, lines_, annotations_ : list of matplotlib artists
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_wine
+    >>> from skgnp import GNPSelector, SelectionDisplay
+    >>> selector = GNPSelector().fit(*load_wine(return_X_y=True, as_frame=True))
+    >>> display = SelectionDisplay.from_estimator(selector, kind="scores")
+    >>> display.annotations_[0].get_text()
+    'flavanoids'
+    """
+
+    def __init__(
+        self,
+        *,
+        scores: Array,
+        pvalues: Array,
+        adjusted_pvalues: Array,
+        effect_sizes: Array,
+        columns: Array,
+        selected: Array,
+        labels: dict[int, str],
+        alpha: float,
+        critical_value: float,
+        two_sided: bool,
+        effect_type: str,
+        details: Details | None = None,
+    ) -> None:
+        self.scores = scores
+        self.pvalues = pvalues
+        self.adjusted_pvalues = adjusted_pvalues
+        self.effect_sizes = effect_sizes
+        self.columns = columns
+        self.selected = selected
+        self.labels = labels
+        self.alpha = alpha
+        self.critical_value = critical_value
+        self.two_sided = two_sided
+        self.effect_type = effect_type
+        self.details = details or Details()
+
+    @classmethod
+    def from_estimator(
+        cls, selector: Any, *, kind: str = "scores", ax: Any = None, n_labels: int = 5
+    ) -> Self:
+        """Plot a fitted selector.
+
+        Parameters
+        ----------
+        selector : GNPSelector
+            A fitted selector, or a Pipeline with exactly one. The steps before it then
+            name the features.
+        kind : {"scores", "volcano", "alpha", "contrasts", "null"}, default="scores"
+            Scores by feature; significance against effect size; the number selected
+            against alpha; the top features by class or output; or the null law of the
+            largest score, above the observed scores.
+        ax : matplotlib Axes, default=None
+            Where to draw; a new figure if None.
+        n_labels : int, default=5
+            How many of the strongest features to name; for each contrast, if by those.
+
+        Returns
+        -------
+        display : SelectionDisplay
+        """
+        selection = _find_selection(selector)
+        screening, n_labels = selection.screening, check_count("n_labels", n_labels, 0)
+        columns = np.flatnonzero(screening.tested.any(axis=1))
+        if not len(columns):
+            raise ValueError("No feature varies, so there is nothing to plot.")
+        top = screening.strongest_first()[: min(n_labels, len(columns))]
+        names = map(as_text, screening.names(top))
+        display = cls(
+            scores=screening.strongest(screening.scores)[columns],
+            pvalues=screening.strongest(screening.pvalues)[columns],
+            adjusted_pvalues=screening.strongest(screening.adjusted_pvalues)[columns],
+            effect_sizes=screening.strongest(screening.effects.sizes)[columns],
+            columns=columns,
+            selected=selection.support()[columns],
+            labels=dict(
+                zip(np.searchsorted(columns, top).tolist(), names, strict=True)
+            ),
+            alpha=selection.alpha,
+            critical_value=selection.critical_value(),
+            two_sided=screening.two_sided,
+            effect_type=screening.effects.kind,
+            details=Details.of(selection, columns, n_labels),
+        )
+        return display.plot(ax, kind=kind)
+
+    def plot(self, ax: Any = None, *, kind: str = "scores") -> Self:
+        """Draw the stored results; `ax` and `kind` are as in `from_estimator`."""
+        check_choice("kind", kind, KINDS)
+        try:
+            import matplotlib.pyplot as plt
+        except ImportError as error:
+            raise ImportError(
+                "SelectionDisplay needs matplotlib. Install the extra skgnp[plot], "
+                "or run: pip install matplotlib"
+            ) from error
+
+        if ax is None:
+            grid, size = self.details.contrasts, None
+            if kind == "contrasts" and grid:
+                rows, columns = grid.z.shape
+                size = (max(5, 2.8 + 0.45 * columns), max(3.2, 1.4 + 0.21 * rows))
+            ax = plt.subplots(layout="constrained", figsize=size)[1]
+        canvas = Canvas(ax)
+        KINDS[kind](self, canvas)
+        self.ax_, self.figure_ = ax, ax.figure
+        self.scatters_, self.lines_ = canvas.scatters, canvas.lines
+        self.annotations_ = canvas.annotations
+        return self
+
+
+def _find_selection(estimator: Any) -> Selection:
+    is_pipeline = isinstance(estimator, Pipeline)
+    steps = [step for _, step in estimator.steps] if is_pipeline else [estimator]
+    places = [j for j, step in enumerate(steps) if isinstance(step, GNPSelector)]
+    if len(places) != 1:
+        refuse("selector", "a GNPSelector, or a Pipeline with exactly one", estimator)
+    selection = selection_of(steps[places[0]])
+    if selection.screening.labels is not None:
+        return selection
+    # Names come from the steps after the last one that cannot give any.
+    for start in range(places[0]):
+        try:
+            return selection.named(estimator[start : places[0]].get_feature_names_out())
+        except (AttributeError, ValueError):
+            continue
+    return selection
