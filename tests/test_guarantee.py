@@ -173,3 +173,83 @@ def test_permutation_is_quiet_on_real_data(golub, gasoline, statistic):
         )
         assert kept.any()
         assert not doubts
+
+
+def gaps_in_one_class(rng):
+    X, y = rng.lognormal(size=(80, 300)), np.arange(80) % 2
+    X[(rng.random(X.shape) < 0.7) & (y == 1)[:, None]] = np.nan
+    return X, y, None, PERMUTATION | {"nan_policy": "omit"}
+
+
+def few_genotypes(rng):
+    X = np.where(
+        rng.random((40, 300)) < rng.beta(0.5, 1, 300),
+        np.nan,
+        rng.integers(3, size=(40, 300)),
+    )
+    return X, np.arange(40) % 2, None, {"nan_policy": "omit"}
+
+
+def welch_on_counts(rng):
+    return (
+        rng.poisson(0.1, (200, 300)),
+        np.arange(200) < 30,
+        None,
+        {"statistic": "welch"},
+    )
+
+
+def drift_within_subjects(rng):
+    X = rng.standard_normal((20, 6, 200)).cumsum(axis=1).reshape(120, -1)
+    return (
+        X,
+        np.arange(120) % 6,
+        np.arange(120) // 6,
+        PERMUTATION | {"target": "continuous"},
+    )
+
+
+def one_noisy_condition(rng):
+    y = np.arange(120) % 3
+    return (
+        rng.standard_normal((120, 300)) * np.where(y, 1, 3)[:, None],
+        y,
+        np.arange(120) // 3,
+        PERMUTATION,
+    )
+
+
+def few_wide_features(rng):
+    X = rng.standard_normal((60, 5000)) * np.where(np.arange(5000) < 3, 3, 1)
+    return X, np.arange(60) % 2, None, {"statistic": "moderated"}
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        gaps_in_one_class,
+        few_genotypes,
+        welch_on_counts,
+        drift_within_subjects,
+        one_noisy_condition,
+        few_wide_features,
+    ],
+)
+def test_studies_that_break_the_test_are_warned_of(make):
+    rng, outcomes = np.random.default_rng(0), []
+    for _ in range(40):
+        X, y, groups, options = make(rng)
+        kept, doubts = fit_and_listen(X, y, None, groups, random_state=rng, **options)
+        outcomes.append([kept.any(), kept.any() and not doubts])
+    errs, silently = np.transpose(outcomes)
+    assert errs.mean() > 0.15
+    assert_rate_at_most(silently, 0.05)
+
+
+def test_clean_repeated_measures_are_quiet():
+    rng, y, warned = np.random.default_rng(0), np.arange(48) % 4, []
+    for rho in (0, 0.5, 0.9) * 20:
+        X = exchangeable(rng, 48, 100, rho)
+        X[:, :5] += y[:, None]
+        warned.append(bool(fit_and_listen(X, y, None, np.arange(48) // 4)[1]))
+    assert_rate_at_most(warned, 0.01)

@@ -154,3 +154,11 @@ def test_warns_on_few_rows_under_the_default_null_only():
     assert "moderated" in fit_and_listen(X, y, **MODERATED)[1]
     assert not fit_and_listen(X, y, random_state=0, **MODERATED, **PERMUTATION)[1]
     assert not fit_and_listen(*make_data(), **MODERATED)[1]
+
+
+def test_mostly_constant_features_warn():
+    X, y = make_data()
+    assert (
+        "Drop the constant"
+        in fit_and_listen(np.c_[X, np.zeros((60, 50))], y, **MODERATED)[1]
+    )

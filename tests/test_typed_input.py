@@ -243,3 +243,31 @@ def test_lost_signs_are_told_from_a_common_factor():
     gnp_test(np.abs(rng.standard_normal(1000)), rho=0)
     for z in exchangeable(rng, 50, 1000, 0.9):
         gnp_test(z)
+
+
+def test_near_variants_are_named_too():
+    X, y = make_data()
+    amounts = 2 + np.c_[np.sin(ROWS), np.cos(ROWS)]
+    with pytest.warns(InputWarning, match="sum of the others"):
+        fit(np.vstack([X, X.sum(axis=0)]), np.vstack([amounts, amounts.sum(axis=0)]))
+    for table in (
+        {"t": ROWS - 1, "s": ROWS % 3},
+        {"start": ROWS, "stop": ROWS**2, "event": y},
+    ):
+        with pytest.warns(InputWarning, match="a time and an event"):
+            fit(X, pd.DataFrame(table))
+    with pytest.warns(InputWarning, match="another order"):
+        fit(pd.DataFrame(X), pd.Series(y, [99, *ROWS[:0:-1]]))
+    fit(pd.DataFrame(X), pd.Series(y, ROWS + 1))
+    X[:, 3:6], X[0, 3:6] = np.where(y, 0.1 + 0.2, 0.3)[:, None], np.nan
+    with pytest.warns(InputWarning, match="columns 3, 4, 5 are constant but"):
+        fit(X[:, :8], y, nan_policy="omit")
+
+
+def test_integers_beyond_64_bits():
+    X, y = make_data()
+    assert_same_fit(
+        fit(X, y, [10**25 * (row % 3) for row in range(60)]), fit(X, y, ROWS % 3)
+    )
+    ids = [10**25 + row // 6 for row in range(60)]
+    assert_same_fit(fit(X, y, groups=ids), fit(X, y, groups=ROWS // 6))

@@ -4,20 +4,26 @@ from collections.abc import Callable
 
 from .._checks import first_few
 from .._warnings import AssumptionWarning, warn
-from . import confounding, dependence, replicates, spread, tails
+from . import confounding, dependence, gaps, remedies, replicates, spread, tails
 from .evidence import Doubt, Evidence
 
 Check = Callable[[Evidence], Doubt | None]
 
 _OF_THE_STUDY: tuple[Check, ...] = (
-    spread.tiny_class,
+    remedies.tiny_class,
     spread.ignored_levels,
-    tails.moderated_on_few_rows,
+    remedies.moderated_on_few_rows,
+    remedies.mostly_constant,
 )
 _OF_THE_SELECTED: tuple[Check, ...] = (
     replicates.forgotten,
     tails.skewed,
-    tails.skewed_and_uneven,
+    remedies.skewed_and_uneven,
+    remedies.skewed_welch,
+    remedies.overshrunk,
+    gaps.chance_perfect_fits,
+    gaps.uneven_gaps,
+    spread.unlike_rows,
     spread.uneven_batches,
     dependence.apart_from_the_rest,
     dependence.too_few_rows,

@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from .._blocks import Block, to_dense
 from .._inference.distribution import MaxNormal
@@ -46,7 +47,12 @@ class Sample:
     """A few features, picked at random but reproducibly, and read at most once."""
 
     def __init__(
-        self, problem: Problem, design: Design, columns: Array, at_least: int = 4
+        self,
+        problem: Problem,
+        design: Design,
+        columns: Array,
+        at_least: int = 4,
+        fill: bool = True,
     ) -> None:
         size = int(np.clip(_SAMPLE_CELLS // problem.X.n_samples, at_least, 128))
         if len(columns) > size:  # even steps could follow a pattern
@@ -54,12 +60,17 @@ class Sample:
                 np.random.default_rng(0).choice(columns, size, replace=False)
             )
         self.columns, self._problem, self._design = columns, problem, design
+        self._fill = fill
 
     @cached_property
     def _apply(self) -> Callable[[Callable[[Block], Array]], Array]:
         problem = self._problem
         complete = problem.completion(self._design, with_noise=True)
-        return problem.X.hold(complete, self.columns, problem.runner)
+        return problem.X.hold(
+            complete if self._fill else problem.statistic.values,
+            self.columns,
+            problem.runner,
+        )
 
     def measure(self, kernel: Callable[..., Array], *args: Array) -> Array:
         """Return ``kernel(values, design, *args)``."""
@@ -113,6 +124,11 @@ class Evidence:
         return Sample(self.problem, self.design, self.selected)
 
     @cached_property
+    def with_gaps(self) -> Sample:
+        """The selected again, with their gaps left open."""
+        return Sample(self.problem, self.design, self.selected, fill=False)
+
+    @cached_property
     def of_tested(self) -> Sample:
         return Sample(self.problem, self.design, self.tested)
 
@@ -122,6 +138,17 @@ class Evidence:
         screening, k = self.selection.screening, self.problem.statistic.options.k_fwer
         law = MaxNormal(screening.n_tests, 0, two_sided=screening.two_sided, k=k)
         return max(law.isf(self.selection.alpha), 0.0)
+
+    @property
+    def threshold_pvalue(self) -> float:
+        return (1 + self.design.signed) * special.ndtr(-self.threshold)
+
+    def could_be_chance(self, pvalues: Array) -> Array:
+        """Mark failing p-values that chance gives to a fair part of the selection."""
+        expected = pvalues * len(self.tested)
+        return (pvalues > 2 * self.threshold_pvalue) & (
+            expected > 0.2 * len(self.selected)
+        )
 
     @cached_property
     def coded_numbers(self) -> list[int]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._blocks import Block, to_dense
 from .._inspection.covariates import warn_of_codes
-from .._inspection.features import FAULTS, warn_of_columns
+from .._inspection.features import FAULTS, count_the_rows, spread_of, warn_of_columns
 from .._typing import Array
 from .evidence import Evidence
 
@@ -37,8 +37,9 @@ def _inspect_selected(evidence: Evidence) -> None:
     glimpses = X.peek(partial(_on_some_rows, X.n_samples), rows, columns, runner)
     for (test, fault), looks_so in zip(FAULTS.items(), glimpses, strict=True):
         suspects = columns[looks_so & evidence.selection.significant[columns]]
-        # If many look so, it is the nature of the data, as with ranks.
-        if len(suspects) and looks_so.mean() < (0.2 if looks_so.sum() > 2 else 0.75):
+        # If many count the rows, it is the nature of the data, as with ranks.
+        is_rare = looks_so.mean() < (0.2 if looks_so.sum() > 2 else 0.75)
+        if len(suspects) and (is_rare or test is not count_the_rows):
             confirm = partial(_on_all_rows, test)
             suspects = suspects[:_COLUMNS_READ]
             found = suspects[X.collect(confirm, suspects, runner)]
@@ -52,4 +53,4 @@ def _on_some_rows(n_samples: int, block: Array) -> Array:
 
 def _on_all_rows(test: Callable[[Array, int], Array], block: Block) -> Array:
     values = to_dense(block).astype(float)
-    return test(values, values.shape[1]) & (np.ptp(values, axis=1) > 0)
+    return test(values, values.shape[1]) & (spread_of(values) > 0)

@@ -3,24 +3,23 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy import special
 
 from .._checks import first_few
 from .._kernels.shape import (
     along_covariates,
     along_target,
+    excess_between_groups,
     excess_variance,
     pooled_squares,
     robust_test,
     shared_excess,
 )
 from .._nulls import ExchangeableNull, PermutationNull
-from .._statistics import LinearStatistic, WelchStatistic
+from .._statistics import LinearStatistic
 from .._study.design import Design
 from .._typing import Array
 from .evidence import HEAVY_TAIL, STRONG, USE_PERMUTATION, Doubt, Evidence
 
-_TINY_CLASS = 10
 _SHARED_HEAVY_TAIL = 2.5
 
 
@@ -33,39 +32,21 @@ def uneven_classes(evidence: Evidence) -> Doubt | None:
     if len(counts) == 2 and counts.max() < 1.2 * counts.min():
         return None  # the two t statistics then agree
     if evidence.problem.statistic.study.groups.within is not None:
-        return None  # differences within groups carry both classes' spread
+        return None  # unlike_rows takes these
     sample = evidence.of_selected
     pvalues, of_spread = sample.measure(robust_test, classes)
-    sides = 1 + evidence.design.signed
-    at_threshold = sides * special.ndtr(-evidence.threshold)
     if _share_uneven_spread(evidence, along_target):
-        suspects = sample.columns[pvalues > 2 * at_threshold]
+        suspects = sample.columns[pvalues > 2 * evidence.threshold_pvalue]
     else:
-        # True features can be uneven too, but more of them pass than by chance.
-        by_chance = pvalues * len(evidence.tested) > 0.2 * len(evidence.selected)
-        fails = pvalues > max(1e-3, 20 * at_threshold)
-        suspects = sample.if_many(fails & by_chance & (of_spread < 0.003))
+        fails = pvalues > max(1e-3, 20 * evidence.threshold_pvalue)
+        suspects = sample.if_many(
+            fails & evidence.could_be_chance(pvalues) & (of_spread < 0.003)
+        )
     return Doubt(
         suspects,
         "are more spread in a smaller class, and may differ in that and not in mean.",
         "If you seek different means, use statistic='welch' (with more than two "
         "classes, and multiclass='one-vs-rest').",
-    )
-
-
-def tiny_class(evidence: Evidence) -> Doubt | None:
-    statistic = evidence.problem.statistic
-    if not isinstance(statistic, WelchStatistic):
-        return None
-    smallest = statistic.smallest_class
-    if smallest >= _TINY_CLASS:
-        return None
-    return Doubt(
-        None,
-        f"A class has only {smallest} rows, too few for Welch's t to hold in the far "
-        "tail.",
-        "Add rows, or if the spreads are alike use statistic='linear' with "
-        "null='permutation'.",
     )
 
 
@@ -86,6 +67,25 @@ def uneven_batches(evidence: Evidence) -> Doubt | None:
         "are noisiest in the batches or groups where y varies most, so their p-values "
         "are too small.",
         USE_PERMUTATION,
+    )
+
+
+def unlike_rows(evidence: Evidence) -> Doubt | None:
+    """Find out whether a group's rows are too unlike to stand in for each other."""
+    groups = evidence.problem.statistic.study.groups.within
+    if groups is None or np.bincount(groups).max() == 2:
+        return None  # a pair has one difference, whatever its rows are like
+    excess, error = evidence.of_tested.measure(excess_between_groups, groups)
+    if not (
+        _heaviness(evidence, excess) > _SHARED_HEAVY_TAIL and excess > STRONG * error
+    ):
+        return None
+    return Doubt(
+        evidence.selected,
+        "come from groups whose rows drift over time or differ in spread, so their "
+        "effects vary more between groups than the test allows.",
+        "Compare two conditions at a time, or reduce each group to one slope or "
+        "difference.",
     )
 
 

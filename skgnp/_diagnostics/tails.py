@@ -3,9 +3,8 @@
 import numpy as np
 from scipy import special
 
-from .._kernels.shape import higher_moments, moments, pooled_squares
+from .._kernels.shape import higher_moments, moments
 from .._nulls import ExchangeableNull
-from .._statistics import ModeratedStatistic, WelchStatistic
 from .._typing import Array
 from .evidence import (
     BEYOND_DOUBT,
@@ -19,8 +18,6 @@ from .evidence import (
 
 # With this many numeric covariates per row, shuffled residuals are too nearly normal.
 _MANY_COVARIATES = 0.03
-_UNEVEN_VARIANCE = 2.5
-_FEW_DF = 20
 
 
 def skewed(evidence: Evidence) -> Doubt | None:
@@ -42,63 +39,30 @@ def skewed(evidence: Evidence) -> Doubt | None:
     return None
 
 
-def skewed_and_uneven(evidence: Evidence) -> Doubt | None:
-    statistic = evidence.problem.statistic
-    if not isinstance(statistic, WelchStatistic) or evidence.classes is None:
-        return None
-    squares = evidence.of_tested.measure(pooled_squares)
-    classes = evidence.classes
-    variances = np.bincount(classes, squares) / (np.bincount(classes) - 1)
-    if variances.max() < _UNEVEN_VARIANCE * variances.min():
-        return None
-    return Doubt(
-        evidence.selected if _mostly_skewed(evidence) else evidence.selected[:0],
-        "come from data that are skewed and also differ in spread between the classes. "
-        "Welch's t allows for either, but not for both.",
-        "Transform the features, as with a log.",
-    )
-
-
-def moderated_on_few_rows(evidence: Evidence) -> Doubt | None:
-    is_normal = isinstance(evidence.selection.screening.null, ExchangeableNull)
-    is_moderated, df = (
-        isinstance(evidence.problem.statistic, ModeratedStatistic),
-        evidence.design.residual_df,
-    )
-    if not (is_normal and is_moderated and df < _FEW_DF):
-        return None
-    return Doubt(
-        None,
-        f"With so few rows ({df} degrees of freedom), the moderated statistic's tail "
-        "is too light for real data.",
-        USE_PERMUTATION,
-    )
-
-
 def _skewed_like_y(evidence: Evidence) -> Array:
     n = evidence.design.n_samples
-    of_target = _departs(*moments(evidence.design.basis), n, SUGGESTIVE).any()
+    of_target = departs(*moments(evidence.design.basis), n, SUGGESTIVE).any()
     return (
         evidence.selected
-        if of_target and _mostly_skewed(evidence)
+        if of_target and mostly_skewed(evidence)
         else evidence.selected[:0]
     )
 
 
-def _mostly_skewed(evidence: Evidence) -> bool:
+def mostly_skewed(evidence: Evidence) -> bool:
     sample = evidence.of_tested
     skewness, kurtosis = sample.measure(higher_moments)[2]
     return (
         len(
             sample.if_many(
-                _departs(skewness, kurtosis, evidence.design.n_samples, CLEAR)
+                departs(skewness, kurtosis, evidence.design.n_samples, CLEAR)
             )
         )
         > 0
     )
 
 
-def _departs(skewness: Array, kurtosis: Array, n: int, errors: float) -> Array:
+def departs(skewness: Array, kurtosis: Array, n: int, errors: float) -> Array:
     """Tell whether the moments are both large, and clearly not a normal law's."""
     is_skewed = np.abs(skewness) > max(errors * np.sqrt(6 / n), 0.5)
     return is_skewed | (kurtosis > max(2 * errors * np.sqrt(24 / n), 1))

@@ -1,7 +1,7 @@
 """Selected columns that are probably not features at all.
 
-Each test takes a block with one column to a row. What fails it on some of the rows
-fails it on all, so a look at a few rows clears nearly every column.
+Each test takes a block with one column to a row, and skips its NaN.
+A look at a few rows clears nearly every column.
 """
 
 from collections.abc import Callable
@@ -19,18 +19,19 @@ _FEWEST_ROWS = 10
 def count_the_rows(block: Array, n_samples: int) -> Array:
     """Find distinct whole numbers that only rise or fall, or fill most of a range."""
     steps = np.diff(block, axis=1)
-    is_steady = (steps > 0).all(axis=1) | (steps < 0).all(axis=1)
-    is_distinct = (np.diff(np.sort(block, axis=1), axis=1) > 0).all(axis=1)
-    is_compact = is_distinct & (np.ptp(block, axis=1) < 1.5 * n_samples)
-    return _are_whole(block) & (is_steady | is_compact) & (n_samples >= _FEWEST_ROWS)
+    is_steady = ~(steps <= 0).any(axis=1) | ~(steps >= 0).any(axis=1)
+    is_distinct = ~(np.diff(np.sort(block, axis=1), axis=1) == 0).any(axis=1)
+    is_compact = is_distinct & (spread_of(block) < 1.5 * n_samples)
+    has_rows = np.isfinite(steps).sum(axis=1) >= _FEWEST_ROWS - 1
+    return _are_whole(block) & (is_steady | is_compact) & has_rows
 
 
 def vary_by_rounding(block: Array, n_samples: int) -> Array:
-    size = np.abs(block).max(axis=1)
+    size = np.fmax.reduce(np.abs(block), axis=1)
     with np.errstate(over="ignore"):
-        is_single = (block.astype(np.float32) == block).all(axis=1)
-        is_tight = np.ptp(block, axis=1) <= np.where(is_single, 3e-7, 1e-14) * size
-    is_exact = _are_whole(block) & (np.ptp(block, axis=1) > 0)
+        is_single = ~(np.abs(block.astype(np.float32) - block) > 0).any(axis=1)
+        is_tight = spread_of(block) <= np.where(is_single, 3e-7, 1e-14) * size
+    is_exact = _are_whole(block) & (spread_of(block) > 0)
     return is_tight & ~is_exact & (size > 0)
 
 
@@ -47,4 +48,8 @@ def warn_of_columns(names: list[Any], fault: str) -> None:
 
 
 def _are_whole(block: Array) -> Array:
-    return (block == np.round(block)).all(axis=1)
+    return ~np.logical_or.reduce(np.abs(block - np.round(block)) > 0, axis=1)
+
+
+def spread_of(block: Array) -> Array:
+    return np.fmax.reduce(block, axis=1) - np.fmin.reduce(block, axis=1)

@@ -57,7 +57,9 @@ def _is_reordered(index: pd.Index, other: pd.Index) -> bool:
     ids = set(map(_as_id, other))
     if _counts_rows(index) or _counts_rows(other):
         # Row numbers overlap with many an index by chance.
-        return ids == set(map(_as_id, index))
+        are_sorted = index.is_monotonic_increasing and other.is_monotonic_increasing
+        strays = len(ids - set(map(_as_id, index)))
+        return not are_sorted and strays <= max(1, len(ids) // 100)
     is_shared = np.mean([each in ids for each in ours]) >= _SHARED
     return bool(is_shared) and any(each in ids for each in moved)
 

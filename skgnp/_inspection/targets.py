@@ -1,5 +1,7 @@
 """A y that was probably meant another way."""
 
+import re
+
 import numpy as np
 
 from .._checks import first_few
@@ -36,16 +38,7 @@ def inspect_classes(classes: Array, counts: Array, is_deliberate: bool) -> None:
 
 
 def inspect_measurements(values: Array, is_deliberate: bool) -> None:
-    largest = np.abs(values).argmax()
-    with np.errstate(over="ignore"):
-        is_total = np.isclose(values.sum() - values[largest], values[largest], 1e-4, 0)
-    if len(values) >= 10 and is_total and largest in (0, len(values) - 1):
-        warn(
-            f"Row {largest} of y, {values[largest]:g}, is the sum of the others. If it "
-            "is a row of totals, drop it.",
-            InputWarning,
-        )
-    elif not is_deliberate and _look_coded(values):
+    if not _warn_of_total(values) and not is_deliberate and _look_coded(values):
         warn(
             f"y holds whole numbers from {values.min():g} to {values.max():g}, which "
             "were read as an amount. If they are class codes, pass "
@@ -54,14 +47,35 @@ def inspect_measurements(values: Array, is_deliberate: bool) -> None:
         )
 
 
-def inspect_outputs(values: Array, names: Array) -> None:
-    """Warn of two outputs that could be a time and an event, coded 0 and 1."""
-    are_flags = np.isin(values, (0, 1)).all(axis=1)
-    if len(values) == 2 and are_flags.sum() == 1 and values.min() >= 0:
+def _warn_of_total(values: Array) -> bool:
+    largest = np.abs(values).argmax()
+    with np.errstate(over="ignore"):
+        is_total = np.isclose(values.sum() - values[largest], values[largest], 1e-4, 0)
+    if len(values) < 10 or not is_total or largest not in (0, len(values) - 1):
+        return False
+    warn(
+        f"Row {largest} of y, {values[largest]:g}, is the sum of the others. If it "
+        "is a row of totals, drop it.",
+        InputWarning,
+    )
+    return True
+
+
+def inspect_outputs(values: Array, names: Array, is_deliberate: bool) -> None:
+    """Warn of a row of totals, or of outputs that could be a time and an event."""
+    if any(map(_warn_of_total, values)) or is_deliberate:
+        return
+    are_status = np.isin(values, (0, 1, 2)).all(axis=1)
+    are_times = ~are_status & (np.mean(values < 0, axis=1) < 0.05)
+    is_named = any(
+        re.search("event|status|cens|dead|death", str(x), re.I)
+        for x in names[are_status]
+    )
+    if are_status.any() and are_times.any() and (len(values) == 2 or is_named):
         warn(
             f"The columns of y, {first_few(names)}, look like a time and an event, "
-            "but were read as two outputs, which ignores censoring. Pass "
-            "target='survival', or target='continuous' if they are two outputs.",
+            "but were read as outputs, which ignores censoring. Pass "
+            "target='survival', or target='continuous' if they are outputs.",
             InputWarning,
         )
 

@@ -7,6 +7,7 @@ from scipy import special, stats
 
 from .._blocks import Block, to_dense
 from .._study.design import Design
+from .._study.levels import Levels
 from .._study.nuisance import orthonormal_rows, unit_residuals
 from .._typing import Array
 from .zscores import PERFECT_FIT
@@ -80,6 +81,21 @@ def shared_excess(
 
 def _residual_shares(design: Design) -> Array:
     return 1 - design.nuisance.leverage - np.square(design.basis).sum(axis=0)
+
+
+def excess_between_groups(block: Block, design: Design, groups: Array) -> Array:
+    """Return a typical z's excess variance, from its spread by group, and the error.
+
+    With several directions it is that of the worst.
+    """
+    levels, residual = Levels(groups), np.nan_to_num(_directions(block, design)[1])
+    parts = np.array([levels.sums(residual * direction) for direction in design.basis])
+    parts *= np.sqrt(design.residual_df / max(np.square(residual).sum(), 1))
+    worst = np.linalg.eigh(np.einsum("afg,bfg->ab", parts, parts))[1][:, -1]
+    by_group = np.square(np.tensordot(worst, parts, 1)).sum(axis=0)
+    shares = levels.sums((worst @ design.basis)[None] ** 2)[0]
+    error = np.linalg.norm(by_group - shares * by_group.sum())
+    return np.array([by_group.sum() - 1, error])
 
 
 def robust_test(block: Block, design: Design, classes: Array) -> Array:

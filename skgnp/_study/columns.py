@@ -116,4 +116,5 @@ def is_two_valued(values: Array) -> bool:
 def _as_numbers(values: Array) -> Array:
     if values.dtype != object:
         return values
-    return values.astype(np.int64 if types.infer_dtype(values) == "integer" else float)
+    is_whole = types.infer_dtype(values) == "integer" and np.abs(values).max() < 2**63
+    return values.astype(np.int64 if is_whole else float)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from .._inspection.groups import inspect_groups
 from .._typing import Array
-from .columns import Column, read_column, refuse_missing
+from .columns import Column, holds_numbers, read_column, refuse_missing
 from .levels import Levels
 from .rows import Layout, read_table
 
@@ -31,7 +31,10 @@ def read_groups(given: Any, y: list[Column], layout: Layout) -> Groups:
             "pass table.groupby(columns).ngroup()."
         )
     refuse_missing(table.iloc[:, 0], "groups", "Give every row its group, or drop it.")
-    groups = pd.factorize(read_column("groups", table.iloc[:, 0], "groups").values)[0]
+    ids = table.iloc[:, 0]
+    # Long numeric ids must not pass through floats.
+    tidy = ids if holds_numbers(ids) else read_column("groups", ids, "groups").values
+    groups = pd.factorize(tidy)[0]
     cells = groups
     for column in y:
         cells = cross(cells, pd.factorize(column.values)[0])
@@ -39,7 +42,7 @@ def read_groups(given: Any, y: list[Column], layout: Layout) -> Groups:
     group_of = np.empty(cells.max() + 1, dtype=np.intp)
     group_of[cells] = groups
     varies = np.bincount(group_of) > 1
-    inspect_groups(varies, table.iloc[:, 0].to_numpy(), groups)
+    inspect_groups(varies, ids.to_numpy(), groups)
     if not varies.any():
         return Groups(
             "replicates", Levels(cells) if len(group_of) < len(cells) else None

@@ -171,6 +171,5 @@ def _as_outputs(columns: list[Column], kind: str) -> Target:
         else:
             rows.append(_as_measurements(column, owner))
     values, names = np.array(rows), np.fromiter((c.name for c in columns), object)
-    if kind == "auto":
-        inspect_outputs(values, names)
+    inspect_outputs(values, names, kind != "auto")
     return Outputs(values.T, values, names)
