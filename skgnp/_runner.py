@@ -5,15 +5,14 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
-from functools import cache
 from itertools import pairwise
 from typing import Any, Self, TypeVar
 
 import numpy as np
 from joblib import cpu_count, effective_n_jobs
-from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
+from ._blas import SERIAL_BLAS, libraries
 from ._typing import Array
 
 Item = TypeVar("Item")
@@ -58,57 +57,6 @@ def runs_of(indptr: Array, entries: int, overhead: int = 0) -> list[slice]:
     return [slice(*ends) for ends in pairwise(np.unique([0, *cuts, n_lines]).tolist())]
 
 
-@cache
-def _blas() -> ThreadpoolController:
-    return ThreadpoolController().select(user_api="blas")
-
-
-class _SerialBlas:
-    """Holds BLAS to one thread until the last of any overlapping fits is done.
-
-    threadpoolctl lets only the thread that set a process-wide limit lift it, and
-    fits end in any order. So the limit is kept by a thread of its own.
-    """
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._holders = 0
-
-    @contextmanager
-    def hold(self) -> Iterator[None]:
-        try:
-            with self._lock:
-                self._holders += 1
-                if self._holders == 1:
-                    self._start()
-            # For libraries whose limit is per thread, and a caller who owns the limit.
-            with _blas().limit(limits=1):
-                yield
-        finally:
-            with self._lock:
-                self._holders -= 1
-                if not self._holders:
-                    self._done.set()
-                    self._keeper.join()
-
-    def _start(self) -> None:
-        ready, self._done = threading.Event(), threading.Event()
-
-        def keep(done: threading.Event, blas: ThreadpoolController) -> None:
-            with blas.limit(limits=1):
-                ready.set()
-                done.wait()
-
-        self._keeper = threading.Thread(
-            target=keep, args=(self._done, _blas()), daemon=True
-        )
-        self._keeper.start()
-        ready.wait()
-
-
-_SERIAL_BLAS = _SerialBlas()
-
-
 def _count_threads(n_jobs: int | None) -> int:
     """Count threads on this machine; joblib's back end would count its own workers."""
     if n_jobs is None:
@@ -132,7 +80,7 @@ class Runner:
 
     def __enter__(self) -> Self:
         self._held = ExitStack()
-        self._held.enter_context(_SERIAL_BLAS.hold())
+        self._held.enter_context(SERIAL_BLAS.hold())
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -144,7 +92,7 @@ class Runner:
 
     def _start_thread(self) -> None:
         self._started.append(threading.current_thread())
-        _blas().limit(limits=1)  # for libraries whose limit is per thread
+        libraries().limit(limits=1)  # for libraries whose limit is per thread
 
     def map(
         self, task: Callable[[Item], Result], items: Sequence[Item], label: str = ""

@@ -16,7 +16,7 @@ from skgnp._selector import GNPSelector, _chosen_output
 
 # A part may import from itself and from the lines above its own.
 LAYERS = [
-    {"_version", "_typing", "_warnings", "_libraries", "_options"},
+    {"_version", "_typing", "_warnings", "_libraries", "_options", "_blas"},
     {"_checks", "_special", "_blocks", "_runner"},
     {"_inspection"},
     {"_inference", "_containers", "_study"},

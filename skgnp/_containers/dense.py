@@ -42,12 +42,17 @@ class DenseContainer(Container):
         if 16 * len(columns) < self.n_features or not has_finite_sum(self.data):
             super().check_finite(columns)
 
+    def has_gaps(self, runner: Runner) -> bool:
+        return any(np.isnan(stretch.min()) for stretch in self._stretches())
+
     def fingerprint(self, runner: Runner) -> str:
-        flipped = _is_column_major(self.data)
-        data = self.data.T if flipped else self.data
-        runs = spans(len(data), BLOCK_CELLS // data.shape[1])
-        digests = runner.map(lambda run: digest(data[run]), runs, "Hashing")
-        return f"{flipped}" + "".join(digests)
+        digests = runner.map(digest, self._stretches(), "Hashing")
+        return f"{_is_column_major(self.data)}" + "".join(digests)
+
+    def _stretches(self) -> list[Array]:
+        """Cut X into views that follow its memory."""
+        data = self.data.T if _is_column_major(self.data) else self.data
+        return [data[run] for run in spans(len(data), BLOCK_CELLS // data.shape[1])]
 
     def sums(
         self, weights: Weights, finish: Callable[[Array], Array], runner: Runner

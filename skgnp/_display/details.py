@@ -31,7 +31,7 @@ class Axis(NamedTuple):
 class Law(NamedTuple):
     scores: Array
     tail: Array
-    name: str
+    k: int
 
 
 class Grid(NamedTuple):
@@ -63,7 +63,7 @@ class Details:
             if screening.labels is None
             else _feature_axis(screening.labels[columns]),
             _effect_axis(screening, columns),
-            _law(screening),
+            Law(*screening.null.law(screening.zscores[screening.tested])),
             None
             if screening.contrasts is None
             else _grid(selection, screening.contrasts, n_labels),
@@ -126,17 +126,6 @@ def _effect_axis(screening: Screening, columns: Array) -> Axis | None:
             f"Change in the {quantity} per SD of {target}",
         )
     return Axis(screening.strongest(values)[columns], name)
-
-
-def _law(screening: Screening) -> Law:
-    scores, tail = screening.null.law(screening.zscores[screening.tested])
-    k = getattr(screening.null, "k", 1)
-    return Law(
-        scores,
-        tail,
-        "Null law of the "
-        + (f"least of the top {k} scores" if k > 1 else "largest score"),
-    )
 
 
 def _grid(selection: Selection, contrasts: Array, n_each: int) -> Grid:

@@ -119,7 +119,10 @@ def null(shown: "SelectionDisplay", canvas: Canvas) -> None:
     if law is None:
         raise ValueError("kind='null' needs a display made by from_estimator.")
     density = -np.diff(law.tail) / np.diff(law.scores)
-    ax.stairs(density, law.scores, fill=True, color="0.82", label=law.name)
+    which = "the largest score" if law.k == 1 else f"score number {law.k} from the top"
+    ax.stairs(
+        density, law.scores, fill=True, color="0.82", label=f"Null law of {which}"
+    )
     _thresholds(shown, canvas, np.asarray, upright=True)
 
     # The observed scores form a strip below the law; far ones gather at its end.

@@ -34,10 +34,10 @@ class Null(ABC):
     def threshold(self, alpha: float, z: Array, reject: Array) -> float:
         """Return the critical value, given the tested z and which of them pass."""
 
-    def law(self, z: Array) -> tuple[Array, Array]:
-        """Return rising scores, and the chance that the null's largest exceeds each."""
+    def law(self, z: Array) -> tuple[Array, Array, int]:
+        """Return rising scores, the k-th largest's tail at each, and k."""
         tails, none = np.linspace(0.999, 0.001, 40), np.zeros(len(z), dtype=bool)
-        return np.array([self.threshold(tail, z, none) for tail in tails]), tails
+        return np.array([self.threshold(tail, z, none) for tail in tails]), tails, 1
 
     @property
     def tolerated_errors(self) -> str:

@@ -45,11 +45,11 @@ class ExchangeableNull(Null):
     def threshold(self, alpha: float, z: Array, reject: Array) -> float:
         return self.test(z).threshold(alpha, reject)
 
-    def law(self, z: Array) -> tuple[Array, Array]:
+    def law(self, z: Array) -> tuple[Array, Array, int]:
         first = self.test(z).last_law(np.zeros(len(z), dtype=bool))
         low, high = first.isf([0.9999, 0.0005])
         scores = np.linspace(low, high, 200)
-        return scores, first.sf(scores)
+        return scores, first.sf(scores), self.k
 
     def test(self, z: Array) -> ExchangeableTest:
         """Return the procedure that gave this law, given the tested z."""

@@ -69,10 +69,10 @@ class PermutationNull(Null):
         ladder = np.r_[np.inf, np.sort(self.null_scores)[::-1], -np.inf]
         return float(np.nextafter(ladder[np.count_nonzero(levels <= alpha)], np.inf))
 
-    def law(self, z: Array) -> tuple[Array, Array]:
+    def law(self, z: Array) -> tuple[Array, Array, int]:
         scores = self.null_scores[np.isfinite(self.null_scores)]
         counts, edges = np.histogram(scores, int(np.clip(np.sqrt(len(scores)), 5, 50)))
-        return edges, 1 - np.r_[0, np.cumsum(counts)] / len(self.null_scores)
+        return edges, 1 - np.r_[0, np.cumsum(counts)] / len(self.null_scores), self.k
 
     @property
     def tolerated_errors(self) -> str:

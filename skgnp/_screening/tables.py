@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from .._nulls import PermutationNull
 from .._typing import Array
 from .result import Screening
 from .selection import Selection
@@ -61,5 +62,8 @@ def _columns(screening: Screening) -> dict[str, Array]:
 def _described(table: pd.DataFrame, selection: Selection) -> pd.DataFrame:
     table.attrs["effect_type"] = selection.screening.effects.kind
     table.attrs["guarantee"] = selection.guarantee
-    table.attrs["max_fdp"] = getattr(selection.screening.null, "max_fdp", 0.0)
+    null = selection.screening.null
+    if isinstance(null, PermutationNull) and null.max_fdp:
+        table.attrs["max_fdp"] = null.max_fdp
+        table.columns.name = f"max_fdp={null.max_fdp:g}"  # so that a printout shows it
     return table
