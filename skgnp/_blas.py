@@ -23,13 +23,14 @@ class _SerialBlas:
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._holders = 0
+        self._keeper: threading.Thread | None = None
 
     @contextmanager
     def hold(self) -> Iterator[None]:
         try:
             with self._lock:
                 self._holders += 1
-                if self._holders == 1:
+                if self._holders == 1 and _needs_keeper():
                     self._start()
             # For libraries whose limit is per thread, and a caller who owns the limit.
             with libraries().limit(limits=1):
@@ -37,9 +38,10 @@ class _SerialBlas:
         finally:
             with self._lock:
                 self._holders -= 1
-                if not self._holders:
+                if not self._holders and self._keeper:
                     self._done.set()
                     self._keeper.join()
+                    self._keeper = None
 
     def _start(self) -> None:
         ready, self._done = threading.Event(), threading.Event()
@@ -49,11 +51,19 @@ class _SerialBlas:
                 ready.set()
                 done.wait()
 
-        self._keeper = threading.Thread(
+        keeper = threading.Thread(
             target=keep, args=(self._done, libraries()), daemon=True
         )
-        self._keeper.start()
+        keeper.start()
+        self._keeper = keeper
         ready.wait()
+
+
+def _needs_keeper() -> bool:
+    """Starting a thread is slow on a busy machine, and a lone caller can do without."""
+    if threading.active_count() == 1:
+        return False
+    return any(library.num_threads != 1 for library in libraries().lib_controllers)
 
 
 SERIAL_BLAS = _SerialBlas()
