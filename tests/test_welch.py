@@ -75,6 +75,12 @@ def test_skew_with_unequal_spread_warns():
     )
     X[:, 0] += 9 * y
     assert "but not for both" in fit_and_listen(X, y, statistic="welch")[1]
+    X[:, 1:] = np.random.default_rng(0).standard_normal((100, 499)) * (
+        1 + 2 * y[:, None]
+    )
+    assert not fit_and_listen(
+        X[:, 1:] + 3 * np.outer(y, np.arange(499) < 9), y, statistic="welch"
+    )[1]
 
 
 @pytest.mark.parametrize("df", [1, 2.5, 30, 1e5])

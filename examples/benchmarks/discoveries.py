@@ -101,7 +101,7 @@ def main():
     title = "Features selected at alpha = 0.05 (FWER under shuffled labels)"
     print_table(title, ["SelectFwe", *OPTIONS], findings)
     columns = [
-        "Default errs unwarned",
+        "Default errs with no warning",
         "Permutation errs beside signals",
         "Signals found",
     ]

@@ -31,6 +31,18 @@ NULLS = ({}, {"null": "permutation", "n_permutations": 199})
 RANKS, WELCH = {"statistic": "rank"}, {"statistic": "welch"}
 GOLUB = Path(__file__).parents[1] / "data" / "golub.npz"
 
+
+def uneven_rows(name, options):
+    return [
+        (
+            f"{name}{small} against {large} rows, spread x{spread}",
+            partial(uneven_classes, small=small, large=large, spread=spread),
+            options,
+        )
+        for small, large, spread in [(6, 24, 3), (20, 80, 3), (30, 70, 2)]
+    ]
+
+
 # A row's name, the study and the options.
 ROWS = {
     "shapes": [
@@ -78,16 +90,9 @@ ROWS = {
             RANKS,
         ),
     ],
-    "spread": [
-        *[
-            (
-                f"{name}{small} against {large} rows, spread x{spread}",
-                partial(uneven_classes, small=small, large=large, spread=spread),
-                options,
-            )
-            for name, options in [("", {}), ("Welch: ", WELCH)]
-            for small, large, spread in [(6, 24, 3), (20, 80, 3), (30, 70, 2)]
-        ],
+    "spread": uneven_rows("", {}),
+    "welch": [
+        *uneven_rows("Welch: ", WELCH),
         (
             "Welch: 20 against 80 rows, spread x3, skewed",
             partial(uneven_classes, small=20, large=80, skewed=True),

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from .._kernels.shape import higher_moments, pooled_squares
+from .._kernels.shape import pooled_squares, skewness_within
 from .._kernels.summaries import summarise
 from .._kernels.zscores import convert
 from .._nulls import ExchangeableNull
 from .._statistics import ModeratedStatistic, WelchStatistic
 from .evidence import CLEAR, USE_PERMUTATION, Doubt, Evidence
-from .tails import departs, mostly_skewed
+from .tails import clearly_skewed
 
 _TINY_CLASS = 10
 _UNEVEN_VARIANCE = 2.5
@@ -40,8 +40,12 @@ def skewed_and_uneven(evidence: Evidence) -> Doubt | None:
     variances = np.bincount(classes, squares) / (np.bincount(classes) - 1)
     if variances.max() < _UNEVEN_VARIANCE * variances.min():
         return None
+    sample = evidence.of_tested
+    is_skewed = clearly_skewed(
+        sample.measure(skewness_within, classes), len(classes), CLEAR
+    )
     return Doubt(
-        evidence.selected if mostly_skewed(evidence) else evidence.selected[:0],
+        evidence.selected if len(sample.if_many(is_skewed)) else evidence.selected[:0],
         "come from data that are skewed and also differ in spread between the classes. "
         "Welch's t allows for either, but not for both.",
         "Transform the features, as with a log.",
@@ -59,13 +63,11 @@ def skewed_welch(evidence: Evidence) -> Doubt | None:
     if classes is None or 0.4 < classes.mean() < 0.6:
         return None
     sample = evidence.of_selected
-    skewness = sample.measure(higher_moments)[2, 0]
+    skewness = sample.measure(skewness_within, classes)
     z = evidence.selection.screening.zscores[sample.columns, evidence.contrast]
     misses_tail = skewness * z * (classes.mean() - 0.5) > 0
     return Doubt(
-        sample.if_many(
-            misses_tail & departs(skewness, 0 * skewness, len(classes), CLEAR)
-        ),
+        sample.if_many(misses_tail & clearly_skewed(skewness, len(classes), CLEAR)),
         "are skewed or sparse, and the classes are unequal, so Welch's p-values are "
         "too small.",
         USE_PERMUTATION,

@@ -41,31 +41,36 @@ def skewed(evidence: Evidence) -> Doubt | None:
 
 def _skewed_like_y(evidence: Evidence) -> Array:
     n = evidence.design.n_samples
-    of_target = departs(*moments(evidence.design.basis), n, SUGGESTIVE).any()
+    of_target = _departs(*moments(evidence.design.basis), n, SUGGESTIVE).any()
     return (
         evidence.selected
-        if of_target and mostly_skewed(evidence)
+        if of_target and _mostly_skewed(evidence)
         else evidence.selected[:0]
     )
 
 
-def mostly_skewed(evidence: Evidence) -> bool:
+def _mostly_skewed(evidence: Evidence) -> bool:
     sample = evidence.of_tested
     skewness, kurtosis = sample.measure(higher_moments)[2]
     return (
         len(
             sample.if_many(
-                departs(skewness, kurtosis, evidence.design.n_samples, CLEAR)
+                _departs(skewness, kurtosis, evidence.design.n_samples, CLEAR)
             )
         )
         > 0
     )
 
 
-def departs(skewness: Array, kurtosis: Array, n: int, errors: float) -> Array:
+def _departs(skewness: Array, kurtosis: Array, n: int, errors: float) -> Array:
     """Tell whether the moments are both large, and clearly not a normal law's."""
-    is_skewed = np.abs(skewness) > max(errors * np.sqrt(6 / n), 0.5)
-    return is_skewed | (kurtosis > max(2 * errors * np.sqrt(24 / n), 1))
+    return clearly_skewed(skewness, n, errors) | (
+        kurtosis > max(2 * errors * np.sqrt(24 / n), 1)
+    )
+
+
+def clearly_skewed(skewness: Array, n: int, errors: float) -> Array:
+    return np.abs(skewness) > max(errors * np.sqrt(6 / n), 0.5)
 
 
 def _heavy_tailed(evidence: Evidence) -> Array:

@@ -25,6 +25,17 @@ def higher_moments(block: Block, design: Design) -> Array:
     return np.array([moments(fit + residual), moments(fit), moments(residual)])
 
 
+def skewness_within(block: Block, design: Design, classes: Array) -> Array:
+    """Return the residuals' skewness once each class has the same spread."""
+    levels, residual = Levels(classes), _split(block, design)[1]
+    variances = levels.sums(residual**2) / levels.counts
+    scaled = (
+        residual
+        / np.sqrt(np.where(variances > PERFECT_FIT, variances, np.inf))[:, classes]
+    )
+    return moments(scaled)[0]
+
+
 def factor_loadings(block: Block, design: Design, factor: Array) -> Array:
     """Return the correlation of each feature's residual with `factor`."""
     _, residual = _directions(block, design)
