@@ -1,5 +1,7 @@
 """The pooled t, Pearson's t and the ANOVA F, which are one linear model."""
 
+from typing import Any
+
 import numpy as np
 
 from .._containers import Container
@@ -44,10 +46,10 @@ class LinearStatistic(Statistic):
         z, pvalues = np.zeros(tested.shape), np.ones(tested.shape)
 
         def test(span: slice) -> None:
-            own = tested[span]
+            own: Any = slice(None) if tested[span].all() else tested[span]
 
             def pick(values: Array | int) -> Array:
-                return np.broadcast_to(values, tested.shape)[span][own]
+                return np.broadcast_to(values, tested.shape)[span][own].ravel()
 
             if self.shares_one_scale and not prior:
                 found = convert(
@@ -57,7 +59,7 @@ class LinearStatistic(Statistic):
                 df = pick(total_df)
                 root = pick(fits.correlation) / np.sqrt(pick(variance) * df)
                 found = convert_odds(root, pick(fits.model_df), df, self.design.signed)
-            z[span][own], pvalues[span][own] = found
+            z[span][own], pvalues[span][own] = found.reshape(2, *z[span][own].shape)
 
         total_df = prior.total_df(fits.df)
         list(runner.map(test, spans(len(z), _CONVERSIONS_PER_TASK // z.shape[1])))
