@@ -173,6 +173,8 @@ def test_permutation_is_quiet_on_real_data(golub, gasoline, statistic):
         )
         assert kept.any()
         assert not doubts
+    advised = {"null": "permutation", "step_down": True, "random_state": 0}
+    assert not fit_and_listen(*gasoline, statistic=statistic, **advised)[1]
 
 
 def gaps_in_one_class(rng):

@@ -10,7 +10,8 @@ from .._typing import Array
 from .evidence import Doubt, Evidence
 
 _ROWS_SEEN = 480
-_ALIKE = 0.7
+# Spectra taken in sequence reach 0.7 by drift alone.
+_ALIKE = 0.75
 # Fewer pairs of rows than this correlate that strongly by chance.
 _FEWEST_PAIRS = 12
 
