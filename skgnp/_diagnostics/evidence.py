@@ -17,6 +17,7 @@ from .._inference.distribution import MaxNormal
 from .._inspection.covariates import follow_the_codes, possible_codes
 from .._kernels.shape import moments
 from .._kernels.summaries import target_residuals
+from .._nulls import ExchangeableNull
 from .._screening.selection import Selection
 from .._statistics.problem import Problem
 from .._study.design import Design
@@ -106,6 +107,10 @@ class Evidence:
     @cached_property
     def classes(self) -> Array | None:
         return self.problem.statistic.study.target.class_codes(self.contrast)
+
+    @property
+    def assumes_normal(self) -> bool:
+        return isinstance(self.selection.screening.null, ExchangeableNull)
 
     @property
     def scores(self) -> Array:

@@ -4,7 +4,6 @@ import numpy as np
 from scipy import special
 
 from .._kernels.gaps import GappedBlock, summarise_gapped
-from .._nulls import ExchangeableNull
 from .._statistics import ModeratedStatistic, WelchStatistic
 from .._study.design import Design
 from .._typing import Array
@@ -37,9 +36,10 @@ def uneven_gaps(evidence: Evidence) -> Doubt | None:
 def chance_perfect_fits(evidence: Evidence) -> Doubt | None:
     """A few rounded or discrete values often fit exactly; normal ones never do."""
     statistic = evidence.problem.statistic
-    is_normal = isinstance(evidence.selection.screening.null, ExchangeableNull)
     has_few = statistic.has_gaps or evidence.design.residual_df < _FEW_DF
-    if not (is_normal and has_few) or isinstance(statistic, ModeratedStatistic):
+    if not (evidence.assumes_normal and has_few) or isinstance(
+        statistic, ModeratedStatistic
+    ):
         return None
     _, unexplained, rank, _, free, _ = evidence.with_gaps.measure(summarise_gapped)
     return Doubt(

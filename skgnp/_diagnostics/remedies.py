@@ -5,7 +5,6 @@ import numpy as np
 from .._kernels.shape import pooled_squares, skewness_within
 from .._kernels.summaries import summarise
 from .._kernels.zscores import convert
-from .._nulls import ExchangeableNull
 from .._statistics import ModeratedStatistic, WelchStatistic
 from .evidence import CLEAR, USE_PERMUTATION, Doubt, Evidence
 from .tails import clearly_skewed
@@ -54,11 +53,11 @@ def skewed_and_uneven(evidence: Evidence) -> Doubt | None:
 
 def skewed_welch(evidence: Evidence) -> Doubt | None:
     """A small class that misses a long tail has too low a mean and variance."""
-    is_normal, classes = (
-        isinstance(evidence.selection.screening.null, ExchangeableNull),
-        evidence.classes,
-    )
-    if not (is_normal and isinstance(evidence.problem.statistic, WelchStatistic)):
+    classes = evidence.classes
+    if not (
+        evidence.assumes_normal
+        and isinstance(evidence.problem.statistic, WelchStatistic)
+    ):
         return None
     if classes is None or 0.4 < classes.mean() < 0.6:
         return None
@@ -75,12 +74,11 @@ def skewed_welch(evidence: Evidence) -> Doubt | None:
 
 
 def moderated_on_few_rows(evidence: Evidence) -> Doubt | None:
-    is_normal = isinstance(evidence.selection.screening.null, ExchangeableNull)
     is_moderated, df = (
         isinstance(evidence.problem.statistic, ModeratedStatistic),
         evidence.design.residual_df,
     )
-    if not (is_normal and is_moderated and df < _FEW_DF):
+    if not (evidence.assumes_normal and is_moderated and df < _FEW_DF):
         return None
     return Doubt(
         None,
@@ -92,12 +90,11 @@ def moderated_on_few_rows(evidence: Evidence) -> Doubt | None:
 
 def overshrunk(evidence: Evidence) -> Doubt | None:
     """Find features far more variable than the prior allows, which it flatters."""
-    is_normal = isinstance(evidence.selection.screening.null, ExchangeableNull)
     is_moderated, design = (
         isinstance(evidence.problem.statistic, ModeratedStatistic),
         evidence.design,
     )
-    if not (is_normal and is_moderated) or design.residual_df < _FEW_DF:
+    if not (evidence.assumes_normal and is_moderated) or design.residual_df < _FEW_DF:
         return None
     sample = evidence.of_selected
     correlation, unexplained, _ = sample.measure(summarise)

@@ -14,7 +14,7 @@ from .._kernels.shape import (
     robust_test,
     shared_excess,
 )
-from .._nulls import ExchangeableNull, PermutationNull
+from .._nulls import PermutationNull
 from .._statistics import LinearStatistic
 from .._study.design import Design
 from .._typing import Array
@@ -53,8 +53,7 @@ def uneven_classes(evidence: Evidence) -> Doubt | None:
 def uneven_batches(evidence: Evidence) -> Doubt | None:
     """Find features that are noisiest in the batches where y varies most."""
     design = evidence.design
-    is_normal = isinstance(evidence.selection.screening.null, ExchangeableNull)
-    if not (is_normal and design.nuisance.rank > 1):
+    if not (evidence.assumes_normal and design.nuisance.rank > 1):
         return None
     sample = evidence.of_selected
     excess, error = sample.measure(excess_variance)

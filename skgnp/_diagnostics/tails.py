@@ -4,7 +4,6 @@ import numpy as np
 from scipy import special
 
 from .._kernels.shape import higher_moments, moments
-from .._nulls import ExchangeableNull
 from .._typing import Array
 from .evidence import (
     BEYOND_DOUBT,
@@ -29,7 +28,7 @@ def skewed(evidence: Evidence) -> Doubt | None:
             "covariates neither null allows for that.",
             "Use statistic='rank', or transform the features and y, as with a log.",
         )
-    if isinstance(evidence.selection.screening.null, ExchangeableNull):
+    if evidence.assumes_normal:
         return Doubt(
             _heavy_tailed(evidence),
             "are skewed, sparse or heavy-tailed, and y has small classes or extreme "

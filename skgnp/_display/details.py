@@ -130,7 +130,7 @@ def _effect_axis(screening: Screening, columns: Array) -> Axis | None:
 
 def _grid(selection: Selection, contrasts: Array, n_each: int) -> Grid:
     screening, passing = selection.screening, selection.passing
-    z, merits = screening.zscores, np.where(screening.tested, screening.scores, -np.inf)
+    z, merits = screening.zscores, screening.merits
     n_each = max(min(n_each, _MOST_ROWS // z.shape[1]), 1)
     if len(contrasts) > z.shape[1]:  # two classes, each the other's mirror image
         z, passing = np.c_[-z, z], np.c_[passing, passing]

@@ -56,15 +56,16 @@ class Screening:
     @cached_property
     def _best_contrasts(self) -> Array:
         """Take the first of those that tie, so that rounding has no say."""
-        merits = self._merits
+        merits = self.merits
         return (merits >= merits.max(axis=1, keepdims=True) - TIE).argmax(axis=1)
 
     def strongest_first(self) -> Array:
         """Order the features by score, with ties as in X and untested ones last."""
-        return np.argsort(-self._merits.max(axis=1), kind="stable")
+        return np.argsort(-self.merits.max(axis=1), kind="stable")
 
     @property
-    def _merits(self) -> Array:
+    def merits(self) -> Array:
+        """The scores to sort by: what was not tested comes last."""
         return np.where(self.tested, self.scores, -np.inf)
 
     def names(self, columns: Array) -> pd.Index:

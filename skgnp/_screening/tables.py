@@ -32,7 +32,7 @@ def contrast_table(selection: Selection) -> pd.DataFrame:
             "once. Fit with multiclass='one-vs-rest', or use summary()."
         )
     columns = _columns(screening) | {"selected": selection.passing}
-    merits = np.where(screening.tested, screening.scores, -np.inf)
+    merits = screening.merits
     if len(contrasts) > merits.shape[1]:  # two classes, each the other's mirror image
         columns = {name: values.repeat(2, axis=1) for name, values in columns.items()}
         merits = merits.repeat(2, axis=1)

@@ -36,10 +36,6 @@ class Nuisance:
         return len(self.rows) + (len(self.levels.counts) - 1 if self.levels else 0)
 
     @property
-    def means_only(self) -> "Nuisance":
-        return Nuisance(self.rows[:1], self.levels)
-
-    @property
     def leverage(self) -> Array:
         of_rows = np.square(self.rows[bool(self.levels) :]).sum(axis=0)
         return of_rows + (
