@@ -1,16 +1,16 @@
 """Feature screening with family-wise error control, for scikit-learn."""
 
-from . import simulation
-from ._diagnostics.fwer import FWERResult, estimate_fwer
-from ._display import SelectionDisplay
-from ._inference.distribution import MaxNormal
-from ._inference.global_tests import global_pvalue
-from ._inference.gnp import GNPResult, gnp_test
-from ._inference.rho import estimate_rho
-from ._inference.student import MaxT
+from . import _old_paths, simulation
+from ._display.display import SelectionDisplay
+from ._estimate_fwer import FWERResult, estimate_fwer
+from ._gnp.global_tests import global_pvalue
+from ._gnp.max_normal import MaxNormal
+from ._gnp.max_t import MaxT
+from ._gnp.public_test import GNPResult, gnp_test
+from ._gnp.rho import estimate_rho
+from ._messages import AssumptionWarning, InputWarning
 from ._selector import GNPSelector
 from ._version import __version__
-from ._warnings import AssumptionWarning, InputWarning
 
 __all__ = [
     "AssumptionWarning",
@@ -28,3 +28,9 @@ __all__ = [
     "gnp_test",
     "simulation",
 ]
+
+# Pickles then name no private module, and those are free to move.
+for _name in __all__:
+    if isinstance(globals()[_name], type):
+        globals()[_name].__module__ = __name__
+_old_paths.register_old_paths()

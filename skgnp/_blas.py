@@ -26,7 +26,7 @@ class _SerialBlas:
         self._keeper: threading.Thread | None = None
 
     @contextmanager
-    def hold(self) -> Iterator[None]:
+    def gather(self) -> Iterator[None]:
         try:
             with self._lock:
                 self._holders += 1

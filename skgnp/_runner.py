@@ -80,7 +80,7 @@ class Runner:
 
     def __enter__(self) -> Self:
         self._held = ExitStack()
-        self._held.enter_context(SERIAL_BLAS.hold())
+        self._held.enter_context(SERIAL_BLAS.gather())
         return self
 
     def __exit__(self, *_: object) -> None:

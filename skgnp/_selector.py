@@ -1,4 +1,4 @@
-"""The scikit-learn selector. Pickles name this module, so the class stays here."""
+"""The scikit-learn selector. Old pickles name this module, so it stays here."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -14,29 +14,33 @@ from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from ._checks import check_count, first_few
-from ._containers import Container, open_container, transform
-from ._diagnostics.assumptions import warn_if_doubtful
-from ._diagnostics.evidence import Evidence
-from ._diagnostics.misreadings import warn_if_misread
-from ._inspection.order import compare_columns
+from ._assumptions.contrast_fit import ContrastFit
+from ._assumptions.report import warn_if_doubtful
+from ._containers import open_container, transform
+from ._containers.base import Container
+from ._messages import first_few
+from ._nulls import NULLS
 from ._runner import Runner
 from ._screening.cache import cached_screen
 from ._screening.flow import set_up
 from ._screening.formats import FORMAT, migrate
 from ._screening.intervals import interval_table
-from ._screening.parameters import check_options
+from ._screening.misreadings import warn_if_misread
 from ._screening.result import Screening
 from ._screening.selection import Selection
 from ._screening.tables import contrast_table, feature_table
+from ._statistics import STATISTICS
 from ._typing import Array, Seed
+from ._validation.options import read_options
+from ._validation.order import compare_columns
+from ._validation.parameters import check_count
 
 
 class GNPSelector(SelectorMixin, BaseEstimator):
     """Keep features related to y, with at most chance `alpha` of keeping any other.
 
-    Each feature gets a standardised z, which is held against the null law of the
-    largest z. By default that law is the one for exchangeable normals, with their
+    Each feature gets a standardised z, which is held against the null distribution of the
+    largest z. By default that distribution is the one for exchangeable normals, with their
     correlation estimated by the method of moments (Hiltunen and Rho).
 
     Parameters
@@ -64,7 +68,7 @@ class GNPSelector(SelectorMixin, BaseEstimator):
         ``"omit"`` tests each feature on the rows where it is not NaN, and lets
         `transform` pass NaN on.
     null : {"exchangeable", "permutation"}, default="exchangeable"
-        Where the law of the largest z comes from: the normal model, or shuffles
+        Where the distribution of the largest z comes from: the normal model, or permutations
         of y (Westfall and Young).
     step_down : bool, default=False
         Test again without the features already selected. Never selects less.
@@ -79,10 +83,10 @@ class GNPSelector(SelectorMixin, BaseEstimator):
         Top the selection up to this many with the best scores. The added features
         are outside the guarantee, and constant ones are never added.
     n_permutations : int, default=9999
-        Shuffles for ``null="permutation"``, at most 10,000,000. If the rows have no
+        Permutations for ``null="permutation"``, at most 10,000,000. If the rows have no
         more distinct arrangements than this, all are used and the result is exact.
     random_state : int, Generator, RandomState or None, default=None
-        Seeds the shuffles.
+        Seeds the permutations.
     n_jobs : int or None, default=None
         Threads; -1 for all cores. The result does not depend on it.
     memory : str, Path, joblib.Memory or None, default=None
@@ -225,7 +229,8 @@ class GNPSelector(SelectorMixin, BaseEstimator):
         -------
         self : GNPSelector
         """
-        options = check_options(self.get_params(deep=False))
+        options = read_options(self.get_params(deep=False), STATISTICS, NULLS)
+        NULLS[options.null].check_size(options)
         held = open_container(X, options.nan_policy == "omit")
         check_count("min_features", self.min_features, 0, held.n_features)
         # If this fit fails, the last one's results must not pair with its columns.
@@ -233,9 +238,9 @@ class GNPSelector(SelectorMixin, BaseEstimator):
         self._match_columns(held, y=y, reset=True)
 
         with Runner(self.n_jobs, self.verbose) as runner:
-            problem = set_up(held, y, covariates, groups, options, runner)
-            found = cached_screen(problem, self.random_state, self.memory)
-            target = problem.statistic.study.target
+            tests = set_up(held, y, covariates, groups, options, runner)
+            found = cached_screen(tests, self.random_state, self.memory)
+            target = tests.statistic.study.target
             self._publish(
                 replace(
                     found,
@@ -246,7 +251,7 @@ class GNPSelector(SelectorMixin, BaseEstimator):
             )
             selection = selection_of(self)
             selection.warn_if_hopeless()
-            views = Evidence.gather(selection, problem)
+            views = ContrastFit.gather(selection, tests)
             warn_if_misread(views[0])
             warn_if_doubtful(views)
         return self

@@ -23,7 +23,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ._checks import (
+from ._gnp.global_tests import GLOBAL_TESTS
+from ._gnp.procedure import GNPProcedure
+from ._runner import spans
+from ._scores import as_scores
+from ._typing import Array, Seed
+from ._validation.options import check_procedure
+from ._validation.parameters import (
+    RHO_METHODS,
     check_alpha,
     check_choice,
     check_count,
@@ -31,12 +38,6 @@ from ._checks import (
     draw_seed,
     refuse,
 )
-from ._inference.exchangeable import ExchangeableTest, check_procedure
-from ._inference.global_tests import GLOBAL_TESTS
-from ._inference.rho import RHO_METHODS
-from ._inference.statistics import as_scores
-from ._runner import spans
-from ._typing import Array, Seed
 
 __all__ = ["draw_statistics", "estimate_power", "estimate_selection", "estimate_size"]
 
@@ -192,10 +193,10 @@ def estimate_selection(
     totals = np.zeros((3, len(levels)))
     for batch in _batches(mu, rho, n_draws, random_state):
         for z in batch:
-            test = ExchangeableTest.of(
+            procedure = GNPProcedure.for_z(
                 z, alternative, assumed_rho, step_down, int(k_fwer)
             )
-            reject = test.adjust()[0] <= levels[:, None]
+            reject = procedure.adjust(z).pvalues <= levels[:, None]
             found = reject[:, is_signal].sum(axis=1) / n_signals
             errs = reject[:, ~is_signal].sum(axis=1) >= k_fwer
             totals += np.array([errs, found, found**2])

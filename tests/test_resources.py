@@ -22,8 +22,8 @@ from sklearn.pipeline import make_pipeline
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from skgnp import GNPSelector, MaxNormal, estimate_fwer
-from skgnp._kernels.correlator import Correlator
-from skgnp._kernels.products import ProductScan
+from skgnp._permutation.cross_correlation import CrossCorrelator
+from skgnp._permutation.products import ProductScan
 from skgnp._runner import Runner
 
 
@@ -93,7 +93,7 @@ def test_interrupt_stops_the_work_and_its_threads(n_jobs, monkeypatch):
 
 @pytest.mark.usefixtures("ctrl_c")
 def test_interrupt_stops_the_transforms(monkeypatch):
-    calls, correlate = [], Correlator.correlate
+    calls, correlate = [], CrossCorrelator.correlate
 
     def interrupting(self, *args):
         if not calls:
@@ -101,7 +101,7 @@ def test_interrupt_stops_the_transforms(monkeypatch):
         calls.append(1)
         return correlate(self, *args)
 
-    monkeypatch.setattr(Correlator, "correlate", interrupting)
+    monkeypatch.setattr(CrossCorrelator, "correlate", interrupting)
     threads = set(threading.enumerate())
     with pytest.raises(KeyboardInterrupt):
         fit(*make_data(n=2000, p=1000), null="permutation", n_jobs=2)

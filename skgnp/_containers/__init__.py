@@ -2,22 +2,22 @@
 
 from typing import Any
 
-from .annotated import AnnDataContainer
+from .anndata import AnnDataContainer
+from .anndata_sparse import BackedSparseContainer
 from .array_like import ArrayLikeContainer
-from .backed_sparse import BackedSparseContainer
 from .base import Container
-from .chunked import DaskContainer
-from .compressed import SparseContainer
-from .disk import DiskContainer
+from .dask import DaskContainer
 from .frames import PandasContainer, PolarsContainer
-from .labelled import XarrayContainer
+from .h5py_zarr import ChunkedFileContainer
+from .sparse import SparseContainer
+from .xarray import XarrayContainer
 
 # The first that accepts X reads it.
 CONTAINERS: tuple[type[Container], ...] = (
     AnnDataContainer,
     BackedSparseContainer,
     XarrayContainer,
-    DiskContainer,
+    ChunkedFileContainer,
     DaskContainer,
     SparseContainer,
     PandasContainer,
@@ -26,8 +26,8 @@ CONTAINERS: tuple[type[Container], ...] = (
 )
 
 
-def open_container(X: Any, allows_gaps: bool = False) -> Container:
+def open_container(X: Any, allows_missing: bool = False) -> Container:
     """Wrap X without copying it. NaN and inf are found later, by the first pass."""
     container = next(kind for kind in CONTAINERS if kind.accepts(X)).open(X)
-    container.allows_gaps = allows_gaps
+    container.allows_missing = allows_missing
     return container

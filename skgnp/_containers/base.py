@@ -13,10 +13,10 @@ from scipy import sparse
 from sklearn.utils import check_array
 
 from .._blocks import BLOCK_CELLS, Block, are_finite, digest, to_dense
-from .._checks import first_few
-from .._inspection.text import explain_blank_columns, no_columns_error
+from .._messages import first_few
 from .._runner import Advance, Runner, progress, spans
 from .._typing import Array
+from .._validation.text import explain_blank_columns, no_columns_error
 
 Result = TypeVar("Result")
 # Some columns, and a function that reads them.
@@ -33,7 +33,7 @@ class Weights(NamedTuple):
     n_present: int = 0
 
 
-class Fold(Protocol[Result]):
+class BlockAccumulator(Protocol[Result]):
     """Long work on wide blocks, which spreads each block over the threads itself."""
 
     @property
@@ -72,9 +72,9 @@ class Container(ABC):
     """
 
     place: ClassVar[str] = "local"  # its case of "X" among the options
-    allows_gaps = False  # whether NaN is a value that is missing, and not an error
+    allows_missing = False  # whether NaN is a value that is missing, and not an error
     # Turns selected values and their positions into what `transform` returns.
-    dress: Callable[[Any, Array], Any] | None = None
+    wrap_output: Callable[[Any, Array], Any] | None = None
 
     def __init__(self, data: Any, frame: Any = None) -> None:
         self.data = data
@@ -111,7 +111,7 @@ class Container(ABC):
         """Return all of X for a user's statistic, protected against writes."""
         return self.select(np.arange(self.n_features))
 
-    def peek(
+    def collect_rows(
         self,
         task: Callable[[Array], Array],
         rows: Array,
@@ -123,7 +123,7 @@ class Container(ABC):
             lambda block: task(to_dense(block[:, rows]).astype(float)), columns, runner
         )
 
-    def hold(
+    def gather(
         self, prepare: Callable[[Block], Block], columns: Array, runner: Runner
     ) -> Callable[[Callable[[Block], Array]], Array]:
         """Prepare a few columns as one block, and return what runs tasks on it."""
@@ -152,11 +152,11 @@ class Container(ABC):
 
         return self.collect(task, np.arange(self.n_features), runner, "Pooling")
 
-    def has_gaps(self, runner: Runner) -> bool:
+    def has_missing(self, runner: Runner) -> bool:
         def task(block: Block) -> bool:
             return bool(np.isnan(block.data if sparse.issparse(block) else block).any())
 
-        # Most data with gaps show one at once.
+        # Most data with missing values show one at once.
         columns = np.arange(self.n_features)
         return any(
             self.reduce(task, operator.or_, some, runner)
@@ -191,16 +191,18 @@ class Container(ABC):
         )
         return np.concatenate(parts, axis=-1)
 
-    def fold(self, work: Fold[Result], runner: Runner, label: str = "") -> Result:
+    def accumulate(
+        self, work: BlockAccumulator[Result], runner: Runner, label: str = ""
+    ) -> Result:
         """Run `work` on its columns."""
-        parts, result = self.parts(work.columns, self.fold_cells(work)), None
+        parts, result = self.parts(work.columns, self.accumulator_cells(work)), None
         with progress(label, len(parts), runner.verbose) as advance:
             for own, read in parts:
                 result = work.add(read(), own, result, runner, advance)
         assert result is not None
         return result
 
-    def fold_cells(self, work: Fold[Result]) -> int:
+    def accumulator_cells(self, work: BlockAccumulator[Result]) -> int:
         return work.cells(self.n_samples, False)
 
     def parts(self, columns: Array, cells: int) -> list[Part]:
@@ -218,7 +220,7 @@ class Container(ABC):
     def check_finite(self, columns: Array) -> None:
         with Runner() as runner:
             finite = self.collect(
-                partial(are_finite, or_nan=self.allows_gaps), columns, runner
+                partial(are_finite, or_nan=self.allows_missing), columns, runner
             )
         self.refuse_missing(columns[~finite])
 
@@ -238,7 +240,7 @@ class Container(ABC):
 
     def refuse_missing(self, columns: Array) -> None:
         if len(columns):
-            raise missing_values_error(self.names(columns), self.allows_gaps)
+            raise missing_values_error(self.names(columns), self.allows_missing)
 
 
 def check_layout(shape: tuple[int, ...], dtype: Any = float) -> None:
@@ -256,15 +258,15 @@ def check_layout(shape: tuple[int, ...], dtype: Any = float) -> None:
         check_array(np.empty(shape))
 
 
-def missing_values_error(names: Array, allows_gaps: bool) -> ValueError:
-    if allows_gaps:
+def missing_values_error(names: Array, allows_missing: bool) -> ValueError:
+    if allows_missing:
         return ValueError(
             f"X contains infinity, in columns {first_few(names)}. nan_policy='omit' "
             "skips only NaN: turn inf into NaN, or drop those columns."
         )
     return ValueError(
         f"X contains NaN or infinity, in columns {first_few(names)}. Pass "
-        "nan_policy='omit' to test each feature on the rows it has, or fill the gaps "
+        "nan_policy='omit' to test each feature on the rows it has, or fill the missing values "
         "with sklearn.impute.SimpleImputer; either way, turn inf into NaN "
         f"first.{explain_blank_columns(names)}"
     )

@@ -28,7 +28,7 @@ class DenseContainer(Container):
     def whole(self) -> Array:
         return read_only(self.data)
 
-    def peek(
+    def collect_rows(
         self,
         task: Callable[[Array], Array],
         rows: Array,
@@ -42,7 +42,7 @@ class DenseContainer(Container):
         if 16 * len(columns) < self.n_features or not has_finite_sum(self.data):
             super().check_finite(columns)
 
-    def has_gaps(self, runner: Runner) -> bool:
+    def has_missing(self, runner: Runner) -> bool:
         return any(np.isnan(stretch.min()) for stretch in self._stretches())
 
     def fingerprint(self, runner: Runner) -> str:

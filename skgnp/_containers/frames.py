@@ -10,12 +10,12 @@ import pandas as pd
 from pandas.api import types
 
 from .._blocks import as_slice
-from .._inspection.text import text_error
 from .._libraries import library_of
 from .._typing import Array
+from .._validation.text import text_error
 from .base import Container, Part, check_layout
-from .compressed import SparseContainer
 from .dense import DenseContainer, read_only
+from .sparse import SparseContainer
 
 _NUMBERS = {"integer", "floating", "mixed-integer-float", "boolean", "decimal", "empty"}
 _NOT_NUMBERS = (str, bytes, datetime.date, datetime.time, datetime.timedelta)

@@ -11,10 +11,10 @@ import numpy as np
 from .._blocks import Block
 from .._runner import Runner, progress
 from .._typing import Array
-from .base import Container, Fold, Result
+from .base import BlockAccumulator, Container, Result
 
 SLAB_CELLS, READ_CELLS = 2**23, 2**21
-_FOLD_CELLS = 2**22
+_ACCUMULATOR_CELLS = 2**22
 
 
 class SlabContainer(Container):
@@ -63,12 +63,14 @@ class SlabContainer(Container):
             merge, map(of_slab, self._shown(columns, runner, label))
         )
 
-    def fold(self, work: Fold[Result], runner: Runner, label: str = "") -> Result:
+    def accumulate(
+        self, work: BlockAccumulator[Result], runner: Runner, label: str = ""
+    ) -> Result:
         result, columns = None, np.sort(work.columns)
         with progress(label, len(columns), runner.verbose) as advance:
             for own in self._slabs(columns):
                 slab = self._slab(own)
-                cells = min(slab.fold_cells(work), _FOLD_CELLS)
+                cells = min(slab.accumulator_cells(work), _ACCUMULATOR_CELLS)
                 for places, read in slab.parts(np.arange(len(own)), cells):
                     scaled = functools.partial(_scaled, advance, len(places))
                     result = work.add(read(), own[places], result, runner, scaled)

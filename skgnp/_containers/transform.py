@@ -31,11 +31,15 @@ def select(X: Container, columns: Array, checked: Array, output: str) -> Any:
     values = X.select(columns)
     if output == "pandas" and X.index is not None and isinstance(values, np.ndarray):
         return pd.DataFrame(values, index=X.index, copy=False)
-    return X.dress(values, columns) if X.dress and output == "default" else values
+    return (
+        X.wrap_output(values, columns)
+        if X.wrap_output and output == "default"
+        else values
+    )
 
 
 def restore(
-    X: Any, mask: Array, in_memory: Callable[[Any], Any], allows_gaps: bool
+    X: Any, mask: Array, in_memory: Callable[[Any], Any], allows_missing: bool
 ) -> Any:
     """Handle what `in_memory`, scikit-learn's inverse_transform, does not."""
     if hasattr(X, "var_names"):  # an AnnData
@@ -53,7 +57,7 @@ def restore(
         return empty((X.shape[0], len(mask)))
     if isinstance(X, pd.DataFrame):  # its columns may be sparse or nullable
         X = open_container(X).select(np.arange(X.shape[1]))
-    if allows_gaps and not sparse.issparse(X):
+    if allows_missing and not sparse.issparse(X):
         # scikit-learn refuses NaN here, so it only says where the columns go.
         values = check_array(X, dtype=None, ensure_all_finite="allow-nan")
         restored = in_memory(np.zeros_like(values))

@@ -8,10 +8,10 @@ from typing import NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from .._checks import is_number
 from .._screening.result import Screening
 from .._screening.selection import Selection
 from .._typing import Array
+from .._validation.parameters import is_number
 from .canvas import shorten
 
 EFFECT_NAMES = {
@@ -63,7 +63,7 @@ class Details:
             if screening.labels is None
             else _feature_axis(screening.labels[columns]),
             _effect_axis(screening, columns),
-            Law(*screening.null.law(screening.zscores[screening.tested])),
+            Law(*screening.null.tail_curve(screening.zscores[screening.tested])),
             None
             if screening.contrasts is None
             else _grid(selection, screening.contrasts, n_labels),
@@ -130,12 +130,12 @@ def _effect_axis(screening: Screening, columns: Array) -> Axis | None:
 
 def _grid(selection: Selection, contrasts: Array, n_each: int) -> Grid:
     screening, passing = selection.screening, selection.passing
-    z, merits = screening.zscores, screening.merits
+    z, ranking_scores = screening.zscores, screening.ranking_scores
     n_each = max(min(n_each, _MOST_ROWS // z.shape[1]), 1)
     if len(contrasts) > z.shape[1]:  # two classes, each the other's mirror image
         z, passing = np.c_[-z, z], np.c_[passing, passing]
-        merits = z
-    top = [np.argsort(-each, kind="stable")[:n_each] for each in merits.T]
+        ranking_scores = z
+    top = [np.argsort(-each, kind="stable")[:n_each] for each in ranking_scores.T]
     rows = pd.unique(np.concatenate(top))
     return Grid(
         [as_text(name) for name in screening.names(rows)],

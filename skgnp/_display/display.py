@@ -5,10 +5,10 @@ from typing import Any, Self
 import numpy as np
 from sklearn.pipeline import Pipeline
 
-from .._checks import check_choice, check_count, refuse
 from .._screening.selection import Selection
 from .._selector import GNPSelector, selection_of
 from .._typing import Array
+from .._validation.parameters import check_choice, check_count, refuse
 from .canvas import Canvas
 from .details import Details, as_text
 from .kinds import KINDS
@@ -32,7 +32,7 @@ class SelectionDisplay:
     alpha, critical_value, two_sided, effect_type
         The selector's settings and attributes.
     details : object, default=None
-        What `from_estimator` adds: names for the axes, the null law and the contrasts.
+        What `from_estimator` adds: names for the axes, the null distribution and the contrasts.
 
     Attributes
     ----------
@@ -92,7 +92,7 @@ class SelectionDisplay:
             name the features.
         kind : {"scores", "volcano", "alpha", "contrasts", "null"}, default="scores"
             Scores by feature; significance against effect size; the number selected
-            against alpha; the top features by class or output; or the null law of the
+            against alpha; the top features by class or output; or the null distribution of the
             largest score, above the observed scores.
         ax : matplotlib Axes, default=None
             Where to draw; a new figure if None.

@@ -121,11 +121,15 @@ def null(shown: "SelectionDisplay", canvas: Canvas) -> None:
     density = -np.diff(law.tail) / np.diff(law.scores)
     which = "the largest score" if law.k == 1 else f"score number {law.k} from the top"
     ax.stairs(
-        density, law.scores, fill=True, color="0.82", label=f"Null law of {which}"
+        density,
+        law.scores,
+        fill=True,
+        color="0.82",
+        label=f"Null distribution of {which}",
     )
     _thresholds(shown, canvas, np.asarray, upright=True)
 
-    # The observed scores form a strip below the law; far ones gather at its end.
+    # The observed scores form a strip below the distribution; far ones gather at its end.
     low, high = (
         np.percentile(shown.scores, 1),
         1.6 * max(law.scores[-1], _bonferroni(shown)),

@@ -1,14 +1,15 @@
-"""What a screening needs from the null law of the largest score."""
+"""What a screening needs from the null distribution of the largest score."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from .._statistics.base import Observed
-from .._statistics.problem import Problem
+from .._statistics.feature_tests import FeatureTests
 from .._typing import Array
+from .._validation.conflicts import Conflict
+from .._validation.options import Options
 
 
 class Adjustment(NamedTuple):
@@ -17,27 +18,58 @@ class Adjustment(NamedTuple):
     global_pvalue: float
 
 
-@dataclass(frozen=True, eq=False)
+class TailCurve(NamedTuple):
+    """P(k-th largest null score > s) at rising scores s, for a plot."""
+
+    scores: Array
+    tail: Array
+    k: int
+
+
 class Null(ABC):
-    """A fitted null law. Its fields are pickled, so they must be plain values."""
+    """A fitted null distribution.
+
+    Each is a frozen dataclass. Its fields are pickled, so they must be plain values.
+    """
 
     name: ClassVar[str]
+    # Whether the result depends on the seed.
     is_random: ClassVar[bool] = False
-    rho: float
+    # A null that honours one of these options lists its own conflicts instead.
+    conflicts: ClassVar[tuple[Conflict, ...]] = tuple(
+        Conflict(
+            {option: cases},
+            f"This null has no use for {option}.",
+            f"Leave {option} at its default.",
+        )
+        for option, cases in [
+            ("rho", ("mle", "features", "a number")),
+            ("step_down", ("True",)),
+            ("k_fwer", ("above 1",)),
+            ("max_fdp", ("above 0",)),
+        ]
+    )
+    rho: float = np.nan  # the common correlation of the z, if it assumes one
+    max_fdp: float = 0.0  # the false discovery proportion that it tolerates
 
     @classmethod
     @abstractmethod
-    def fit(cls, problem: Problem, observed: Observed, seed: int) -> Adjustment:
-        """Find the law, and adjust the p-values. There may be no tested feature."""
+    def fit(cls, tests: FeatureTests, observed: Observed, seed: int) -> Adjustment:
+        """Find the distribution and adjust the p-values, of which there may be none."""
 
     @abstractmethod
-    def threshold(self, alpha: float, z: Array, reject: Array) -> float:
-        """Return the critical value, given the tested z and which of them pass."""
+    def critical_value(self, alpha: float, z: Array, reject: Array) -> float:
+        """Return the threshold on scores, given the tested z and which of them pass."""
 
-    def law(self, z: Array) -> tuple[Array, Array, int]:
-        """Return rising scores, the k-th largest's tail at each, and k."""
-        tails, none = np.linspace(0.999, 0.001, 40), np.zeros(len(z), dtype=bool)
-        return np.array([self.threshold(tail, z, none) for tail in tails]), tails, 1
+    @classmethod  # noqa: B027
+    def check_size(cls, options: Options) -> None:
+        """Refuse work that is past a limit, before X is read."""
+
+    def tail_curve(self, z: Array) -> TailCurve:
+        levels = np.linspace(0.999, 0.001, 40)
+        none_rejected = np.zeros(len(z), dtype=bool)
+        scores = [self.critical_value(level, z, none_rejected) for level in levels]
+        return TailCurve(np.array(scores), levels, k=1)
 
     @property
     def tolerated_errors(self) -> str:

@@ -4,64 +4,52 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._inference.exchangeable import ExchangeableTest
-from .._kernels.correlation import mean_correlation, weighted_sum
+from .._design.residual_correlation import mean_correlation, weighted_sum
+from .._gnp.procedure import GNPProcedure
 from .._statistics.base import Observed
-from .._statistics.problem import Problem
+from .._statistics.feature_tests import FeatureTests
 from .._typing import Array
-from .base import Adjustment, Null, fewer_than
+from .._validation.conflicts import Conflict
+from .base import Adjustment, Null, TailCurve, fewer_than
 
 
 @dataclass(frozen=True, eq=False)
-class ExchangeableNull(Null):
+class ExchangeableNull(GNPProcedure, Null):
+    """The paper's procedure, applied to the z of X's features."""
+
     name = "exchangeable"
-    direction: str
-    rho_method: str | None  # an estimate from z, which each step down makes again
-    step_down: bool
-    k: int
-    rho_is_floor: bool = False
+    conflicts = (
+        Conflict(
+            {"max_fdp": ("above 0",)},
+            "The bound on the false discovery proportion comes from permutations.",
+            "Set null='permutation'.",
+        ),
+    )
 
     @classmethod
-    def fit(cls, problem: Problem, observed: Observed, seed: int) -> Adjustment:
-        statistic = problem.statistic
-        options, direction = statistic.options, statistic.direction
-        rho, step_down, k = options.rho, options.step_down, options.k_fwer
-        if not observed.tested.any():
-            rho = 0.0 if isinstance(rho, str) else rho
-            return Adjustment(cls(rho, direction, None, step_down, k), np.empty(0), 1.0)
-        if rho == "features":
-            sums = problem.total(
-                weighted_sum, np.flatnonzero(observed.tested), "Correlating"
-            )
-            rho = mean_correlation(sums, statistic.design)
+    def fit(cls, tests: FeatureTests, observed: Observed, seed: int) -> Adjustment:
+        options = tests.statistic.options
+        direction = tests.statistic.direction
         z = observed.z[observed.tested]
-        test = ExchangeableTest.of(z, direction, rho, step_down, k)
-        test = replace(test, rho_is_floor=k > 1 and isinstance(options.rho, str))
-        null = cls(
-            test.rho, direction, test.rho_method, step_down, k, test.rho_is_floor
-        )
-        return Adjustment(null, *test.adjust())
+        rho = options.rho
+        if not len(z):
+            rho = 0.0 if isinstance(rho, str) else rho
+            null = cls(rho, direction, step_down=options.step_down, k=options.k_fwer)
+            return Adjustment(null, np.empty(0), 1.0)
 
-    def threshold(self, alpha: float, z: Array, reject: Array) -> float:
-        return self.test(z).threshold(alpha, reject)
+        if rho == "features":
+            rho = _correlation_of_features(tests, np.flatnonzero(observed.tested))
+        null = cls.for_z(z, direction, rho, options.step_down, options.k_fwer)
+        if options.rho == "features":  # an estimate too, though not from z
+            null = replace(null, rho_is_floor=options.k_fwer > 1)
+        adjusted = null.adjust(z)
+        return Adjustment(null, adjusted.pvalues, adjusted.global_pvalue)
 
-    def law(self, z: Array) -> tuple[Array, Array, int]:
-        first = self.test(z).last_law(np.zeros(len(z), dtype=bool))
-        low, high = first.isf([0.9999, 0.0005])
+    def tail_curve(self, z: Array) -> TailCurve:
+        first_step = self.last_distribution(z, np.zeros(len(z), dtype=bool))
+        low, high = first_step.isf([0.9999, 0.0005])
         scores = np.linspace(low, high, 200)
-        return scores, first.sf(scores), self.k
-
-    def test(self, z: Array) -> ExchangeableTest:
-        """Return the procedure that gave this law, given the tested z."""
-        return ExchangeableTest(
-            z,
-            self.direction,
-            self.rho,
-            self.rho_method,
-            self.step_down,
-            self.k,
-            self.rho_is_floor,
-        )
+        return TailCurve(scores, first_step.sf(scores), self.k)
 
     @property
     def tolerated_errors(self) -> str:
@@ -69,3 +57,8 @@ class ExchangeableNull(Null):
 
     def ways_to_find_more(self, alpha: float) -> list[str]:
         return ["null='permutation', which has more power on correlated features"]
+
+
+def _correlation_of_features(tests: FeatureTests, columns: Array) -> float:
+    sums = tests.total(weighted_sum, columns, "Correlating")
+    return mean_correlation(sums, tests.statistic.design)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-FORMAT = 2
+FORMAT = 3
 
 _PER_TEST = ("zscores_", "pvalues_", "adjusted_pvalues_", "_tested")
 _PER_FIT = ("global_pvalue_", "target_type_", "classes_", "_labels")
@@ -20,28 +20,41 @@ def migrate(state: dict[str, Any]) -> dict[str, Any]:
             f"version reads up to {FORMAT}. Upgrade skgnp."
         )
     if stored == 1 and "adjusted_pvalues_" in state:
-        state["_screening"] = _gather_screening(state)
+        state["_screening"] = _from_format_1(state)
+    if stored <= 2 and "_screening" in state:
+        state["_screening"] = _from_format_2(state["_screening"])
     return state
 
 
-def _gather_screening(state: dict[str, Any]) -> dict[str, Any]:
-    """Format 1 spread the result over the selector's attributes."""
+def _from_format_1(state: dict[str, Any]) -> dict[str, Any]:
+    """Take the result out of the selector's attributes, as one dict of format 2."""
     law = state.pop("_law")
+    null = {"name": law["null"], "rho": state["rho_"], "k": law["k_fwer"]}
     if law["null"] == "permutation":
-        null = {name: law[name] for name in ("null_scores", "smallest_pvalue")}
+        null |= {name: law[name] for name in ("null_scores", "smallest_pvalue")}
         null["exhaustive"] = len(law["null_scores"]) < state["n_permutations"]
     else:
-        null = {name: law[name] for name in ("direction", "rho_method", "step_down")}
-    null["k"] = law["k_fwer"]
+        null |= {name: law[name] for name in ("direction", "rho_method", "step_down")}
+
     screening = {name.strip("_"): state.pop(name)[:, None] for name in _PER_TEST}
     screening |= {name.strip("_"): state.pop(name) for name in _PER_FIT}
-    kind, classes = state.pop("effect_type_"), screening["classes"]
-    if kind != "variance_share":
-        screening["contrasts"] = (
-            np.array(["y"], object) if classes is None else classes[1:]
-        )
+    kind = state.pop("effect_type_")
+    if kind == "mean_difference":
+        screening["contrasts"] = screening["classes"][1:]
+    elif kind == "correlation":
+        screening["contrasts"] = np.array(["y"], object)
     return screening | {
         "effects": {"kind": kind, "sizes": state.pop("effect_sizes_")[:, None]},
         "direction": law["direction"],
-        "null": {"name": law["null"], "rho": state["rho_"], **null},
+        "null": null,
     }
+
+
+def _from_format_2(screening: dict[str, Any]) -> dict[str, Any]:
+    """Only the exchangeable null still has a rho, and its direction has a new name."""
+    null = dict(screening["null"])
+    if null["name"] == "exchangeable":
+        null["alternative"] = null.pop("direction")
+    else:
+        del null["rho"]
+    return screening | {"null": null}

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from .._messages import AssumptionWarning, warn
 from .._typing import Array
-from .._warnings import AssumptionWarning, warn
 from .selection import Selection
 
-# Past this share of the features' variance, signals shape the shuffled maxima.
+# Past this share of the features' variance, signals shape the permuted maxima.
 _DOMINANT_SHARE = 0.15
 
 
@@ -60,12 +60,12 @@ def interval_table(selection: Selection) -> pd.DataFrame:
 def _warn_if_signals_dominate(
     selection: Selection, squared_t: Array, df: Array, tail: float
 ) -> None:
-    """Strong features move together under shuffles, though their errors need not."""
+    """Strong features move together under permutations, though their errors need not."""
     shares = np.maximum(squared_t - 1, 0) / (squared_t + df) * (squared_t > 9)
     missed = shares.sum() * tail * (1 + selection.screening.two_sided)
     if shares.sum() > _DOMINANT_SHARE * len(shares) and missed > 0.3 * selection.alpha:
         warn(
-            "So many features differ strongly that the shuffles understate how far "
+            "So many features differ strongly that the permutations understate how far "
             "the largest error can go, and the intervals may be too short. Use "
             "null='exchangeable' for intervals.",
             AssumptionWarning,

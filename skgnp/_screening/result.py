@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._inference.statistics import as_scores
-from .._nulls import NULLS, Null
+from .._nulls import NULLS
+from .._nulls.base import Null
+from .._scores import as_scores
 from .._statistics.base import TIE, Effects
 from .._typing import Array
 
@@ -56,15 +57,17 @@ class Screening:
     @cached_property
     def _best_contrasts(self) -> Array:
         """Take the first of those that tie, so that rounding has no say."""
-        merits = self.merits
-        return (merits >= merits.max(axis=1, keepdims=True) - TIE).argmax(axis=1)
+        ranking_scores = self.ranking_scores
+        return (
+            ranking_scores >= ranking_scores.max(axis=1, keepdims=True) - TIE
+        ).argmax(axis=1)
 
     def strongest_first(self) -> Array:
         """Order the features by score, with ties as in X and untested ones last."""
-        return np.argsort(-self.merits.max(axis=1), kind="stable")
+        return np.argsort(-self.ranking_scores.max(axis=1), kind="stable")
 
     @property
-    def merits(self) -> Array:
+    def ranking_scores(self) -> Array:
         """The scores to sort by: what was not tested comes last."""
         return np.where(self.tested, self.scores, -np.inf)
 

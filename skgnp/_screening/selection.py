@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._checks import check_alpha, check_count
-from .._inference.exchangeable import align_threshold
+from .._gnp.procedure import align_threshold
+from .._messages import warn
 from .._typing import Array
-from .._warnings import warn
+from .._validation.parameters import check_alpha, check_count
 from .result import Screening
 
 
@@ -69,7 +69,7 @@ class Selection:
         if not tested.any():
             return np.inf
         z, reject = screening.zscores[tested], self.passing[tested]
-        threshold = screening.null.threshold(self.alpha, z, reject)
+        threshold = screening.null.critical_value(self.alpha, z, reject)
         return align_threshold(threshold, screening.scores[tested], reject)
 
     def single_step_value(self) -> float:
@@ -77,7 +77,7 @@ class Selection:
         z = self.screening.zscores[self.screening.tested]
         if not len(z):
             return np.inf
-        return self.screening.null.threshold(
+        return self.screening.null.critical_value(
             self.alpha, z, np.zeros(len(z), dtype=bool)
         )
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from .._nulls import PermutationNull
+from .._nulls.permutation import PermutationNull
 from .._typing import Array
 from .result import Screening
 from .selection import Selection
@@ -32,17 +32,19 @@ def contrast_table(selection: Selection) -> pd.DataFrame:
             "once. Fit with multiclass='one-vs-rest', or use summary()."
         )
     columns = _columns(screening) | {"selected": selection.passing}
-    merits = screening.merits
-    if len(contrasts) > merits.shape[1]:  # two classes, each the other's mirror image
+    ranking_scores = screening.ranking_scores
+    if (
+        len(contrasts) > ranking_scores.shape[1]
+    ):  # two classes, each the other's mirror image
         columns = {name: values.repeat(2, axis=1) for name, values in columns.items()}
-        merits = merits.repeat(2, axis=1)
+        ranking_scores = ranking_scores.repeat(2, axis=1)
         for name in ("effect_size", "z"):
             columns[name][:, 0] *= -1
-    order = np.argsort(-merits, axis=None, kind="stable")
+    order = np.argsort(-ranking_scores, axis=None, kind="stable")
     features, places = np.divmod(order, len(contrasts))
     table = pd.DataFrame(
         {
-            "feature": screening.names(np.arange(len(merits))).take(features),
+            "feature": screening.names(np.arange(len(ranking_scores))).take(features),
             "contrast": contrasts[places],
             **{name: values.ravel()[order] for name, values in columns.items()},
         }

@@ -1,4 +1,4 @@
-"""Statistic: one z per feature, observed and shuffled. Never sees alpha."""
+"""Statistic: one z per feature, observed and permuted. Never sees alpha."""
 
 from .base import Statistic
 from .custom import CustomStatistic

@@ -3,17 +3,19 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import ClassVar
 
 from .._blocks import Block
-from .._containers import Container
-from .._kernels.prior import Prior
-from .._kernels.tallies import Record, Tally
-from .._options import Options
+from .._containers.base import Container
+from .._design.study import Study
+from .._permutation.maxima import MaximaTracker, NullMaxima
+from .._permutation.schemes import Permutations
+from .._permutation.strata import Strata, find_strata
 from .._runner import Runner
-from .._study import Study
-from .._study.shuffles import Shuffles
-from .._study.strata import Strata, find_strata
 from .._typing import Array
+from .._validation.conflicts import Conflict
+from .._validation.options import Options
+from .prior import Prior
 
 # Strengths this close are equal but for rounding. Ties count against a feature.
 TIE = 1e-9
@@ -41,21 +43,37 @@ class Observed:
     pvalues: Array  # of the F or two-sided test
     effects: Effects
     tested: Array
-    bars: Array  # the strength at which a shuffle ties with it, rounding allowed for
-    varies: Array  # per feature; with gaps, a shuffle may test what y itself cannot
+    thresholds: (
+        Array  # the statistic at which a permutation ties with it, rounding allowed for
+    )
+    varies: Array  # per feature; with missing values, a permutation may test what y itself cannot
     prior: Prior = field(default_factory=Prior)
 
 
 class Statistic(ABC):
     """Scores features against a study. It holds no X, so it is cheap to send."""
 
-    # Only calling it tells what it gives for a shuffle, so no key can stand for that.
+    # Only calling it tells what it gives for a permutation, so no key can stand for that.
     is_opaque = False
+    conflicts: ClassVar[tuple[Conflict, ...]] = (
+        Conflict(
+            {
+                "alternative": ("greater", "less"),
+                "y": ("many classes",),
+                "multiclass": ("anova",),
+            },
+            "y has {n_classes} classes and their F test has no direction.",
+            "Use multiclass='one-vs-rest' or alternative='two-sided', or "
+            "target='continuous' if the classes are ordered.",
+        ),
+    )
 
-    def __init__(self, study: Study, options: Options, has_gaps: bool = False) -> None:
+    def __init__(
+        self, study: Study, options: Options, has_missing: bool = False
+    ) -> None:
         self.study = study
         self.options = options
-        self.has_gaps = has_gaps
+        self.has_missing = has_missing
         self.design = study.design()
 
     @property
@@ -66,7 +84,7 @@ class Statistic(ABC):
     @property
     def needs_dense(self) -> bool:
         """Whether it would fill in a sparse block's zeros."""
-        return self.has_gaps
+        return self.has_missing
 
     @cached_property
     def strata(self) -> Strata:
@@ -76,7 +94,7 @@ class Statistic(ABC):
         """Return the values that are tested, from a block of X."""
         replicates = self.study.groups.replicates
         return self.prepare(
-            replicates.average(block, self.has_gaps) if replicates else block
+            replicates.average(block, self.has_missing) if replicates else block
         )
 
     def prepare(self, block: Block) -> Block:
@@ -88,19 +106,19 @@ class Statistic(ABC):
         """Score every feature."""
 
     @abstractmethod
-    def shuffle(
+    def permute(
         self,
         X: Container,
         prior: Prior,
-        shuffles: Shuffles,
-        tally: Tally,
+        permutations: Permutations,
+        tracker: MaximaTracker,
         runner: Runner,
-    ) -> Record:
-        """Give the tally the strengths of its columns under every shuffle."""
+    ) -> NullMaxima:
+        """Give the tracker the statistics of its columns under every permutation."""
 
-    def scores_of(self, strengths: Array, prior: Prior) -> Array:
-        """Return the scores that these strengths stand for."""
-        return strengths
+    def scores_of(self, statistics: Array, prior: Prior) -> Array:
+        """Return the scores that these statistics stand for."""
+        return statistics
 
     def identify(self, X: Container) -> str:
         """Return what the cache's key needs beyond the options and the data."""

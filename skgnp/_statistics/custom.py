@@ -7,17 +7,18 @@ import joblib
 import numpy as np
 from scipy import special
 
-from .._checks import first_few
-from .._containers import Container
-from .._inference.statistics import as_scores
-from .._inspection.statistics import warn_if_pvalues
-from .._kernels.prior import Prior
-from .._kernels.tallies import Record, Tally, Tile
+from .._containers.base import Container
+from .._messages import first_few
+from .._permutation.maxima import MaximaTracker, NullMaxima, Tile
+from .._permutation.schemes import Permutations
 from .._runner import Runner, spans
-from .._study.shuffles import Shuffles
+from .._scores import as_scores
 from .._typing import Array
+from .._validation.conflicts import OUTPUTS, Conflict
+from .._validation.z import warn_if_pvalues
 from .base import Observed, Statistic
 from .linear import LinearStatistic
+from .prior import Prior
 
 # A user's statistic may well work in float32.
 _RELATIVE_TIE = 1e-6
@@ -26,6 +27,40 @@ _CALLS_PER_TASK = 4
 
 class CustomStatistic(Statistic):
     is_opaque = True
+    conflicts = (
+        Conflict(
+            {"covariates": ("given",)},
+            "Covariates cannot be used with a callable statistic, which sees only X "
+            "and y.",
+            "Use a built-in statistic.",
+        ),
+        Conflict(
+            {"groups": ("replicates", "repeated measures")},
+            "Groups cannot be used with a callable statistic, which sees only X and y.",
+            "Use a built-in statistic.",
+        ),
+        Conflict(
+            {"multiclass": ("one-vs-rest",)},
+            "A callable gives one z per feature, not one per class.",
+            "Use a built-in statistic.",
+        ),
+        Conflict(
+            {"y": OUTPUTS},
+            "A callable gives one z per feature, not one per output.",
+            "Use a built-in statistic.",
+        ),
+        Conflict(
+            {"rho": ("features",)},
+            "rho='features' cannot be used with a callable statistic, whose z need not "
+            "correlate as the features do.",
+            "Use 'mom', 'mle' or a number.",
+        ),
+        Conflict(
+            {"X": ("distributed",)},
+            "A callable needs all of X in one place, so it cannot run on a Dask array.",
+            "Use a built-in statistic, or pass X.compute().",
+        ),
+    )
 
     @property
     def direction(self) -> str:
@@ -33,11 +68,11 @@ class CustomStatistic(Statistic):
 
     def observe(self, X: Container, runner: Runner) -> Observed:
         # The linear fit supplies the effect sizes, and tells which features vary.
-        linear = LinearStatistic(self.study, self.options, self.has_gaps)
-        fitted = linear.observe(X.densified() if self.has_gaps else X, runner)
+        linear = LinearStatistic(self.study, self.options, self.has_missing)
+        fitted = linear.observe(X.densified() if self.has_missing else X, runner)
         z = np.where(fitted.tested, self._call(X, self.study.target.labels)[:, None], 0)
         _refuse_values(X, np.flatnonzero(~np.isfinite(z)))
-        if self.options.null == "exchangeable":  # any scale will do for shuffles
+        if self.options.null == "exchangeable":  # any scale will do for permutations
             warn_if_pvalues(z[:, 0])
         typical = np.median(np.abs(z[z != 0])) if z.any() else 0
         tolerance = _RELATIVE_TIE * np.maximum(np.abs(z), typical)
@@ -50,31 +85,31 @@ class CustomStatistic(Statistic):
             fitted.tested[:, 0],
         )
 
-    def shuffle(
+    def permute(
         self,
         X: Container,
         prior: Prior,
-        shuffles: Shuffles,
-        tally: Tally,
+        permutations: Permutations,
+        tracker: MaximaTracker,
         runner: Runner,
-    ) -> Record:
-        columns, labels = tally.columns, self.study.target.labels
-        start = tally.start(shuffles.count)
+    ) -> NullMaxima:
+        columns, labels = tracker.columns, self.study.target.labels
+        start = tracker.start(permutations.count)
 
-        def count(batch: slice) -> Record:
+        def count(batch: slice) -> NullMaxima:
             z = np.stack(
-                [self._call(X, labels[r])[columns] for r in shuffles.rows(batch)]
+                [self._call(X, labels[r])[columns] for r in permutations.rows(batch)]
             )
-            # inf is allowed: a shuffle can separate few rows perfectly.
-            if not self.has_gaps:  # which can leave a class without rows
+            # inf is allowed: a permutation can separate few rows perfectly.
+            if not self.has_missing:  # which can leave a class without rows
                 _refuse_values(
-                    X, columns[np.isnan(z).any(axis=0)], " after y was shuffled"
+                    X, columns[np.isnan(z).any(axis=0)], " after y was permuted"
                 )
             tile = Tile.known(columns, np.fmax(as_scores(z.T, self.direction), -np.inf))
-            return tally.count([tile], start.part(batch), batch)
+            return tracker.count([tile], start.part(batch), batch)
 
-        batches = spans(shuffles.count, _CALLS_PER_TASK)
-        return tally.join(list(runner.map(count, batches, "Permuting")), start)
+        batches = spans(permutations.count, _CALLS_PER_TASK)
+        return tracker.join(list(runner.map(count, batches, "Permuting")), start)
 
     def identify(self, X: Container) -> str:
         """Identify a function by its output: its code misses the state it reads."""

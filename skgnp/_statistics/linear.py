@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from .._containers import Container
-from .._kernels.prior import Prior
-from .._kernels.tallies import Record, Tally
-from .._kernels.zscores import convert, convert_odds
+from .._containers.base import Container
+from .._permutation.maxima import MaximaTracker, NullMaxima
+from .._permutation.schemes import Permutations
 from .._runner import Runner, spans
-from .._study.shuffles import Shuffles
 from .._typing import Array
 from .base import Effects, Observed, Statistic
-from .fits import AvailableRows, CompleteRows, Fits, Model
+from .least_squares import AvailableRows, CompleteRows, Fits, Model
+from .prior import Prior
+from .zscores import convert, convert_odds
 
 _CONVERSIONS_PER_TASK = 2**14
 
@@ -24,7 +24,7 @@ class LinearStatistic(Statistic):
     @property
     def shares_one_scale(self) -> bool:
         """Whether one function turns every test's correlation into its z."""
-        return not self.has_gaps
+        return not self.has_missing
 
     @property
     def needs_dense(self) -> bool:
@@ -64,37 +64,39 @@ class LinearStatistic(Statistic):
         total_df = prior.total_df(fits.df)
         list(runner.map(test, spans(len(z), _CONVERSIONS_PER_TASK // z.shape[1])))
         effects = self._effects(fits, variance, total_df)
-        bars = model.bars(fits, z, prior)
-        return Observed(z, pvalues, effects, tested, bars, fits.length[:, 0] > 0, prior)
+        thresholds = model.thresholds(fits, z, prior)
+        return Observed(
+            z, pvalues, effects, tested, thresholds, fits.length[:, 0] > 0, prior
+        )
 
-    def shuffle(
+    def permute(
         self,
         X: Container,
         prior: Prior,
-        shuffles: Shuffles,
-        tally: Tally,
+        permutations: Permutations,
+        tracker: MaximaTracker,
         runner: Runner,
-    ) -> Record:
-        return X.fold(self.model.scan(prior, shuffles, tally), runner, "Permuting")
+    ) -> NullMaxima:
+        return X.accumulate(
+            self.model.scan(prior, permutations, tracker), runner, "Permuting"
+        )
 
-    def scores_of(self, strengths: Array, prior: Prior) -> Array:
-        return self.model.scores_of(strengths, prior)
+    def scores_of(self, statistics: Array, prior: Prior) -> Array:
+        return self.model.scores_of(statistics, prior)
 
     def _fit_prior(self, fits: Fits) -> Prior:
         return Prior()
 
     def _effects(self, fits: Fits, variance: Array, df: Array) -> Effects:
         design, correlation = self.design, fits.correlation
-        if design.contrast_lengths is None:
+        if design.contrast_norms is None:
             amplitudes = (
                 correlation * fits.length / np.sqrt(fits.df + fits.model_df + 1)
             )
             if design.signed:
                 return Effects("correlation", correlation.copy(), amplitudes)
             return Effects("variance_share", correlation**2, amplitudes)
-        lengths = np.where(
-            fits.model_df > 0, design.contrast_lengths * fits.kept, np.inf
-        )
+        lengths = np.where(fits.model_df > 0, design.contrast_norms * fits.kept, np.inf)
         scale = fits.length / lengths
         with np.errstate(invalid="ignore"):  # where a feature does not vary
             errors = np.sqrt(variance) * scale if self.reads_raw_values else None

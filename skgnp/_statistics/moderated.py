@@ -4,11 +4,11 @@ import numpy as np
 from scipy import special
 from scipy.optimize import brentq
 
-from .._kernels.prior import Prior
-from .._kernels.zscores import PERFECT_FIT
 from .._typing import Array
-from .fits import Fits
+from .least_squares import Fits
 from .linear import LinearStatistic
+from .prior import Prior
+from .zscores import PERFECT_FIT
 
 # Stands for infinity: an F with this many df is a chi-square to nine digits.
 _INFINITE_DF = 1e12
@@ -21,7 +21,7 @@ class ModeratedStatistic(LinearStatistic):
         return super().shares_one_scale and self.design.n_contrasts == 1
 
     def _fit_prior(self, fits: Fits) -> Prior:
-        """Fit one prior to each contrast. It stays the same under every shuffle."""
+        """Fit one prior to each contrast. It stays the same under every permutation."""
         df = np.broadcast_to(fits.df, fits.correlation.shape)
         left = np.where(fits.unexplained > PERFECT_FIT, fits.unexplained, 0)
         sd = fits.length * np.sqrt(left / np.maximum(df, 1))

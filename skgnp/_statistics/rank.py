@@ -3,14 +3,14 @@
 from dataclasses import replace
 
 from .._blocks import Block
-from .._kernels.ranks import aligned_ranks, mid_ranks, residual_ranks
-from .._options import Options
-from .._study import Study
-from .._study.nuisance import build_nuisance
+from .._design.nuisance import build_nuisance
+from .._design.study import Study
 from .._typing import Array
+from .._validation.options import Options
 from .base import Effects
-from .fits import Fits
+from .least_squares import Fits
 from .linear import LinearStatistic
+from .mid_ranks import aligned_ranks, mid_ranks, residual_ranks
 
 
 class RankStatistic(LinearStatistic):
@@ -18,8 +18,10 @@ class RankStatistic(LinearStatistic):
 
     reads_raw_values = False
 
-    def __init__(self, study: Study, options: Options, has_gaps: bool = False) -> None:
-        super().__init__(study, options, has_gaps)
+    def __init__(
+        self, study: Study, options: Options, has_missing: bool = False
+    ) -> None:
+        super().__init__(study, options, has_missing)
         self._groups = build_nuisance(self.design.n_samples, groups=study.groups.within)
         self.study = replace(study, target=study.target.ranked(self.prepare))
         self.design = self.study.design()

@@ -6,27 +6,53 @@ from typing import NamedTuple
 import numpy as np
 
 from .._blocks import Block
-from .._containers import Container
-from .._inference.statistics import as_scores
-from .._kernels.gaps import GappedBlock
-from .._kernels.prior import Prior
-from .._kernels.scan import Scan
-from .._kernels.tallies import Matters, Record, Tally, Tile
-from .._kernels.zscores import convert_odds, scores_that_matter
-from .._options import Options
+from .._containers.base import Container
+from .._design.incomplete import IncompleteBlock
+from .._design.study import Study
+from .._permutation.maxima import Matters, MaximaTracker, NullMaxima, Tile
+from .._permutation.scan import Scan
+from .._permutation.schemes import Permutations
 from .._runner import Runner
-from .._study import Study
-from .._study.shuffles import Shuffles
+from .._scores import as_scores
 from .._typing import Array
+from .._validation.conflicts import Conflict
+from .._validation.options import Options
 from .base import TIE, Effects, Observed, Statistic
+from .prior import Prior
+from .zscores import convert_odds, scores_that_matter
 
 # The share of a feature's variance below which a class's own is rounding error.
 _LEAST_SPREAD = 1e-12
 
 
 class WelchStatistic(Statistic):
-    def __init__(self, study: Study, options: Options, has_gaps: bool = False) -> None:
-        super().__init__(study, options, has_gaps)
+    conflicts = (
+        Conflict(
+            {"y": ("continuous", "survival", "numeric outputs")},
+            "Welch's t compares two classes.",
+            "Use statistic='linear' or 'rank'.",
+        ),
+        Conflict(
+            {"y": ("many classes",), "multiclass": ("anova",)},
+            "Welch's t compares two classes.",
+            "Use multiclass='one-vs-rest', or statistic='linear' or 'rank'.",
+        ),
+        Conflict(
+            {"groups": ("repeated measures",)},
+            "Welch's t needs independent rows, and the paired t allows unequal spread.",
+            "Use statistic='linear' or 'rank'.",
+        ),
+        Conflict(
+            {"covariates": ("given",)},
+            "Welch's t has no adjustment for covariates.",
+            "Use statistic='linear' or 'rank'.",
+        ),
+    )
+
+    def __init__(
+        self, study: Study, options: Options, has_missing: bool = False
+    ) -> None:
+        super().__init__(study, options, has_missing)
         # Without covariates, a two-class contrast is positive on its class.
         self._members = (self.design.basis.T > 0).astype(float)
         counts = self._members.sum(axis=0)
@@ -50,28 +76,33 @@ class WelchStatistic(Statistic):
         z, pvalues = np.zeros(tested.shape), np.ones(tested.shape)
         z[tested], pvalues[tested] = convert_odds(root[tested], 1, df[tested], True)
         # Sums of squares lose digits as the classes come to explain everything.
-        bars = as_scores(z, self.direction) - TIE - np.abs(z) * 1e-13 / spread
+        thresholds = as_scores(z, self.direction) - TIE - np.abs(z) * 1e-13 / spread
         sizes = np.where(tested, difference * length, 0)
         effects = Effects("mean_difference", sizes, None, error * length, df.copy())
-        return Observed(z, pvalues, effects, tested, bars, length[:, 0] > 0)
+        return Observed(z, pvalues, effects, tested, thresholds, length[:, 0] > 0)
 
-    def shuffle(
+    def permute(
         self,
         X: Container,
         prior: Prior,
-        shuffles: Shuffles,
-        tally: Tally,
+        permutations: Permutations,
+        tracker: MaximaTracker,
         runner: Runner,
-    ) -> Record:
+    ) -> NullMaxima:
         scan = _WelchScan(
-            self.values, self.design, shuffles, self.direction, tally, self._members
+            self.values,
+            self.design,
+            permutations,
+            self.direction,
+            tracker,
+            self._members,
         )
-        return X.fold(scan, runner, "Permuting")
+        return X.accumulate(scan, runner, "Permuting")
 
     def _compare(self, block: Block) -> Array:
         values = self.values(block)
-        features = GappedBlock(values, self.design.nuisance)
-        is_refused = np.isnan(values).any(axis=1) & (not self.has_gaps)
+        features = IncompleteBlock(values, self.design.nuisance)
+        is_refused = np.isnan(values).any(axis=1) & (not self.has_missing)
         length = np.where(is_refused, np.nan, features.length)[:, None]
         found = np.broadcast_arrays(*_welch(features, self._members), length)
         return np.array(found).transpose(0, 2, 1)
@@ -85,7 +116,7 @@ class _Comparison(NamedTuple):
     spread: Array
 
 
-def _welch(features: GappedBlock, members: Array) -> _Comparison:
+def _welch(features: IncompleteBlock, members: Array) -> _Comparison:
     """Compare the members, one class to a column, with the other rows."""
     is_complete = features.free.min() == len(members) - 1
     inside = members.sum(axis=0) if is_complete else features.present @ members
@@ -108,23 +139,25 @@ def _welch(features: GappedBlock, members: Array) -> _Comparison:
 
 
 @dataclass(frozen=True)
-class _WelchScan(Scan[tuple[GappedBlock, Array]]):
-    """Each shuffle has its own degrees of freedom, so they meet on the z scale."""
+class _WelchScan(Scan[tuple[IncompleteBlock, Array]]):
+    """Each permutation has its own degrees of freedom, so they meet on the z scale."""
 
     members: Array
 
     @property
-    def _products_per_shuffle(self) -> int:
+    def _products_per_permutation(self) -> int:
         return 8 * self.design.n_contrasts  # counting the arrays that follow from them
 
-    def _run(self, values: Block, columns: Array) -> tuple[GappedBlock, Array]:
-        return GappedBlock(values, self.design.nuisance), columns
+    def _run(self, values: Block, columns: Array) -> tuple[IncompleteBlock, Array]:
+        return IncompleteBlock(values, self.design.nuisance), columns
 
-    def _tiles(self, runs: list[tuple[GappedBlock, Array]], batch: slice) -> list[Tile]:
-        members = self.members[self.shuffles.rows(batch).T].transpose(0, 2, 1)
+    def _tiles(
+        self, runs: list[tuple[IncompleteBlock, Array]], batch: slice
+    ) -> list[Tile]:
+        members = self.members[self.permutations.rows(batch).T].transpose(0, 2, 1)
         unknown = np.full(members.shape[2], np.inf)
 
-        def tile(features: GappedBlock, columns: Array) -> Tile:
+        def tile(features: IncompleteBlock, columns: Array) -> Tile:
             def scores(chosen: Array, matters: Matters) -> Array:
                 found = _welch(features, members[..., chosen].reshape(len(members), -1))
                 root, df = (each.reshape(-1, len(chosen)) for each in found[:2])

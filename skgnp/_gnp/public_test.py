@@ -1,0 +1,138 @@
+"""The public test on a vector of z."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from .._scores import as_scores
+from .._validation.options import check_procedure
+from .._validation.parameters import RHO_METHODS, check_alpha, check_choice, check_rho
+from .._validation.z import read_statistics
+from .max_t import DENOMINATORS
+from .procedure import GNPProcedure, align_threshold
+from .t_procedure import TProcedure
+
+
+@dataclass(frozen=True, eq=False)
+class GNPResult:
+    """Result of `gnp_test`.
+
+    Attributes
+    ----------
+    statistic : float
+        The largest score: abs(z), z or -z, by alternative.
+    pvalue : float
+        For the global null that every mean is zero. It tests `statistic`,
+        whatever `k_fwer` is.
+    rho : float
+        The correlation used; with `step_down`, at the first step.
+    critical_value : float
+        Scores at or above it are rejected; with `step_down`, that of the last step.
+    adjusted_pvalues : ndarray or Series of shape (n,)
+        The smallest alpha at which each hypothesis is rejected.
+    reject : ndarray or Series of shape (n,)
+        ``adjusted_pvalues <= alpha``.
+    """
+
+    statistic: float
+    pvalue: float
+    rho: float
+    critical_value: float
+    adjusted_pvalues: Any
+    reject: Any
+
+
+def gnp_test(
+    z: ArrayLike,
+    *,
+    alpha: float = 0.05,
+    alternative: str = "two-sided",
+    rho: str | float = "mom",
+    step_down: bool = False,
+    k_fwer: int = 1,
+    df: float | None = None,
+    denominator: str = "independent",
+) -> GNPResult:
+    """Test many normal means at once, allowing for their common correlation.
+
+    Parameters
+    ----------
+    z : array-like of shape (n,)
+        Signed statistics, each standard normal under its null hypothesis, or t if
+        `df` is given. A pandas Series keeps its labels in the result. Infinity, from
+        a p-value of 0, is allowed.
+    alpha : float in (0, 1], default=0.05
+        Bound on the chance of `k_fwer` or more false rejections.
+    alternative : {"two-sided", "greater", "less"}, default="two-sided"
+        Sign of the means to detect.
+    rho : {"mom", "mle"} or float in [0, 1], default="mom"
+        How to estimate the correlation (see `estimate_rho`), or its known value.
+    step_down : bool, default=False
+        Remove the largest statistic, estimate rho from the rest and test again,
+        until a test fails. Adjusted p-values above 0.5 are then upper bounds.
+    k_fwer : int, default=1
+        Accept up to ``k_fwer - 1`` false rejections. Not with `step_down`. Above 1,
+        an estimate of rho is only a floor: the test holds for any rho above it.
+    df : float or None, default=None
+        Degrees of freedom of t statistics, which are then held against `MaxT`. Not
+        with `k_fwer` above 1 or ``rho="mle"``.
+    denominator : {"independent", "shared"}, default="independent"
+        Whether each t has its own estimate of the standard deviation. A shared one
+        gives Dunnett's test, and needs a known `rho`: 0.5 for equal groups.
+
+    Returns
+    -------
+    result : GNPResult
+
+    Notes
+    -----
+    The statistics, or the numerators of t statistics, are assumed jointly normal with
+    unit variance and one common correlation. Pass t statistics with `df`: converted
+    to z they are not jointly normal, and the test errs too often.
+
+    References
+    ----------
+    Hiltunen and Rho, "Improving the Power of Bonferroni Adjustments under Joint
+    Normality and Exchangeability".
+
+    Examples
+    --------
+    >>> from skgnp import gnp_test
+    >>> result = gnp_test([0.3, -1.2, 4.1, 0.8])
+    >>> result.reject
+    array([False, False,  True, False])
+    """
+    alpha = check_alpha(alpha)
+    check_rho(rho, RHO_METHODS)
+    check_procedure(alternative, step_down, k_fwer)
+    values = read_statistics(z, needs_signs=isinstance(rho, str))
+
+    check_choice("denominator", denominator, DENOMINATORS)
+    if df is not None:
+        if k_fwer > 1:
+            raise ValueError(
+                "df cannot be combined with k_fwer above 1: MaxT is the distribution of the "
+                "largest statistic only. Set k_fwer=1."
+            )
+        procedure: GNPProcedure = TProcedure.for_t(
+            values, alternative, rho, step_down, df, denominator
+        )
+    elif denominator == "shared":
+        raise ValueError("denominator='shared' applies to t statistics: pass their df.")
+    else:
+        procedure = GNPProcedure.for_z(values, alternative, rho, step_down, int(k_fwer))
+    adjusted, pvalue = procedure.adjust(values)
+    reject = adjusted <= alpha
+    scores = as_scores(values, alternative)
+    critical = align_threshold(
+        procedure.critical_value(alpha, values, reject), scores, reject
+    )
+
+    if isinstance(z, pd.Series):
+        adjusted = pd.Series(adjusted, index=z.index, name="adjusted_pvalue")
+        reject = pd.Series(reject, index=z.index, name="reject")
+    return GNPResult(
+        float(scores.max()), pvalue, procedure.rho, critical, adjusted, reject
+    )

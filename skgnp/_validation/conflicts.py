@@ -1,0 +1,81 @@
+"""Options that do not go together.
+
+`CONFLICTS` holds the combinations that no fit allows. A statistic or a null lists what
+it cannot do in its own `conflicts`.
+"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+
+
+@dataclass(frozen=True)
+class Conflict:
+    """A combination that is refused: each option in `when` has one of its cases.
+
+    The cases are those of `Options.cases` and `data_cases`.
+    """
+
+    when: Mapping[str, tuple[str, ...]]
+    reason: str
+    remedy: str
+
+    def applies(self, cases: Mapping[str, str]) -> bool:
+        return all(cases.get(option) in self.when[option] for option in self.when)
+
+    def only_for(self, option: str, case: str) -> "Conflict":
+        return replace(self, when={option: (case,), **self.when})
+
+
+OUTPUTS = ("two-valued outputs", "numeric outputs")
+_NO_COMMON_RHO = "The z of different contrasts do not correlate as the features do."
+
+CONFLICTS = (
+    Conflict(
+        {"step_down": ("True",), "k_fwer": ("above 1",)},
+        "Removing statistics one by one does not bound the chance of k false "
+        "selections.",
+        "Set step_down=False or k_fwer=1.",
+    ),
+    Conflict(
+        {"max_fdp": ("above 0",), "k_fwer": ("above 1",)},
+        "They are two different guarantees.",
+        "Set k_fwer=1 or max_fdp=0.",
+    ),
+    Conflict(
+        {"max_fdp": ("above 0",), "step_down": ("True",)},
+        "max_fdp takes steps of its own.",
+        "Set step_down=False.",
+    ),
+    Conflict(
+        {"multiclass": ("one-vs-rest",), "y": ("continuous", "survival", *OUTPUTS)},
+        "Only one column of classes has a rest to compare with.",
+        "Leave multiclass at its default, or pass target='categorical'.",
+    ),
+    Conflict(
+        {"rho": ("features",), "multiclass": ("one-vs-rest",)},
+        _NO_COMMON_RHO,
+        "Use rho='mom' or null='permutation'.",
+    ),
+    Conflict(
+        {"rho": ("features",), "y": OUTPUTS},
+        _NO_COMMON_RHO,
+        "Use rho='mom' or null='permutation'.",
+    ),
+)
+
+
+def refuse_conflicts(
+    conflicts: Iterable[Conflict], cases: Mapping[str, str], **facts: object
+) -> None:
+    """Raise for the first conflict among `cases`; `facts` fill in its reason."""
+    for conflict in conflicts:
+        if conflict.applies(cases):
+            first, *others = (_spell(option, cases[option]) for option in conflict.when)
+            raise ValueError(
+                f"{first} cannot be combined with {' and '.join(others)}. "
+                f"{conflict.reason.format(**facts)} {conflict.remedy}"
+            )
+
+
+def _spell(option: str, case: str) -> str:
+    return f"{option} ({case})" if " " in case else f"{option}={case}"

@@ -1,0 +1,216 @@
+"""Data as users hold it gives the answer of clean float64."""
+
+from decimal import Decimal
+
+import dask
+import dask.array as da
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pytest
+from helpers import assert_same_fit, fit, make_counts, make_data
+from numpy.testing import assert_array_equal
+from scipy import sparse
+
+
+def frame(X):
+    return pd.DataFrame(X, index=np.arange(len(X))[::-1] + 100).add_prefix("gène ")
+
+
+def mixed(X):
+    dtypes = [
+        "Int64",
+        "float32",
+        "double[pyarrow]",
+        "Sparse[float]",
+        object,
+        "category",
+    ]
+    table = frame(X)
+    return table.astype(dict(zip(table.columns, dtypes, strict=False)))
+
+
+CONTAINERS = {
+    "frame": frame,
+    "mixed": mixed,
+    "nullable": lambda X: frame(X).astype("Float64"),
+    "arrow": lambda X: frame(X).astype("int64[pyarrow]"),
+    "sparse columns": lambda X: frame(X).astype(pd.SparseDtype(float, 0)),
+    "sparse columns filled with 1": lambda X: frame(X).astype(pd.SparseDtype(float, 1)),
+    "mixed sparse columns": lambda X: (
+        frame(X).astype(pd.SparseDtype(float, 0)).astype({"gène 9": "Sparse[int]"})
+    ),
+    "objects": lambda X: frame(X).astype(object),
+    "decimals": lambda X: frame(X).map(Decimal),
+    "integer names": pd.DataFrame,
+    "polars": lambda X: pl.DataFrame(X).cast({"column_0": pl.Int8}),
+    "arrow table": lambda X: pa.table({f"c{j}": x for j, x in enumerate(X.T)}),
+    "lists": np.ndarray.tolist,
+    "object array": lambda X: X.astype(object),
+    "masked array": np.ma.asarray,
+    "float16": lambda X: X.astype(np.float16),
+    "coo": sparse.coo_matrix,
+    "lil": sparse.lil_array,
+}
+
+
+@pytest.mark.parametrize("name", CONTAINERS)
+def test_containers_of_x(name):
+    X, y = make_counts()
+    held = CONTAINERS[name](X)
+    for options in (
+        {},
+        {"null": "permutation", "n_permutations": 99, "statistic": "rank"},
+    ):
+        selector = fit(held, y, **options)
+        assert_same_fit(selector, fit(X, y, **options))
+    reduced = selector.transform(held)
+    assert reduced.dtype.kind in "if"
+    reduced = reduced.toarray() if sparse.issparse(reduced) else reduced
+    assert_array_equal(reduced, X[:, selector.get_support()])
+
+
+def test_bool_columns():
+    X, y = make_counts()
+    flags = X > 0
+    for held in (frame(flags), frame(flags).astype("boolean"), pl.DataFrame(flags)):
+        assert_same_fit(fit(held, y), fit(flags.astype(float), y))
+
+
+def test_sparse_bool_beside_sparse_float_columns():
+    X, y = make_counts()
+    table = pd.DataFrame({"flag": X[:, 0] > 0, "count": X[:, 1]})
+    held = table.astype({"flag": "Sparse[bool]", "count": pd.SparseDtype(float, 0)})
+    selector = fit(held, y).set_output(transform="pandas")
+    assert_same_fit(selector, fit(table, y))
+    restored = selector.inverse_transform(selector.transform(held))
+    assert_array_equal(restored.toarray(), table.astype(float))
+
+
+def test_repeated_column_names_are_named():
+    X, y = make_data(p=3)
+    with pytest.raises(ValueError, match="repeated column names: 'TP53'"):
+        fit(pd.DataFrame(X, columns=["TP53", "MYC", "TP53"]), y)
+
+
+def test_set_output_keeps_index_and_dtypes():
+    X, y = make_counts()
+    table = mixed(X)
+    selector = fit(table, y, min_features=40).set_output(transform="pandas")
+    pd.testing.assert_frame_equal(selector.transform(table), table)
+    table = CONTAINERS["polars"](X)
+    selector = fit(table, y).set_output(transform="polars")
+    assert selector.transform(table).schema == table[:, :3].schema
+
+
+@pytest.mark.parametrize(
+    "column",
+    [
+        ["a"] * 60,
+        ["1.5"] * 60,
+        [1.0] * 59 + ["n/a"],
+        pd.Categorical(["a", "b"] * 30),
+        pd.date_range("2020", periods=60),
+        pd.date_range("2020", periods=60).date,
+        pd.to_timedelta(range(60)),
+    ],
+)
+def test_text_or_date_column_is_named(column):
+    X, y = make_data()
+    with pytest.raises(ValueError, match="columns 'note' hold text, dates"):
+        fit(frame(X).assign(note=column), y)
+
+
+def test_polars_text_and_null_are_named():
+    X, y = make_data()
+    with pytest.raises(ValueError, match="columns 'note' hold text"):
+        fit(pl.DataFrame(X).with_columns(note=pl.lit("a")), y)
+    with pytest.raises(ValueError, match="NaN or infinity, in columns 'gap'"):
+        fit(pl.DataFrame(X).with_columns(gap=pl.Series([None] + [1] * 59)), y)
+
+
+@pytest.mark.parametrize("dtype", ["Int64", "boolean", "double[pyarrow]", object])
+def test_missing_marker_is_named(dtype):
+    X, y = make_data()
+    table = frame(X).assign(
+        gap=pd.array([pd.NA] + [True] * 59, "boolean").astype(dtype)
+    )
+    with pytest.raises(ValueError, match="NaN or infinity, in columns 'gap'"):
+        fit(table, y)
+
+
+def test_masked_values_are_missing():
+    X, y = make_data()
+    with pytest.raises(ValueError, match="NaN or infinity"):
+        fit(np.ma.masked_greater(X, 3), y)
+
+
+@pytest.mark.parametrize("hold", [np.asarray, sparse.csr_array, pl.DataFrame])
+def test_transform_minds_nan_only_in_the_selected_columns(hold):
+    X, y = make_data()
+    selector = fit(hold(X), y, alpha=0.005)
+    X[0, 20] = np.nan
+    assert selector.transform(hold(X)).shape == (60, 3)
+    X[0, 1] = np.nan
+    with pytest.raises(ValueError, match="NaN"):
+        selector.transform(hold(X))
+
+
+@pytest.mark.parametrize("dtype", [np.int64, bool])
+@pytest.mark.parametrize(
+    "hold", [pl.DataFrame, lambda c: pd.concat(map(pd.Series, c.values()), axis=1)]
+)
+def test_transform_keeps_whole_numbers(hold, dtype):
+    X, y = make_data()
+    X = ((X > 0) * (2**60 + 1)).astype(dtype)
+    table = hold({f"c{j}": x for j, x in enumerate(X.T)})
+    selector = fit(table, y)
+    reduced = selector.transform(table)
+    assert reduced.dtype == dtype
+    assert_array_equal(reduced, X[:, selector.get_support()])
+
+
+def test_polars_name_that_looks_like_a_pattern():
+    X, y = make_data(p=2)
+    table = pl.DataFrame({"^c$": X[:, 0], "c": X[:, 1]})
+    selector = fit(table, y).set_output(transform="polars")
+    assert_array_equal(selector.transform(table).to_numpy(), X)
+    with pytest.warns(UserWarning, match="No features"):
+        assert selector.set_params(alpha=1e-99).transform(table).width == 0
+
+
+@pytest.mark.parametrize(
+    "dtype", [pd.SparseDtype(float, pd.NA), pd.SparseDtype("f2", 0)]
+)
+def test_unusual_sparse_columns(dtype):
+    X, y = make_counts()
+    assert_same_fit(fit(pd.DataFrame(X).astype(dtype), y), fit(X, y))
+
+
+def test_sparse_matrix_of_half_floats():
+    X, y = make_counts()
+    held = sparse.csr_array(X)
+    held.data = held.data.astype(np.float16)
+    assert_same_fit(fit(held, y, statistic="rank"), fit(X, y, statistic="rank"))
+    assert held.dtype == np.float16
+
+
+def test_dask_chunks_that_are_not_as_declared():
+    X, y = make_counts()
+
+    def lazy(chunk):
+        return da.from_delayed(dask.delayed(chunk), X.shape, float)
+
+    assert_same_fit(fit(lazy(sparse.csr_array(X)), y), fit(X, y))
+    X[3, 1] = -9999
+    with pytest.raises(ValueError, match="NaN or infinity, in columns 1"):
+        fit(lazy(np.ma.masked_equal(X, -9999)), y)
+
+
+def test_unknown_array_is_refused_by_name():
+    class Exotic:
+        shape = (60, 40)
+
+    with pytest.raises(TypeError, match="Exotic, which skgnp cannot read"):
+        fit(Exotic(), make_data()[1])

@@ -1,0 +1,194 @@
+"""Survival, several outputs, and each class against the rest."""
+
+import pickle
+
+import dask.array as da
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import (
+    DATA,
+    ROOT,
+    assert_rate_at_most,
+    assert_same_fit,
+    brute_force,
+    exchangeable,
+    fit,
+    make_counts,
+    make_data,
+)
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse, stats
+
+from skgnp import InputWarning, gnp_test
+from skgnp._permutation import scan
+
+MARKERS = {"multiclass": "one-vs-rest", "alternative": "greater"}
+PERMUTATION = {"null": "permutation", "n_permutations": 99}
+
+
+@pytest.fixture(scope="module")
+def sorlie():
+    data = np.load(ROOT / "examples" / "data" / "sorlie_breast_survival.npz")
+    return data["X"], data["y"]
+
+
+def test_survival_follows_coxs_score_test(sorlie):
+    selector = fit(*sorlie)
+    assert (selector.target_type_, selector.get_support().sum()) == ("survival", 23)
+    assert (
+        np.corrcoef(selector.zscores_, pd.read_csv(DATA / "sorlie_coxph.csv")["z"])[
+            0, 1
+        ]
+        > 0.998
+    )
+
+
+def test_survival_is_the_continuous_case_on_log_rank_scores(sorlie):
+    X, y = sorlie
+    time, event = y["time"], y["event"]
+    at_risk = (time[:, None] >= time).sum(axis=0)
+    scores = event - (time[:, None] >= time) @ (event / at_risk)
+    assert_same_fit(fit(X, y), fit(X, scores))
+    assert_same_fit(fit(X, y, statistic="rank"), fit(stats.rankdata(X, axis=0), scores))
+    for columns in (np.c_[time, event], np.c_[event, time], pd.DataFrame(y)):
+        assert_same_fit(fit(X, columns, target="survival"), fit(X, y))
+        with pytest.warns(InputWarning, match="look like a time and an event"):
+            fit(X, columns)
+
+
+@pytest.mark.parametrize(
+    ("y", "message"),
+    [
+        (np.c_[np.arange(60) - 2, np.ones(60)], "negative times, at rows 0, 1"),
+        (np.c_[np.arange(60), np.zeros(60)], "no events"),
+        (np.c_[np.arange(60), np.arange(60) % 2 + 1], "unclear which column"),
+        (np.c_[np.arange(60) % 2, np.ones(60)], "unclear which column"),
+        (
+            pd.DataFrame({"t": range(60), "e": ["dead", "alive"] * 30}),
+            "unclear which column",
+        ),
+        (np.arange(60), "needs two columns"),
+    ],
+)
+def test_bad_survival_data(y, message):
+    with pytest.raises(ValueError, match=message):
+        fit(make_data()[0], y, target="survival")
+
+
+def outputs():
+    X, y = make_data("continuous")
+    return X, pd.DataFrame(
+        {"dose": y, "sex": np.where(X[:, 9] > 0, "m", "f"), "age": np.sin(range(60))}
+    )
+
+
+@pytest.mark.parametrize("statistic", ["linear", "rank"])
+def test_outputs_are_single_fits_in_one_family(statistic):
+    X, y = outputs()
+    age = np.cos(np.arange(60))
+    selector = fit(X, y, age, statistic=statistic)
+    z = np.column_stack(
+        [fit(X, y[name], age, statistic=statistic).zscores_ for name in y]
+    )
+    adjusted = gnp_test(z.ravel()).adjusted_pvalues.reshape(z.shape)
+    assert_allclose(selector.zscores_, z[range(40), np.abs(z).argmax(axis=1)])
+    assert_allclose(selector.adjusted_pvalues_, adjusted.min(axis=1), rtol=1e-7)
+    assert (selector.n_tests_, selector.classes_) == (120, None)
+
+    table = pickle.loads(pickle.dumps(selector)).contrast_summary()
+    assert list(table) == [
+        "feature",
+        "contrast",
+        "effect_size",
+        "z",
+        "pvalue",
+        "adjusted_pvalue",
+        "selected",
+    ]
+    assert table["z"].abs().is_monotonic_decreasing
+    wide = table.pivot(index="feature", columns="contrast", values="z")
+    assert_allclose(wide.loc[[f"x{j}" for j in range(40)], list(y)], z)
+    assert set(table[table["selected"]]["feature"]) == set(
+        selector.get_feature_names_out()
+    )
+
+
+def test_bad_outputs_are_named():
+    X, y = outputs()
+    with pytest.raises(ValueError, match="column 'site'.* classes 'a', 'b', 'c'"):  # noqa: RUF043
+        fit(X, y.assign(site=list("abc") * 20))
+    with pytest.raises(ValueError, match=r"column 'age'\) contains NaN"):
+        fit(X, y.assign(age=np.nan))
+    with pytest.raises(ValueError, match=r"determine y completely \(for 'age'\)"):
+        fit(X, y, y["age"])
+
+
+@pytest.mark.parametrize("statistic", ["linear", "welch"])
+def test_each_class_against_the_rest_is_scipys_t(statistic):
+    X, y = make_data("many")
+    table = fit(X, y, statistic=statistic, **MARKERS).contrast_summary()
+    for label, rows in table.groupby("contrast"):
+        columns = rows["feature"].str[1:].astype(int)
+        own, rest = X[y == label][:, columns], X[y != label][:, columns]
+        expected = stats.ttest_ind(
+            own, rest, equal_var=statistic == "linear", alternative="greater"
+        )
+        assert_allclose(rows["pvalue"], expected.pvalue, rtol=1e-8)
+        assert_allclose(rows["effect_size"], own.mean(0) - rest.mean(0))
+
+
+def test_two_classes_and_the_f_test_in_the_contrast_table():
+    X, y = make_data()
+    both = fit(X, y, multiclass="one-vs-rest")
+    assert_same_fit(both, fit(X, y))
+    assert_allclose(both.contrast_summary().groupby("feature")["z"].sum(), 0)
+    assert len(both.contrast_summary()) == 2 * len(fit(X, y).contrast_summary()) == 80
+    assert fit(X, y, **MARKERS).get_support()[:3].all()
+    with pytest.raises(ValueError, match="multiclass='one-vs-rest'"):
+        fit(*make_data("many")).contrast_summary()
+
+
+@pytest.mark.parametrize("procedure", [{}, {"step_down": True}, {"k_fwer": 3}])
+@pytest.mark.parametrize("cells", [2**18, 3000])
+def test_a_shuffle_moves_whole_rows_of_y(cells, procedure, monkeypatch):
+    monkeypatch.setattr(scan, "_TILE_CELLS", cells)
+    rng = np.random.default_rng(0)
+    y = rng.standard_normal((6, 2))
+    X = rng.standard_normal((6, 30)) + 3 * y[:, np.arange(30) % 2] * (np.arange(30) < 8)
+    table = fit(X, y, null="permutation", **procedure).contrast_summary()
+    expected = brute_force(
+        lambda y: np.abs(stats.zscore(X).T @ stats.zscore(y)).ravel(), y, **procedure
+    )
+    pairs = 2 * table["feature"].str[1:].astype(int) + table["contrast"].astype(int)
+    assert_allclose(table["adjusted_pvalue"], expected[pairs])
+
+
+@pytest.mark.parametrize("options", [{}, PERMUTATION | {"step_down": True}])
+def test_markers_on_every_container(options):
+    X, y = make_counts("many")
+    options = options | MARKERS | {"statistic": "rank", "covariates": np.arange(60) % 2}
+    expected = fit(X, y, **options)
+    for held in (sparse.csr_array(X), da.from_array(X, (25, 15))):
+        assert_same_fit(fit(held, y, **options), expected)
+    assert_array_equal(
+        expected.get_support(), expected.scores_ >= expected.critical_value_
+    )
+
+
+@pytest.mark.parametrize("options", [{}, PERMUTATION | {"step_down": True}])
+def test_markers_are_found_and_the_rate_holds_over_all_pairs(options):
+    rng, y, outcomes = np.random.default_rng(0), np.arange(80) % 4, []
+    for _ in range(150):
+        X = exchangeable(rng, 80, 50, 0.5)
+        X[:, :4] += 2 * np.eye(4)[y]
+        table = fit(
+            X, y, statistic="rank", random_state=rng, **MARKERS, **options
+        ).contrast_summary()
+        is_true = table["feature"] == "x" + table["contrast"].astype(str)
+        outcomes.append(
+            [table["selected"][~is_true].any(), table["selected"][is_true].mean()]
+        )
+    errs, found = np.transpose(outcomes)
+    assert_rate_at_most(errs, 0.05)
+    assert found.mean() > 0.95

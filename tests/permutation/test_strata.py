@@ -1,0 +1,54 @@
+"""Which rows may change places beside categorical covariates."""
+
+import numpy as np
+import pandas as pd
+from helpers import (
+    assert_rate_at_most,
+    assert_same_fit,
+    fit,
+    fit_and_listen,
+)
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+PERMUTATION = {"null": "permutation", "n_permutations": 99}
+
+
+def noisy_batch(rng, n_others):
+    batch = np.arange(60) % 3
+    y = rng.random(60) < np.array([0.1, 0.5, 0.9])[batch]
+    X = rng.standard_normal((60, 200)) * np.where(batch == 1, 4, 1)[:, None]
+    X[:, 0] += 9 * y
+    others = {f"c{j}": rng.integers(2 + j % 2, size=60) for j in range(n_others)}
+    return X, y, pd.DataFrame(others | {"batch": batch}).astype("category")
+
+
+def test_noisy_batch_listed_last():
+    rng = np.random.default_rng(0)
+    masks = np.array(
+        [
+            fit(*noisy_batch(rng, 2), random_state=rng, **PERMUTATION).get_support()
+            for _ in range(200)
+        ]
+    )
+    assert_rate_at_most(masks[:, 1:].any(axis=1), 0.05)
+    assert masks[:, 0].mean() > 0.8
+
+
+@settings(max_examples=15)
+@given(
+    st.integers(0, 1000), st.permutations(range(6)), st.sampled_from(["linear", "rank"])
+)
+def test_order_of_covariates_does_not_matter(seed, order, statistic):
+    X, y, covariates = noisy_batch(np.random.default_rng(seed), 4)
+    covariates["age"] = np.sin(np.arange(60))
+    options = PERMUTATION | {"statistic": statistic}
+    expected = fit(X, y, covariates, **options)
+    assert_same_fit(fit(X, y, covariates.iloc[:, order], **options), expected)
+
+
+def test_too_fine_a_crossing_keeps_the_noisy_batch_and_warns():
+    study = noisy_batch(np.random.default_rng(0), 5)
+    _, doubts = fit_and_listen(*study, random_state=0, **PERMUTATION)
+    assert "shuffled across the levels of 'c" in doubts
+    assert "'batch'" not in doubts

@@ -1,0 +1,58 @@
+"""The results table, empty selections and min_features."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import TARGETS, fit, make_data
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+from sklearn.feature_selection import f_classif
+
+
+def test_summary_is_strongest_first(golub):
+    table = fit(*golub).summary()
+    assert list(table) == ["effect_size", "z", "pvalue", "adjusted_pvalue", "selected"]
+    assert table.index[0] == "M27891_at"
+    assert table["z"].abs().is_monotonic_decreasing
+    assert table["selected"].iloc[:98].all()
+
+
+@pytest.mark.parametrize("target", TARGETS)
+def test_effect_sizes(target):
+    X, y = make_data(target)
+    if target == "two":
+        kind, expected = "mean_difference", X[y == 1].mean(0) - X[y == 0].mean(0)
+    elif target == "many":
+        f = f_classif(X, y)[0]
+        kind, expected = "variance_share", 3 * f / (3 * f + 56)
+    else:
+        kind, expected = "correlation", stats.pearsonr(X, y[:, None], axis=0).statistic
+    labels = np.arange(40) + 500
+    selector = fit(pd.DataFrame(X, columns=labels), y)
+    assert selector.effect_type_ == kind
+    assert_allclose(selector.summary().loc[labels, "effect_size"], expected, rtol=1e-9)
+
+
+def test_empty_selection_explains_itself():
+    X, y = make_data()
+    selector = fit(X, y, alpha=1e-30)
+    smallest = f"{selector.adjusted_pvalues_.min():.3g}"
+    with pytest.warns(
+        UserWarning, match=f"p-value is {smallest}.*min_features"
+    ) as caught:
+        reduced = selector.transform(X)
+    assert len(caught) == 1
+    assert_array_equal(selector.inverse_transform(reduced), np.zeros_like(X))
+
+
+def test_min_features_tops_up_outside_the_guarantee():
+    X, y = make_data()
+    X[:, -1] = 1
+    selector = fit(X, y, alpha=0.005, min_features=5)
+    table = selector.summary()
+    assert table["selected"].tolist() == [True] * 5 + [False] * 35
+    assert (
+        table["outside_guarantee"].tolist() == [False] * 3 + [True] * 2 + [False] * 35
+    )
+    assert selector.set_params(min_features=2).get_support().sum() == 3
+    assert selector.set_params(min_features=40).get_support().sum() == 39

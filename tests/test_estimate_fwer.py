@@ -1,0 +1,53 @@
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import assert_rate, make_data
+from numpy.testing import assert_array_equal
+from scipy import stats
+from sklearn.feature_selection import SelectFpr, SelectFwe, SelectKBest
+
+from skgnp import GNPSelector, estimate_fwer
+
+
+def counts_in_unequal_classes(rng):
+    y = np.repeat(np.arange(8), [100, 50, 20, 10, 5, 5, 3, 2])
+    return rng.poisson(0.5, (len(y), 1000)), y
+
+
+def test_estimate_fwer_measures_a_known_rate():
+    X, y = make_data(p=5, rho=0)
+    result = estimate_fwer(SelectFpr(alpha=0.1), X[:, 3:], y, random_state=0)
+    assert_rate(result.n_selected > 0, 1 - 0.9**2)
+    errors = round(1000 * result.fwer)
+    low, high = stats.beta.ppf(
+        [0.025, 0.975], [errors, errors + 1], [1001 - errors, 1000 - errors]
+    )
+    assert result.confidence_interval == pytest.approx((low, high))
+    assert estimate_fwer(SelectKBest(k=1), X, y, n_shuffles=5).fwer == 1
+
+
+def test_estimate_fwer_exposes_selectfwe():
+    X, y = counts_in_unequal_classes(np.random.default_rng(0))
+    result = estimate_fwer(SelectFwe(), X, y, n_shuffles=100, random_state=0)
+    assert result.confidence_interval.low > 0.2
+
+
+def test_estimate_fwer_is_reproducible_and_leaves_the_selector(tmp_path):
+    X, y = make_data()
+    selector = GNPSelector(0.5, null="permutation", n_permutations=19, memory=tmp_path)
+    data = pd.DataFrame(X), pd.Series(y, dtype="category")
+    first, second = (
+        estimate_fwer(selector, *data, n_shuffles=30, random_state=1, n_jobs=n_jobs)
+        for n_jobs in (None, 2)
+    )
+    assert_array_equal(first.n_selected, second.n_selected)
+    assert 0 < first.fwer < 1
+    assert not hasattr(selector, "scores_")
+    assert not list(tmp_path.iterdir())
+
+
+def test_estimate_fwer_refuses_bad_input():
+    with pytest.raises(ValueError, match="selector must be"):
+        estimate_fwer(object(), *make_data())
+    with pytest.raises(ValueError, match="n_shuffles must be"):
+        estimate_fwer(SelectFwe(), *make_data(), n_shuffles=0)

@@ -1,0 +1,138 @@
+"""Every pair of options either fits or is refused, as `CONFLICTS` says."""
+
+import re
+from itertools import combinations, product
+
+import dask.array as da
+import numpy as np
+import pytest
+from helpers import ROOT
+from scipy import stats
+
+from skgnp import GNPSelector
+from skgnp._nulls import NULLS
+from skgnp._statistics import STATISTICS
+from skgnp._validation import conflicts
+from skgnp._validation.options import conflicts_of
+
+# Every case of every option that a Conflict can name, the default first.
+CASES = {
+    "statistic": tuple(STATISTICS),
+    "null": tuple(NULLS),
+    "alternative": ("two-sided", "greater", "less"),
+    "rho": ("mom", "mle", "features", "a number"),
+    "step_down": ("False", "True"),
+    "k_fwer": ("1", "above 1"),
+    "max_fdp": ("0", "above 0"),
+    "multiclass": ("anova", "one-vs-rest"),
+    "nan_policy": ("raise", "omit"),
+    "X": ("local", "distributed"),
+    "y": (
+        "two classes",
+        "many classes",
+        "continuous",
+        "survival",
+        "two-valued outputs",
+        "numeric outputs",
+    ),
+    "covariates": ("none", "given"),
+    "groups": ("none", "replicates", "repeated measures"),
+}
+CONFLICTS = list(conflicts.CONFLICTS)
+for option, methods in [("null", NULLS), ("statistic", STATISTICS)]:
+    for name in methods:
+        CONFLICTS += conflicts_of(option, name, methods)
+
+
+def standardised(y):
+    return stats.zscore(-np.log(y["time"]) if y.dtype.names else 1.0 * y)
+
+
+VALUES = {
+    "callable": lambda X, y: (
+        np.nansum(standardised(y)[:, None] * X, 0) / np.nanstd(X, 0) / 9
+    ),
+    "a number": 0.2,
+    "False": False,
+    "True": True,
+    "1": 1,
+    "above 1": 2,
+    "0": 0,
+    "above 0": 0.2,
+}
+DEFAULTS = {option: cases[0] for option, cases in CASES.items()}
+
+
+def all_pairs():
+    pairs = [
+        dict(zip(options, cases, strict=True))
+        for options in combinations(CASES, 2)
+        for cases in product(*(CASES[option] for option in options))
+    ]
+    pairs += [
+        pair | {"null": "permutation"} for pair in pairs if "above 0" in pair.values()
+    ]
+    # A conflict of three options is in no pair.
+    pairs += [{o: cases[0] for o, cases in each.when.items()} for each in CONFLICTS]
+    return sorted({tuple((DEFAULTS | pair).values()) for pair in pairs})
+
+
+def make_study(target, design):
+    rng = np.random.default_rng(0)
+    amount = rng.standard_normal(80)
+    X = rng.standard_normal((80, 8)) + np.outer(amount, [2, -2, 0, 0, 0, 0, 0, 0])
+    y = {
+        "two classes": amount > 0,
+        "many classes": np.digitize(amount, [-0.5, 0.5]),
+        "continuous": amount,
+        "survival": np.rec.fromarrays([np.arange(80) % 5 > 0, np.exp(-amount)]),
+        "two-valued outputs": np.c_[amount > 0, X[:, 7] > 0],
+        "numeric outputs": np.c_[amount, X[:, 7] > 0],
+    }[target]
+    if design == "replicates":
+        return X.repeat(2, axis=0), y.repeat(2, axis=0), np.arange(160) // 2
+    return X, y, None if design == "none" else np.arange(80) // 4
+
+
+def fit_case(cases):
+    params = dict(cases)
+    X, y, groups = make_study(params.pop("y"), params.pop("groups"))
+    if params["nan_policy"] == "omit":
+        X[3, 5] = np.nan
+    X = da.from_array(X) if params.pop("X") == "distributed" else X
+    given = params.pop("covariates") == "given"
+    covariates = np.sin(np.arange(len(X))) if given else None
+    params = {name: VALUES.get(case, case) for name, case in params.items()}
+    return GNPSelector(n_permutations=99, random_state=0, **params).fit(
+        X, y, covariates, groups
+    )
+
+
+@pytest.mark.filterwarnings("ignore::skgnp.AssumptionWarning")
+@pytest.mark.parametrize("values", all_pairs(), ids=", ".join)
+def test_pair(values):
+    cases = dict(zip(CASES, values, strict=True))
+    remedies = [re.escape(each.remedy) for each in CONFLICTS if each.applies(cases)]
+    if remedies:
+        with pytest.raises(ValueError, match="|".join(remedies)):
+            fit_case(cases)
+    else:
+        # Feature 0 rises with y, and feature 1 falls.
+        assert fit_case(cases).get_support()[int(cases["alternative"] == "less")]
+
+
+def test_conflicts_name_real_cases():
+    for conflict in CONFLICTS:
+        for option, cases in conflict.when.items():
+            assert set(cases) <= set(CASES[option])
+
+
+def test_manual_lists_the_conflicts():
+    rows = ["| Refused together | Why |", "|---|---|"]
+    for conflict in CONFLICTS:
+        parts = [f"`{o}`: {' or '.join(cases)}" for o, cases in conflict.when.items()]
+        reason = conflict.reason.format(n_classes="three or more")
+        rows.append(f"| {'; '.join(parts)} | {reason} |")
+    table = "\n".join(rows) + "\n\n"
+    page = (ROOT / "docs" / "reference.md").read_text()
+    assert table in page, f"Put this table in docs/reference.md:\n\n{table}"

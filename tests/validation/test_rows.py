@@ -1,0 +1,139 @@
+"""y and covariates in any container, and rows or columns out of order."""
+
+from decimal import Decimal
+
+import h5py
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pytest
+from helpers import assert_same_fit, fit, make_data
+from numpy.testing import assert_array_equal
+
+from skgnp import GNPSelector, InputWarning
+
+
+def frame(X):
+    return pd.DataFrame(X, index=np.arange(len(X))[::-1] + 100).add_prefix("gène ")
+
+
+@pytest.mark.parametrize(
+    "hold",
+    [
+        list,
+        pd.Series,
+        pd.DataFrame,
+        pl.Series,
+        lambda y: y[:, None],
+        lambda y: y.astype(bool),
+        lambda y: y.astype(object),
+        lambda y: np.array(["ALL", "AML"])[y],
+        lambda y: pd.Series(y, dtype="Int64"),
+        lambda y: pd.Series(y.astype(str), dtype="string[pyarrow]"),
+        lambda y: pd.Categorical(y, categories=[7, 1, 0]),
+        lambda y: pl.Series(y.astype(str), dtype=pl.Categorical),
+    ],
+)
+def test_containers_of_y(hold):
+    X, y = make_data()
+    assert_same_fit(fit(X, hold(y)), fit(X, y))
+
+
+def test_ordered_categorical_keeps_its_order():
+    X, y = make_data()
+    levels = pd.Categorical.from_codes(y, ["low", "high"], ordered=True)
+    assert list(fit(X, levels).classes_) == ["low", "high"]
+    for target in ("auto", "continuous"):
+        assert_same_fit(fit(X, levels, target=target), fit(X, y))
+
+
+def test_length_mismatch_spots_a_transposed_x():
+    X, y = make_data()
+    with pytest.raises(ValueError, match=r"pass X\.T"):
+        fit(X.T, y)
+    with pytest.raises(ValueError, match="y has 59 rows. They must"):  # noqa: RUF043
+        fit(X, y[1:])
+
+
+def test_reordered_index_warns():
+    X, y = make_data()
+    table = frame(X)
+    labels = pd.Series(y, index=table.index)
+    GNPSelector().fit(table, labels)
+    GNPSelector().fit(table, pd.Series(y))
+    with pytest.warns(UserWarning, match=r"matched by position.*y\.loc\[X\.index\]"):
+        GNPSelector().fit(table, labels.sort_index())
+
+
+@pytest.mark.parametrize(
+    "hold",
+    [
+        lambda c: pl.Series(np.asarray(c), dtype=pl.Enum(list(c.categories))),
+        pa.array,
+        lambda c: pa.table({"y": pa.array(c)}),
+        lambda c: pd.Series(pd.arrays.ArrowExtensionArray(pa.array(c))),
+    ],
+)
+def test_ordered_labels_of_other_libraries_keep_their_order(hold):
+    X, y = make_data()
+    levels = pd.Categorical.from_codes(y, ["healthy", "disease"], ordered=True)
+    selector = fit(X, hold(levels), alternative="greater")
+    assert list(selector.classes_) == ["healthy", "disease"]
+    assert_same_fit(selector, fit(X, y, alternative="greater"))
+
+
+def test_arrow_dictionary_of_integers_gives_levels():
+    X, y = make_data()
+    batch = pa.array(np.arange(60) % 4).dictionary_encode()
+    for held in (batch, pd.Series(pd.arrays.ArrowExtensionArray(batch))):
+        assert_same_fit(fit(X, y, held), fit(X, y, (np.arange(60) % 4).astype(str)))
+
+
+def test_dict_of_series_is_read_by_position():
+    X, y = make_data()
+    age, dose = pd.Series(np.sin(np.arange(60))), pd.Series(np.cos(np.arange(60)))
+    with pytest.warns(InputWarning, match="matched by position"):
+        selector = fit(X, y, {"age": age[::-1], "dose": dose})
+    assert_same_fit(selector, fit(X, y, np.c_[age[::-1], dose]))
+
+
+def test_other_holders_of_y_and_covariates(tmp_path):
+    X, y = make_data()
+    amounts = [Decimal(i) / 7 if i % 2 else i for i in range(60)]
+    assert_same_fit(fit(X, amounts), fit(X, np.array(amounts, dtype=float)))
+    with h5py.File(tmp_path / "y.h5", "w") as file:
+        file["y"] = np.array(["a", "b"], dtype=object)[y]
+        assert list(fit(X, file["y"]).classes_) == ["a", "b"]
+    with pytest.raises(TypeError, match=r"covariates\.collect\(\)"):
+        fit(X, y, pl.LazyFrame({"age": range(60)}))
+
+
+class Subclass(pl.DataFrame):
+    pass
+
+
+@pytest.mark.parametrize(
+    "hold",
+    [
+        lambda X: pd.DataFrame(X, columns=900.0 + 2 * np.arange(40)),
+        pd.DataFrame,
+        lambda X: pd.DataFrame(
+            X, columns=pd.MultiIndex.from_product([range(8), [*"abcde"]])
+        ),
+        Subclass,
+    ],
+)
+def test_reordered_columns_are_refused_whatever_their_labels(hold):
+    X, y = make_data()
+    table = hold(X)
+    selector = fit(table, y)
+    assert_array_equal(selector.transform(table), X[:, selector.get_support()])
+    with pytest.raises(ValueError, match="same order"):
+        selector.transform(type(table)(table[table.columns[::-1]]))
+
+
+def test_other_numeric_column_labels_warn():
+    X, y = make_data()
+    with pytest.warns(InputWarning, match="columns 1, 2, .* where fit had 0, 1"):
+        fit(pd.DataFrame(X), y).transform(pd.DataFrame(X, columns=range(1, 41)))
