@@ -1,1 +1,13 @@
-"""Checks of whether the error rate can be trusted on the data at hand."""
+"""Checks of whether `alpha` can be trusted on the data at hand.
+
+A check is a function from a `ContrastFit` to a `Violation` or None. Each statistic and
+each null lists the checks that apply to it, and `report` joins what they find into one
+AssumptionWarning. The limits in these files trade missed faults against false alarms;
+examples/benchmarks/error_rates.py measures both.
+
+- `tails`: skew, sparsity and ties, which make a t or F tail too light.
+- `class_spread`, `row_spread`: variances that differ by class, batch or group.
+- `dependence`: features that do not share the correlation rho.
+- `replicates`, `confounding`: rows that are not independent; curved covariates.
+- `welch`, `moderated`, `intervals`: the limits of those methods.
+"""

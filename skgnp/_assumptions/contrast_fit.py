@@ -1,34 +1,39 @@
-"""What the checks of a fit may look at.
+"""What a check may look at, and what it reports.
 
-Only a selected feature can be a false selection, so a sample of those is read. A
-check finds nothing unless it doubts a good share of its sample.
+Only a selected feature can be a false selection, so most checks read a sample of those.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
-from typing import NamedTuple
+from functools import cached_property, wraps
+from typing import Concatenate, NamedTuple, ParamSpec, TypeAlias, TypeVar
 
 import numpy as np
 from scipy import special
 
-from .._blocks import Block, to_dense
+from .._blocks import Block
+from .._containers import Container
 from .._design.design import Design
-from .._design.residuals import target_residuals
+from .._design.incomplete import impute
+from .._design.study import Study
 from .._gnp.max_normal import MaxNormal
-from .._nulls.exchangeable import ExchangeableNull
-from .._screening.selection import Selection
-from .._statistics.feature_tests import FeatureTests
+from .._runner import Runner
 from .._typing import Array
-from .._validation.covariates import follow_the_codes, possible_codes
-from .measures import moments
 
+Result = TypeVar("Result")
+Arguments = ParamSpec("Arguments")
+
+# A sample holds about so many values, which keeps the checks to a few milliseconds.
 _SAMPLE_CELLS = 2**18
-_DOUBTFUL_SHARE = 0.25
-_CONTRASTS_CHECKED = 3
-# Standard errors by which a feature must depart from the model.
-SUGGESTIVE, CLEAR, STRONG, BEYOND_DOUBT = 2.0, 2.5, 3.0, 5.0
-# How many times too heavy a tail must be to count.
+_MOST_SAMPLED = 128
+# A fault counts once this proportion of a sample shows it. A few do so by chance.
+_MANY = 0.25
+# Standard errors by which a measure must depart from the model.
+SUGGESTIVE = 2.0
+CLEAR = 2.5
+STRONG = 3.0
+BEYOND_DOUBT = 5.0
+# How many times too small one feature's p-value must be to count.
 HEAVY_TAIL = 6.0
 
 USE_PERMUTATION = (
@@ -37,140 +42,121 @@ USE_PERMUTATION = (
 
 
 class Violation(NamedTuple):
-    """`cause` follows the names of the `suspects`, or stands alone if they are None."""
+    """`cause` follows the names of the `features`, or stands alone if they are None.
 
-    suspects: Array | None
+    An empty array of features means that nothing was found.
+    """
+
+    features: Array | None
     cause: str
     remedy: str
 
 
-class FeatureSample:
-    """A few features, picked at random but reproducibly, and read at most once."""
-
-    def __init__(
-        self,
-        tests: FeatureTests,
-        design: Design,
-        columns: Array,
-        at_least: int = 4,
-        fill: bool = True,
-    ) -> None:
-        size = int(np.clip(_SAMPLE_CELLS // tests.X.n_samples, at_least, 128))
-        if len(columns) > size:  # even steps could follow a pattern
-            columns = np.sort(
-                np.random.default_rng(0).choice(columns, size, replace=False)
-            )
-        self.columns, self._problem, self._design = columns, tests, design
-        self._fill = fill
-
-    @cached_property
-    def _apply(self) -> Callable[[Callable[[Block], Array]], Array]:
-        tests = self._problem
-        complete = tests.completion(self._design, with_noise=True)
-        return tests.X.gather(
-            complete if self._fill else tests.statistic.values,
-            self.columns,
-            tests.runner,
-        )
-
-    def measure(self, kernel: Callable[..., Array], *args: Array) -> Array:
-        """Return ``kernel(values, design, *args)``."""
-        design = self._design
-        return self._apply(lambda block: kernel(block, design, *args))
-
-    def if_many(self, doubtful: Array) -> Array:
-        return self.columns[doubtful & (doubtful.mean() >= _DOUBTFUL_SHARE)]
-
-
 @dataclass(frozen=True)
 class ContrastFit:
-    """A fit, as seen from one of its contrasts."""
+    """The data and the result of a fit, for one of its contrasts."""
 
-    selection: Selection
-    tests: FeatureTests
+    X: Container
+    runner: Runner
+    study: Study
+    full_design: Design  # with all contrasts
     contrast: int
-
-    @classmethod
-    def gather(cls, selection: Selection, tests: FeatureTests) -> list["ContrastFit"]:
-        """Take the contrasts that select something, the most lopsided first."""
-        design, selects = tests.statistic.design, selection.passing.any(axis=0)
-        order = np.flatnonzero(selects)
-        if len(order) > 1:
-            order = order[np.argsort(-moments(design.basis[order])[1], kind="stable")]
-        chosen = order[:_CONTRASTS_CHECKED].tolist() or [0]
-        return [cls(selection, tests, contrast) for contrast in chosen]
+    values: Callable[[Block], Block]  # what the statistic tests, from a block of X
+    has_missing: bool
+    zscores: Array  # (features,)
+    scores: Array  # (features,)
+    tested: Array  # positions of features
+    selected: Array  # positions of features
+    n_tests: int  # over all contrasts
+    two_sided: bool
+    alpha: float
+    k_fwer: int
 
     @cached_property
     def design(self) -> Design:
-        return self.tests.statistic.design.only(self.contrast)
+        return self.full_design.only(self.contrast)
 
     @cached_property
     def classes(self) -> Array | None:
-        return self.tests.statistic.study.target.class_codes(self.contrast)
-
-    @property
-    def assumes_normal(self) -> bool:
-        return isinstance(self.selection.screening.null, ExchangeableNull)
-
-    @property
-    def scores(self) -> Array:
-        return self.selection.screening.scores[:, self.contrast]
+        """Each row's class, if the contrast compares classes."""
+        return self.study.target.class_codes(self.contrast)
 
     @cached_property
-    def selected(self) -> Array:
-        return np.flatnonzero(self.selection.passing[:, self.contrast])
+    def selected_sample(self) -> "FeatureSample":
+        return FeatureSample(self, self.selected)
 
     @cached_property
-    def tested(self) -> Array:
-        return np.flatnonzero(self.selection.screening.tested[:, self.contrast])
+    def incomplete_sample(self) -> "FeatureSample":
+        """The same features as `selected_sample`, with their NaN left in."""
+        return FeatureSample(self, self.selected, imputes=False)
 
     @cached_property
-    def of_selected(self) -> FeatureSample:
-        return FeatureSample(self.tests, self.design, self.selected)
-
-    @cached_property
-    def with_gaps(self) -> FeatureSample:
-        """The selected again, with their missing values left open."""
-        return FeatureSample(self.tests, self.design, self.selected, fill=False)
-
-    @cached_property
-    def of_tested(self) -> FeatureSample:
-        return FeatureSample(self.tests, self.design, self.tested)
+    def tested_sample(self) -> "FeatureSample":
+        return FeatureSample(self, self.tested)
 
     @cached_property
     def threshold(self) -> float:
         """The critical value that independent normal scores would have."""
-        screening, k = self.selection.screening, self.tests.statistic.options.k_fwer
-        law = MaxNormal(screening.n_tests, 0, two_sided=screening.two_sided, k=k)
-        return max(law.isf(self.selection.alpha), 0.0)
+        largest = MaxNormal(self.n_tests, 0, two_sided=self.two_sided, k=self.k_fwer)
+        return max(largest.isf(self.alpha), 0.0)
 
     @property
     def threshold_pvalue(self) -> float:
+        """The two-sided t or the F p-value at `threshold`."""
         return (1 + self.design.signed) * special.ndtr(-self.threshold)
 
-    def could_be_chance(self, pvalues: Array) -> Array:
-        """Mark failing p-values that chance gives to a fair part of the selection."""
-        expected = pvalues * len(self.tested)
-        return (pvalues > 2 * self.threshold_pvalue) & (
-            expected > 0.2 * len(self.selected)
-        )
+
+Check: TypeAlias = Callable[[ContrastFit], Violation | None]
+
+
+def if_any_selected(
+    check: Callable[Concatenate[ContrastFit, Arguments], Violation | None],
+) -> Callable[Concatenate[ContrastFit, Arguments], Violation | None]:
+    """Skip a check when the selection is empty, and so holds no error."""
+
+    @wraps(check)
+    def guarded(
+        fit: ContrastFit, /, *args: Arguments.args, **kwargs: Arguments.kwargs
+    ) -> Violation | None:
+        return check(fit, *args, **kwargs) if len(fit.selected) else None
+
+    return guarded
+
+
+class FeatureSample:
+    """A few of the `columns`, picked at random but reproducibly, and read only once."""
+
+    def __init__(
+        self, fit: ContrastFit, columns: Array, at_least: int = 4, imputes: bool = True
+    ) -> None:
+        size = int(np.clip(_SAMPLE_CELLS // fit.X.n_samples, at_least, _MOST_SAMPLED))
+        if len(columns) > size:  # even steps could follow a pattern
+            rng = np.random.default_rng(0)
+            columns = np.sort(rng.choice(columns, size, replace=False))
+        self.columns = columns
+        # Not the fit itself, which holds this sample: a cycle would keep X alive.
+        self._X = fit.X
+        self._runner = fit.runner
+        self._design = fit.design
+        self._values = fit.values
+        self._imputes = imputes and fit.has_missing
+
+    def measure(self, measure: Callable[..., Result], *args: Array) -> Result:
+        """Return ``measure(block, design, *args)``, computed where the block is."""
+        design = self._design  # a task that held `self` would carry X to a cluster
+        return self._run(lambda block: measure(block, design, *args))
+
+    def if_many(self, has_fault: Array) -> Array:
+        """Return the columns that have a fault, or none unless many of them do."""
+        return self.columns[has_fault & (has_fault.mean() >= _MANY)]
 
     @cached_property
-    def coded_numbers(self) -> list[int]:
-        """The places of the numeric covariates that act like codes of batches."""
-        numbers = self.tests.statistic.study.covariates.numbers
-        return [
-            place
-            for place, codes in enumerate(map(possible_codes, numbers))
-            if codes is not None
-            and any(
-                len(sample.if_many(sample.measure(_follow, codes)))
-                for sample in (self.of_tested, self.of_selected)
-                if len(sample.columns)
-            )
-        ]
+    def _run(self) -> Callable[[Callable[[Block], Result]], Result]:
+        values = self._values
+        design = self._design
 
+        def imputed(block: Block) -> Block:
+            return impute(values(block), design, with_noise=True)
 
-def _follow(block: Block, design: Design, codes: Array) -> Array:
-    residuals = target_residuals(to_dense(block), design)
-    return follow_the_codes(residuals, codes, design.residual_df)
+        prepare = imputed if self._imputes else values
+        return self._X.gather(prepare, self.columns, self._runner)

@@ -2,64 +2,76 @@
 
 import numpy as np
 
-from .._design.residual_correlation import residual_sum, weighted_sum
+from .._blocks import Block
+from .._design.design import Design
+from .._design.residual_correlation import sum_residuals
+from .._gnp.distribution import MaxDistribution
 from .._gnp.max_normal import MaxNormal
-from .._nulls.exchangeable import ExchangeableNull
 from .._typing import Array
-from .contrast_fit import CLEAR, USE_PERMUTATION, ContrastFit, FeatureSample, Violation
-from .measures import factor_loadings
+from .contrast_fit import (
+    CLEAR,
+    USE_PERMUTATION,
+    ContrastFit,
+    FeatureSample,
+    Violation,
+    if_any_selected,
+)
+from .residuals import at_unit_norm, unit_parts
 
 # Below this many degrees of freedom, converted t are far from jointly normal.
 _FEW_DF = 17
+# A feature that would pass at so many times alpha without rho does little harm.
+_HARMLESS_ALPHAS = 1.5
+# Keeps Fisher's transform finite.
+_HIGHEST_LOADING = 0.999
 
 
-def apart_from_the_rest(fit: ContrastFit) -> Violation | None:
+@if_any_selected
+def independent_features(fit: ContrastFit, null: MaxDistribution) -> Violation | None:
     """Find features that do not follow the common factor that rho stands for."""
-    owed, rho = _owed_to_rho(fit, alphas=1.5)
-    if not len(owed):
+    features = _selected_through_rho(fit, null, _HARMLESS_ALPHAS * fit.alpha)
+    if not len(features):
         return None
-    tests, design = fit.tests, fit.design
-    sums = FeatureSample(tests, design, fit.tested, at_least=16).measure(weighted_sum)
-    factor, count = residual_sum(sums, design)
-    sample = FeatureSample(tests, design, owed, at_least=8)
-    loadings = sample.measure(factor_loadings, factor)
-    expected = rho / np.sqrt(rho + (1 - rho) / max(count, 1))
+    # The mean of many features' residuals stands in for the common factor.
+    factor = FeatureSample(fit, fit.tested, at_least=16).measure(sum_residuals)
+    sample = FeatureSample(fit, features, at_least=8)
+    loadings = sample.measure(_correlations, factor.total)
+
+    rho = null.rho
+    expected = rho / np.sqrt(rho + (1 - rho) / max(factor.count, 1))
     # On Fisher's scale a correlation's standard error depends on the rows alone.
-    error = 1 / np.sqrt(max(design.residual_df - 2, 1))
-    plausible = np.tanh(np.arctanh(min(expected, 0.999)) - CLEAR * error)
+    error = 1 / np.sqrt(max(fit.design.residual_df - 2, 1))
+    lowest = np.tanh(np.arctanh(min(expected, _HIGHEST_LOADING)) - CLEAR * error)
     return Violation(
-        sample.if_many(loadings < min(expected / 2, plausible)),
+        sample.if_many(loadings < min(expected / 2, lowest)),
         f"pass only because rho={rho:.2f} lowered the threshold, yet they barely "
         "correlate with the other features.",
         USE_PERMUTATION,
     )
 
 
-def too_few_rows(fit: ContrastFit) -> Violation | None:
+@if_any_selected
+def too_few_rows(fit: ContrastFit, null: MaxDistribution) -> Violation | None:
     df = fit.design.residual_df
     if df >= _FEW_DF:
         return None
-    owed, rho = _owed_to_rho(fit, alphas=1)
     return Violation(
-        owed,
-        f"pass only because rho={rho:.2f} lowered the threshold, and it lowers it too "
-        f"far with so few rows ({df} degrees of freedom).",
+        _selected_through_rho(fit, null, fit.alpha),
+        f"pass only because rho={null.rho:.2f} lowered the threshold, and it lowers it "
+        f"too far with so few rows ({df} degrees of freedom).",
         USE_PERMUTATION,
     )
 
 
-def _owed_to_rho(fit: ContrastFit, alphas: float) -> tuple[Array, float]:
-    """Return the features that with rho = 0 would need so many alphas, and rho."""
-    selection, screening = fit.selection, fit.selection.screening
-    if not isinstance(screening.null, ExchangeableNull):
-        return fit.selected[:0], 0.0
-    test = screening.null
-    law = test.last_distribution(
-        screening.zscores[screening.tested], selection.passing[screening.tested]
-    )
-    if not law.rho:
-        return fit.selected[:0], 0.0
-    needed = MaxNormal(law.n, 0, two_sided=law.two_sided, k=test.k).isf(
-        min(alphas * selection.alpha, 1)
-    )
-    return fit.selected[fit.scores[fit.selected] < needed], law.rho
+def _selected_through_rho(
+    fit: ContrastFit, null: MaxDistribution, level: float
+) -> Array:
+    """Return the selected features that would fail at `level` if rho were 0."""
+    if not null.rho:
+        return fit.selected[:0]
+    independent = MaxNormal(null.n, 0, two_sided=null.two_sided, k=fit.k_fwer)
+    return fit.selected[fit.scores[fit.selected] < independent.isf(min(level, 1))]
+
+
+def _correlations(block: Block, design: Design, factor: Array) -> Array:
+    return unit_parts(block, design).residuals @ at_unit_norm(factor[None])[0]

@@ -4,35 +4,40 @@ from functools import partial
 
 import numpy as np
 
+from .._design.design import Design
 from .._design.levels import Levels
 from .._design.nuisance import Nuisance, orthonormal_rows
 from .._typing import Array
-from .contrast_fit import ContrastFit, Violation
+from .contrast_fit import ContrastFit, Violation, if_any_selected
 
-_ROWS_SEEN = 480
-# Spectra taken in sequence reach 0.7 by drift alone.
+# The first rows will do. This many divide into sets of 2, 3 or 4 replicates.
+_ROWS_READ = 480
+_REPLICATE_COUNTS = (2, 3, 4)
+# The correlation of neighbours that counts. Spectra in sequence reach 0.7 by drift.
 _ALIKE = 0.75
 # Fewer pairs of rows than this correlate that strongly by chance.
 _FEWEST_PAIRS = 12
+# A feature whose residuals lie in effect in fewer rows than this says nothing.
+_FEWEST_EFFECTIVE_ROWS = 4
+# Smaller residuals, of values scaled to at most 1, are rounding error.
+_ROUNDING = 1e-12
 
 
-def forgotten(fit: ContrastFit) -> Violation | None:
-    tests, design = fit.tests, fit.tests.statistic.design
-    if tests.statistic.study.groups.case != "none":
+@if_any_selected
+def alike_neighbours(fit: ContrastFit) -> Violation | None:
+    if fit.study.groups.case != "none":
         return None
-    # The first rows will do, and with the whole model fitted to them alone.
-    n, levels = min(design.n_samples, _ROWS_SEEN), design.nuisance.levels
-    rows = np.vstack([design.nuisance.rows, design.basis])[:, :n]
-    if levels:
-        levels = Levels(np.unique(levels.codes[:n], return_inverse=True)[1])
-        levels.centre(rows)
-    model = Nuisance(orthonormal_rows(rows), levels)
+    n = min(fit.full_design.n_samples, _ROWS_READ)
+    model = _model_of_first_rows(fit.full_design, n)
     if n - model.rank < max(_FEWEST_PAIRS, n / 2):
-        return None
-    sample, task = fit.of_selected, partial(_neighbour_correlation, model=model)
-    alike = tests.X.collect_rows(task, np.arange(n), sample.columns, tests.runner)
+        return None  # so tight a fit makes the residuals correlate
+    sample = fit.selected_sample
+    correlate = partial(_neighbour_correlation, model=model)
+    correlations = fit.X.collect_rows(
+        correlate, np.arange(n), sample.columns, fit.runner
+    )
     return Violation(
-        sample.if_many(alike > _ALIKE),
+        sample.if_many(correlations > _ALIKE),
         "are alike in neighbouring rows, as replicates or repeated measures are, so "
         "the rows count for less than the test takes them to.",
         "Pass the subject of each row as fit(X, y, groups=...), or its batch as a "
@@ -40,31 +45,43 @@ def forgotten(fit: ContrastFit) -> Violation | None:
     )
 
 
+def _model_of_first_rows(design: Design, n: int) -> Nuisance:
+    """Return what removes the nuisance and all contrasts from the first n rows."""
+    rows = np.vstack([design.nuisance.rows, design.basis])[:, :n]
+    levels = design.nuisance.levels
+    if levels:
+        _, codes = np.unique(levels.codes[:n], return_inverse=True)
+        levels = Levels(codes)
+        levels.centre(rows)
+    return Nuisance(orthonormal_rows(rows), levels)
+
+
 def _neighbour_correlation(block: Array, model: Nuisance) -> Array:
-    """Correlate each residual with the next, in all rows or within runs of 2 to 4."""
+    """Correlate each residual with the next, over all rows or within sets of a few."""
+    products = _neighbour_products(block, model)
+    highest = products.mean(axis=1)
+    for count in _REPLICATE_COUNTS:
+        is_within = np.arange(1, block.shape[1]) % count > 0
+        if is_within.sum() >= _FEWEST_PAIRS:
+            # Unlike a drift, replicates are not alike from one set to the next.
+            across = np.maximum(products[:, ~is_within].mean(axis=1), 0)
+            highest = np.fmax(highest, products[:, is_within].mean(axis=1) - across)
+    return highest
+
+
+def _neighbour_products(block: Array, model: Nuisance) -> Array:
+    """Return (features, samples - 1) products of standardised residuals."""
     present = ~np.isnan(block)
     with np.errstate(all="ignore"):
         x = block / np.fmax.reduce(np.abs(block), axis=1)[:, None]
-        x = np.where(
-            present, x - (np.nansum(x, axis=1) / present.sum(axis=1))[:, None], 0
-        )
-        residuals = model.removed(x)
-        residuals[np.abs(residuals) < 1e-12] = 0
-        # The constant residuals of a sparse feature's zeros are no likeness.
-        products = (
-            residuals[:, 1:]
-            * residuals[:, :-1]
-            * np.logical_or(block[:, 1:], block[:, :-1])
-        )
+        means = np.nansum(x, axis=1) / present.sum(axis=1)
+        residuals = model.removed(np.where(present, x - means[:, None], 0))
+        residuals[np.abs(residuals) < _ROUNDING] = 0
         squares = np.square(residuals)
-        products /= squares.mean(axis=1)[:, None]
+        products = residuals[:, 1:] * residuals[:, :-1] / squares.mean(axis=1)[:, None]
+        # The equal residuals of a sparse feature's zeros are no likeness.
+        products *= np.logical_or(block[:, 1:], block[:, :-1])
         # Nor are a few large residuals that happen to lie together.
-        products[squares.sum(axis=1) ** 2 < 4 * np.square(squares).sum(axis=1)] = 0
-    best, steps = products.mean(axis=1), np.arange(1, block.shape[1])
-    for run in (2, 3, 4):
-        inside = steps % run > 0
-        if inside.sum() >= _FEWEST_PAIRS:
-            # Unlike a drift, replicates are not alike from one run to the next.
-            across = np.maximum(products[:, ~inside].mean(axis=1), 0)
-            best = np.fmax(best, products[:, inside].mean(axis=1) - across)
-    return best
+        effective_rows = squares.sum(axis=1) ** 2 / np.square(squares).sum(axis=1)
+        products[effective_rows < _FEWEST_EFFECTIVE_ROWS] = 0
+    return products

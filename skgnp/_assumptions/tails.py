@@ -1,8 +1,13 @@
-"""Features whose statistic has far too heavy a tail."""
+"""Features whose statistic has a far heavier tail than a t or F distribution."""
+
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
+from .._blocks import Block
+from .._design.design import Design
+from .._design.incomplete import IncompleteBlock, full_model
 from .._typing import Array
 from .contrast_fit import (
     BEYOND_DOUBT,
@@ -12,68 +17,90 @@ from .contrast_fit import (
     USE_PERMUTATION,
     ContrastFit,
     Violation,
+    if_any_selected,
 )
-from .measures import higher_moments, moments
+from .residuals import Shape, decompose, is_skewed, shape_of, standard_errors_of_shape
 
 # With this many numeric covariates per row, permuted residuals are too nearly normal.
 _MANY_COVARIATES = 0.03
+# With fewer degrees of freedom, rounded or discrete values fit exactly by chance.
+_FEW_DF = 10
+# With many rows a harmless kurtosis is clear too, so it must also be this large.
+_LARGE_KURTOSIS = 1.0
 
 
-def skewed(fit: ContrastFit) -> Violation | None:
-    n_numbers = len(fit.tests.statistic.study.covariates.numbers)
-    if n_numbers > max(_MANY_COVARIATES * fit.design.n_samples, 1):
-        return Violation(
-            np.union1d(_heavy_tailed(fit), _skewed_like_y(fit)),
-            f"are skewed or heavy-tailed, as y is. Beside {n_numbers} numeric "
-            "covariates neither null allows for that.",
-            "Use statistic='rank', or transform the features and y, as with a log.",
-        )
-    if fit.assumes_normal:
-        return Violation(
-            _heavy_tailed(fit),
-            "are skewed, sparse or heavy-tailed, and y has small classes or extreme "
-            "values, so their p-values are too small.",
-            USE_PERMUTATION,
-        )
-    return None
+class _Shapes(NamedTuple):
+    feature: Shape
+    fitted: Shape  # that of the target, with the sign of the effect
+    residuals: Shape
 
 
-def _skewed_like_y(fit: ContrastFit) -> Array:
+@if_any_selected
+def heavy_tails(fit: ContrastFit) -> Violation | None:
+    if _has_many_covariates(fit):
+        return None  # permutation is no remedy there; see skew_beside_covariates
+    return Violation(
+        _heavy_tailed_features(fit),
+        "are skewed, sparse or heavy-tailed, and y has small classes or extreme "
+        "values, so their p-values are too small.",
+        USE_PERMUTATION,
+    )
+
+
+@if_any_selected
+def skew_beside_covariates(fit: ContrastFit) -> Violation | None:
+    if not _has_many_covariates(fit):
+        return None
+    return Violation(
+        fit.selected if _all_is_skewed(fit) else _heavy_tailed_features(fit),
+        "are skewed or heavy-tailed, as y is. Beside "
+        f"{len(fit.study.covariates.numbers)} numeric covariates neither null allows "
+        "for that.",
+        "Use statistic='rank', or transform the features and y, as with a log.",
+    )
+
+
+@if_any_selected
+def exact_fits(fit: ContrastFit) -> Violation | None:
+    """A few rounded or discrete values often fit y exactly; normal ones never do."""
+    if not fit.has_missing and fit.design.residual_df >= _FEW_DF:
+        return None
+    sample = fit.incomplete_sample
+    return Violation(
+        sample.columns[sample.measure(_fit_exactly_on_few_rows)],
+        "have only a few rows and fit y exactly, which tied values do by chance.",
+        USE_PERMUTATION,
+    )
+
+
+def _has_many_covariates(fit: ContrastFit) -> bool:
+    n_numbers = len(fit.study.covariates.numbers)
+    return n_numbers > max(_MANY_COVARIATES * fit.design.n_samples, 1)
+
+
+def _all_is_skewed(fit: ContrastFit) -> bool:
+    """Tell whether neither the target nor the typical feature looks normal."""
     n = fit.design.n_samples
-    of_target = _departs(*moments(fit.design.basis), n, SUGGESTIVE).any()
-    return fit.selected if of_target and _mostly_skewed(fit) else fit.selected[:0]
+    if not _is_not_normal(shape_of(fit.design.basis), n, SUGGESTIVE).any():
+        return False
+    residuals = fit.tested_sample.measure(_shapes).residuals
+    return len(fit.tested_sample.if_many(_is_not_normal(residuals, n, CLEAR))) > 0
 
 
-def _mostly_skewed(fit: ContrastFit) -> bool:
-    sample = fit.of_tested
-    skewness, kurtosis = sample.measure(higher_moments)[2]
-    return (
-        len(sample.if_many(_departs(skewness, kurtosis, fit.design.n_samples, CLEAR)))
-        > 0
-    )
+def _is_not_normal(shape: Shape, n: int, n_errors: float) -> Array:
+    # A sample kurtosis is far from normally distributed, so it needs twice the errors.
+    limit = max(2 * n_errors * standard_errors_of_shape(n).kurtosis, _LARGE_KURTOSIS)
+    return is_skewed(shape.skewness, n, n_errors) | (shape.kurtosis > limit)
 
 
-def _departs(skewness: Array, kurtosis: Array, n: int, errors: float) -> Array:
-    """Tell whether the moments are both large, and clearly not a normal distribution's."""
-    return clearly_skewed(skewness, n, errors) | (
-        kurtosis > max(2 * errors * np.sqrt(24 / n), 1)
-    )
-
-
-def clearly_skewed(skewness: Array, n: int, errors: float) -> Array:
-    return np.abs(skewness) > max(errors * np.sqrt(6 / n), 0.5)
-
-
-def _heavy_tailed(fit: ContrastFit) -> Array:
-    design, threshold, n = (
-        fit.design,
-        fit.threshold,
-        fit.design.n_samples,
-    )
-    # The threshold on z, as standard deviations of the permuted correlation.
-    pvalue = min(special.ndtr(-threshold) * (1 + design.signed), 1)
-    share = special.betainccinv(len(design.basis) / 2, design.residual_df / 2, pvalue)
-    c = np.sqrt(share * (n - 1))
+def _heavy_tailed_features(fit: ContrastFit) -> Array:
+    """Judge the tail of each permuted correlation by its third and fourth cumulants."""
+    design = fit.design
+    n = design.n_samples
+    # The threshold, in standard deviations of the permuted correlation.
+    pvalue = min(fit.threshold_pvalue, 1)
+    r2 = special.betainccinv(len(design.basis) / 2, design.residual_df / 2, pvalue)
+    c = np.sqrt(r2 * (n - 1))
 
     def is_heavy(skewness: Array, kurtosis: Array) -> Array:
         # Cramer's series gives the log of how many times too heavy the tail at c is.
@@ -82,18 +109,32 @@ def _heavy_tailed(fit: ContrastFit) -> Array:
 
     # No feature is more skewed than a single spike, which takes on the shape of y.
     if design.signed:
-        of_target = moments(design.basis)
-        if not is_heavy(np.abs(of_target[0]), of_target[1]).any():
+        target = shape_of(design.basis)
+        if not is_heavy(np.abs(target.skewness), target.kurtosis).any():
             return fit.selected[:0]
 
-    sample = fit.of_selected
-    of_feature, of_fit, of_residual = sample.measure(higher_moments)
-    heavy = is_heavy(*(of_feature * of_fit / [[np.sqrt(n)], [n]]))
-
+    sample = fit.selected_sample
+    feature, fitted, residuals = sample.measure(_shapes)
+    has_heavy_tail = is_heavy(
+        feature.skewness * fitted.skewness / np.sqrt(n),
+        feature.kurtosis * fitted.kurtosis / n,
+    )
     # A real effect skews a feature too, but with normal residuals the test is exact.
-    # The further a score lies past the threshold, the clearer the evidence must be.
-    past = np.maximum(fit.scores[sample.columns] - threshold, 0)
-    needed = np.minimum(SUGGESTIVE + past, BEYOND_DOUBT)
-    normal = np.sign(of_feature[0]) * of_residual[0] < needed * np.sqrt(6 / n)
-    normal &= of_residual[1] < 2 * BEYOND_DOUBT * np.sqrt(24 / n)
-    return sample.if_many(heavy & ~normal)
+    # The further a score lies past the threshold, the clearer their skew must be.
+    past_threshold = np.maximum(fit.scores[sample.columns] - fit.threshold, 0)
+    n_errors = np.minimum(SUGGESTIVE + past_threshold, BEYOND_DOUBT)
+    errors = standard_errors_of_shape(n)
+    skewness_along = np.sign(feature.skewness) * residuals.skewness
+    looks_normal = skewness_along < n_errors * errors.skewness
+    looks_normal &= residuals.kurtosis < 2 * BEYOND_DOUBT * errors.kurtosis
+    return sample.if_many(has_heavy_tail & ~looks_normal)
+
+
+def _shapes(block: Block, design: Design) -> _Shapes:
+    fitted, residuals = decompose(block, design)
+    return _Shapes(shape_of(fitted + residuals), shape_of(fitted), shape_of(residuals))
+
+
+def _fit_exactly_on_few_rows(block: Array, design: Design) -> Array:
+    residuals = IncompleteBlock(block, full_model(design))
+    return (residuals.norm == 0) & (residuals.df < _FEW_DF)

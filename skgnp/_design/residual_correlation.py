@@ -1,4 +1,9 @@
-"""The correlation of the features' residuals, from their sum."""
+"""The mean correlation of the features' residuals, in one pass and without a matrix.
+
+For m unit vectors, the squared norm of their sum is m plus all m (m - 1) correlations.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -7,32 +12,34 @@ from .._typing import Array
 from .design import Design
 from .residuals import standardise
 
-# A feature that the target explains this well has no residual to correlate.
-_EXPLAINED = 1e-9
+# With 1 - R**2 below this, a feature's residual is rounding error.
+_NO_RESIDUAL = 1e-9
 
 
-def mean_correlation(sums: Array, design: Design) -> float:
-    """Return the residuals' mean pairwise correlation, as it carries over to z."""
-    total, count = residual_sum(sums, design)
-    if count < 2:
-        return 0.0
-    # The squared length of a sum of unit vectors is the sum of all correlations.
-    mean = float(np.clip((total @ total - count) / (count * (count - 1)), 0, 1))
-    # F is quadratic in the feature, so its z correlate like the square.
-    return mean if design.signed else mean**2
+@dataclass(frozen=True)
+class ResidualSum:
+    """The sum of `count` features' residuals, each at norm 1."""
+
+    total: Array  # (samples,)
+    count: int
+
+    def __add__(self, other: "ResidualSum") -> "ResidualSum":
+        return ResidualSum(self.total + other.total, self.count + other.count)
+
+    @property
+    def mean_correlation(self) -> float:
+        if self.count < 2:
+            return 0.0
+        n_pairs = self.count * (self.count - 1)
+        return float((self.total @ self.total - self.count) / n_pairs)
 
 
-def residual_sum(sums: Array, design: Design) -> tuple[Array, int]:
-    """Return the sum and number of unit-length residuals, from `weighted_sum`."""
-    total = design.nuisance.removed(sums[None, :-1])[0]
-    total -= (design.basis @ total) @ design.basis
-    return total, int(sums[-1])
-
-
-def weighted_sum(block: Block, design: Design) -> Array:
-    """Sum features scaled by their residual lengths; the last entry counts them."""
+def sum_residuals(block: Block, design: Design) -> ResidualSum:
+    """Add the features up first and project once, so a sparse block stays sparse."""
     unit, _ = standardise(block, design.nuisance)
-    unexplained = 1 - np.square(unit @ design.basis.T).sum(axis=1)
-    usable = unexplained > _EXPLAINED
-    weights = 1 / np.sqrt(np.where(usable, unexplained, np.inf))
-    return np.append(unit.T @ weights, usable.sum())
+    one_minus_r2 = 1 - np.square(unit @ design.basis.T).sum(axis=1)
+    has_residual = one_minus_r2 > _NO_RESIDUAL
+    weights = 1 / np.sqrt(np.where(has_residual, one_minus_r2, np.inf))
+    total = design.nuisance.removed((unit.T @ weights)[None])[0]
+    total -= (design.basis @ total) @ design.basis
+    return ResidualSum(total, int(has_residual.sum()))

@@ -1,0 +1,89 @@
+"""Where Welch's t fails: on a tiny class, and on skewed data."""
+
+import numpy as np
+
+from .._blocks import Block
+from .._design.design import Design
+from .._design.levels import Levels
+from .._typing import Array
+from .contrast_fit import (
+    CLEAR,
+    USE_PERMUTATION,
+    ContrastFit,
+    Violation,
+    if_any_selected,
+)
+from .residuals import (
+    NEGLIGIBLE,
+    decompose,
+    is_skewed,
+    shape_of,
+    squared_residuals_by_row,
+)
+
+# Satterthwaite's approximation fails in the far tail of a smaller class than this.
+_TINY_CLASS = 10
+# The ratio of the classes' variances from which their skews no longer cancel.
+_UNEQUAL_VARIANCES = 2.5
+# The classes' skews also cancel if each holds half of the rows, give or take this.
+_NEARLY_HALF = 0.1
+
+
+def tiny_class(fit: ContrastFit, smallest: int) -> Violation | None:
+    if smallest >= _TINY_CLASS:
+        return None
+    return Violation(
+        None,
+        f"A class has only {smallest} rows, too few for Welch's t to hold in the far "
+        "tail.",
+        "Add rows, or if the spreads are alike use statistic='linear' with "
+        "null='permutation'.",
+    )
+
+
+@if_any_selected
+def skew_with_unequal_variances(fit: ContrastFit) -> Violation | None:
+    classes = fit.classes
+    if classes is None:
+        return None
+    sample = fit.tested_sample
+    squares = sample.measure(squared_residuals_by_row)
+    variances = np.bincount(classes, squares) / (np.bincount(classes) - 1)
+    if variances.max() < _UNEQUAL_VARIANCES * variances.min():
+        return None
+    skewness = sample.measure(_skewness_within, classes)
+    if not len(sample.if_many(is_skewed(skewness, len(classes), CLEAR))):
+        return None
+    return Violation(
+        fit.selected,
+        "come from data that are skewed and also differ in spread between the classes. "
+        "Welch's t allows for either, but not for both.",
+        "Transform the features, as with a log.",
+    )
+
+
+@if_any_selected
+def skew_with_unequal_classes(fit: ContrastFit) -> Violation | None:
+    """A small class that misses a long tail has too low a mean and variance."""
+    classes = fit.classes
+    if classes is None or 0.5 - _NEARLY_HALF < classes.mean() < 0.5 + _NEARLY_HALF:
+        return None
+    sample = fit.selected_sample
+    skewness = sample.measure(_skewness_within, classes)
+    towards_larger_class = fit.zscores[sample.columns] * (classes.mean() - 0.5)
+    misses_tail = skewness * towards_larger_class > 0
+    return Violation(
+        sample.if_many(misses_tail & is_skewed(skewness, len(classes), CLEAR)),
+        "are skewed or sparse, and the classes are unequal, so Welch's p-values are "
+        "too small.",
+        USE_PERMUTATION,
+    )
+
+
+def _skewness_within(block: Block, design: Design, classes: Array) -> Array:
+    """Return the residuals' skewness once each class has the same spread."""
+    levels = Levels(classes)
+    residuals = decompose(block, design).residuals
+    variances = levels.sums(residuals**2) / levels.counts
+    sd = np.sqrt(np.where(variances > NEGLIGIBLE, variances, np.inf))
+    return shape_of(residuals / sd[:, classes]).skewness
