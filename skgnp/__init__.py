@@ -1,4 +1,24 @@
-"""Feature screening with family-wise error control, for scikit-learn."""
+"""Feature screening with family-wise error control, for scikit-learn.
+
+`GNPSelector` keeps the features of X that are related to y, so that the chance of
+keeping even one unrelated feature is at most ``alpha``. `gnp_test` does the same for a
+vector of z from elsewhere.
+
+The method is that of Hiltunen and Rho, "Improving the Power of Bonferroni Adjustments
+under Joint Normality and Exchangeability", Section 2. It has three steps:
+
+1. Each feature gets a z, which is standard normal if the feature is unrelated to y:
+   ``z_of_t_test`` in ``_statistics/zscores.py``.
+2. The common correlation of the z is estimated as rho = max(0, 1 - var(z)), the paper's
+   equation (MOM): ``method_of_moments`` in ``_gnp/rho.py``.
+3. A feature is kept if its ``abs(z)`` reaches the critical value c, for which
+   P(largest of n such ``abs(z)`` > c) = alpha: ``GNPProcedure.critical_value`` in
+   ``_gnp/procedure.py``. That probability is the integral (GNP*), and
+   ``_gnp/__init__.py`` leads to it.
+
+``screen`` in ``_screening/flow.py`` runs these steps. ``docs/contributing.md``
+describes the other folders, and how to add a statistic, a null or a container.
+"""
 
 from . import _old_paths, simulation
 from ._display.display import SelectionDisplay

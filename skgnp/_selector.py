@@ -1,7 +1,6 @@
 """The scikit-learn selector. Old pickles name this module, so it stays here."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from os import PathLike
 from typing import Any, Self
 
@@ -14,18 +13,16 @@ from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from ._assumptions.contrast_fit import ContrastFit
-from ._assumptions.report import warn_if_doubtful
 from ._containers import open_container, transform
 from ._containers.base import Container
 from ._messages import first_few
 from ._nulls import NULLS
 from ._runner import Runner
 from ._screening.cache import cached_screen
-from ._screening.flow import set_up
+from ._screening.checks import run_checks
+from ._screening.flow import set_up, with_names
 from ._screening.formats import FORMAT, migrate
 from ._screening.intervals import interval_table
-from ._screening.misreadings import warn_if_misread
 from ._screening.result import Screening
 from ._screening.selection import Selection
 from ._screening.tables import contrast_table, feature_table
@@ -39,8 +36,8 @@ from ._validation.parameters import check_count
 class GNPSelector(SelectorMixin, BaseEstimator):
     """Keep features related to y, with at most chance `alpha` of keeping any other.
 
-    Each feature gets a standardised z, which is held against the null distribution of the
-    largest z. By default that distribution is the one for exchangeable normals, with their
+    Each feature gets a standardised z, which is held against the null distribution
+    of the largest z. By default that is the one for exchangeable normals, with their
     correlation estimated by the method of moments (Hiltunen and Rho).
 
     Parameters
@@ -68,22 +65,22 @@ class GNPSelector(SelectorMixin, BaseEstimator):
         ``"omit"`` tests each feature on the rows where it is not NaN, and lets
         `transform` pass NaN on.
     null : {"exchangeable", "permutation"}, default="exchangeable"
-        Where the distribution of the largest z comes from: the normal model, or permutations
-        of y (Westfall and Young).
+        Where the distribution of the largest z comes from: the normal model, or
+        permutations of y (Westfall and Young).
     step_down : bool, default=False
         Test again without the features already selected. Never selects less.
     k_fwer : int, default=1
         Bound the chance of `k_fwer` or more false selections. Not with `step_down`.
     max_fdp : float in [0, 1), default=0.0
-        Tolerate this share of false selections: with probability 1 - alpha there are
-        no more, in the selection or in any stronger part of it. Needs
+        Tolerate this false discovery proportion: with probability 1 - alpha it is
+        no higher, in the selection or in any stronger part of it. Needs
         ``null="permutation"``; not with `step_down` or `k_fwer`. Adjusted p-values
         above 0.5 may then be upper bounds.
     min_features : int, default=0
         Top the selection up to this many with the best scores. The added features
         are outside the guarantee, and constant ones are never added.
     n_permutations : int, default=9999
-        Permutations for ``null="permutation"``, at most 10,000,000. If the rows have no
+        How many ``null="permutation"`` draws, at most 10,000,000. If the rows have no
         more distinct arrangements than this, all are used and the result is exact.
     random_state : int, Generator, RandomState or None, default=None
         Seeds the permutations.
@@ -230,30 +227,19 @@ class GNPSelector(SelectorMixin, BaseEstimator):
         self : GNPSelector
         """
         options = read_options(self.get_params(deep=False), STATISTICS, NULLS)
-        NULLS[options.null].check_size(options)
-        held = open_container(X, options.nan_policy == "omit")
-        check_count("min_features", self.min_features, 0, held.n_features)
+        container = open_container(X, self.nan_policy == "omit")
+        check_count("min_features", self.min_features, 0, container.n_features)
         # If this fit fails, the last one's results must not pair with its columns.
         self.__dict__.pop("_screening", None)
-        self._match_columns(held, y=y, reset=True)
+        self._match_columns(container, y=y, reset=True)
 
         with Runner(self.n_jobs, self.verbose) as runner:
-            tests = set_up(held, y, covariates, groups, options, runner)
-            found = cached_screen(tests, self.random_state, self.memory)
-            target = tests.statistic.study.target
-            self._publish(
-                replace(
-                    found,
-                    classes=target.classes,
-                    contrasts=target.contrasts,
-                    labels=held.labels,
-                )
-            )
+            tests = set_up(container, y, covariates, groups, options, runner)
+            screening = cached_screen(tests, self.random_state, self.memory)
+            self._publish(with_names(screening, tests))
             selection = selection_of(self)
             selection.warn_if_hopeless()
-            views = ContrastFit.gather(selection, tests)
-            warn_if_misread(views[0])
-            warn_if_doubtful(views)
+            run_checks(selection, tests)
         return self
 
     def transform(self, X: Any) -> Any:
@@ -267,17 +253,16 @@ class GNPSelector(SelectorMixin, BaseEstimator):
         -------
         X_selected : array-like of shape (n_samples, n_selected)
         """
-        selection, held = (
-            selection_of(self),
-            open_container(X, self.nan_policy == "omit"),
-        )
-        self._match_columns(held, reset=False)
+        selection = selection_of(self)
+        container = open_container(X, self.nan_policy == "omit")
+        self._match_columns(container, reset=False)
         if not hasattr(self, "feature_names_in_"):
-            compare_columns(held.labels, selection.screening.labels)
+            compare_columns(container.labels, selection.screening.labels)
         columns = self.get_support(indices=True)
         # scikit-learn's checks fit to noise, and then expect any NaN to be refused.
-        checked = columns if selection.significant.any() else np.arange(held.n_features)
-        selected = transform.select(held, columns, checked, _chosen_output(self))
+        is_empty = not selection.significant.any()
+        checked = np.arange(container.n_features) if is_empty else columns
+        selected = transform.select(container, columns, checked, _chosen_output(self))
         selection.warn_if_empty()
         return selected
 

@@ -1,4 +1,9 @@
-"""Null: adjusted p-values, and the critical value at any alpha."""
+"""Where the null distribution of the largest score comes from.
+
+A null turns the observed z into adjusted p-values, and later gives the critical value
+at any alpha. `exchangeable` is the paper's model, `permutation` is Westfall and
+Young's maxT, and `fdp` extends that to a tolerated false discovery proportion.
+"""
 
 from .base import Null
 from .exchangeable import ExchangeableNull

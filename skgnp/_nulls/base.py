@@ -5,7 +5,8 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from .._statistics.base import Observed
+from .._assumptions.contrast_fit import Check
+from .._statistics.base import Observed, Statistic
 from .._statistics.feature_tests import FeatureTests
 from .._typing import Array
 from .._validation.conflicts import Conflict
@@ -64,6 +65,12 @@ class Null(ABC):
     @classmethod  # noqa: B027
     def check_size(cls, options: Options) -> None:
         """Refuse work that is past a limit, before X is read."""
+
+    def assumption_checks(
+        self, statistic: Statistic, z: Array, reject: Array
+    ) -> list[Check]:
+        """Return the checks of what it assumes: by default, that each z is normal."""
+        return statistic.tail_checks()
 
     def tail_curve(self, z: Array) -> TailCurve:
         levels = np.linspace(0.999, 0.001, 40)

@@ -1,12 +1,14 @@
 """Hiltunen and Rho's null: the z are normal, with one common correlation."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from .._design.residual_correlation import mean_correlation, weighted_sum
+from .._assumptions import dependence
+from .._assumptions.contrast_fit import Check
 from .._gnp.procedure import GNPProcedure
-from .._statistics.base import Observed
+from .._statistics.base import Observed, Statistic
 from .._statistics.feature_tests import FeatureTests
 from .._typing import Array
 from .._validation.conflicts import Conflict
@@ -45,6 +47,19 @@ class ExchangeableNull(GNPProcedure, Null):
         adjusted = null.adjust(z)
         return Adjustment(null, adjusted.pvalues, adjusted.global_pvalue)
 
+    def assumption_checks(
+        self, statistic: Statistic, z: Array, reject: Array
+    ) -> list[Check]:
+        checks = super().assumption_checks(statistic, z, reject)
+        if statistic.is_opaque or not reject.any():
+            return checks
+        last_step = self.last_distribution(z, reject)
+        return [
+            *checks,
+            partial(dependence.independent_features, null=last_step),
+            partial(dependence.too_few_rows, null=last_step),
+        ]
+
     def tail_curve(self, z: Array) -> TailCurve:
         first_step = self.last_distribution(z, np.zeros(len(z), dtype=bool))
         low, high = first_step.isf([0.9999, 0.0005])
@@ -60,5 +75,7 @@ class ExchangeableNull(GNPProcedure, Null):
 
 
 def _correlation_of_features(tests: FeatureTests, columns: Array) -> float:
-    sums = tests.total(weighted_sum, columns, "Correlating")
-    return mean_correlation(sums, tests.statistic.design)
+    """Return the residuals' mean pairwise correlation, as it carries over to z."""
+    correlation = float(np.clip(tests.sum_residuals(columns).mean_correlation, 0, 1))
+    # F is quadratic in the feature, so its z correlate like the square.
+    return correlation if tests.statistic.design.signed else correlation**2

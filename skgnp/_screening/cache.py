@@ -14,6 +14,7 @@ from .._typing import Seed
 from .._validation.parameters import draw_seed
 from .._version import __version__
 from .flow import screen
+from .formats import FORMAT
 from .result import Screening
 
 
@@ -24,13 +25,15 @@ def cached_screen(tests: FeatureTests, random_state: Seed, memory: Any) -> Scree
     if memory is None or (is_random and tests.statistic.is_opaque):
         return screen(tests, seed)
 
+    def compute() -> bytes:
+        # As bytes, which a Memory cannot map into the selector's arrays.
+        return pickle.dumps(screen(tests, seed).to_plain())
+
     # Without a random_state any draw will do, so the first one serves them all.
     key = _key(tests, None if random_state is None else seed)
     folder = os.fspath(memory) if isinstance(memory, os.PathLike) else memory
-    stored = check_memory(folder).cache(_result, ignore=["compute"])
-    # As bytes, which a Memory cannot map into the selector's arrays.
-    kept = stored(key, lambda: pickle.dumps(screen(tests, seed).to_plain()))
-    return Screening.from_plain(pickle.loads(kept))
+    cached = check_memory(folder).cache(_result, ignore=["compute"])
+    return Screening.from_plain(pickle.loads(cached(key, compute)))
 
 
 def _result(key: str, compute: Callable[[], bytes]) -> bytes:
@@ -38,18 +41,18 @@ def _result(key: str, compute: Callable[[], bytes]) -> bytes:
 
 
 def _key(tests: FeatureTests, seed: int | None) -> str:
-    X, statistic, study = tests.X, tests.statistic, tests.statistic.study
-    parts = (
-        __version__,
-        repr(statistic.options),
-        statistic.identify(X),
-        seed,
-        (type(study.target).__name__, study.target.values),
-        (study.covariates.numbers, study.covariates.factors),
-        (
-            study.groups.within,
-            study.groups.replicates and study.groups.replicates.codes,
-        ),
-        (X.n_samples, X.n_features, X.fingerprint(tests.runner)),
-    )
+    X = tests.X
+    study = tests.statistic.study
+    replicates = study.groups.replicates
+    parts = {
+        "version": (__version__, FORMAT),
+        "options": repr(tests.statistic.options),
+        "statistic": tests.statistic.fingerprint(X),
+        "seed": seed,
+        "y": (type(study.target).__name__, study.target.values),
+        "covariates": (study.covariates.numbers, study.covariates.factors),
+        "groups": study.groups.within,
+        "replicates": replicates and replicates.codes,
+        "X": (X.n_samples, X.n_features, X.fingerprint(tests.runner)),
+    }
     return str(joblib.hash(parts, hash_name="sha1"))

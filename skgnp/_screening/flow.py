@@ -1,14 +1,13 @@
 """The flow from data to adjusted p-values. Nothing here depends on alpha."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy import special
 
-from .._containers.base import Container
+from .._containers import Container
 from .._nulls import NULLS
 from .._runner import Runner
-from .._scores import as_scores
 from .._statistics import STATISTICS
 from .._statistics.feature_tests import FeatureTests
 from .._validation.conflicts import refuse_conflicts
@@ -23,11 +22,13 @@ def set_up(
     X: Container, y: Any, covariates: Any, groups: Any, options: Options, runner: Runner
 ) -> FeatureTests:
     """Read the study, and choose the statistic that tests X against it."""
+    NULLS[options.null].check_size(options)
     layout = Layout(X.n_samples, X.n_features, X.index)
     reading = Reading(options.target, options.multiclass, options.alternative)
     study = read_study(y, covariates, groups, reading, layout)
     cases = options.cases | data_cases(study, X.place, covariates is not None)
     refuse_conflicts(options.conflicts, cases, n_classes=len(study.target.names))
+
     has_missing = X.allows_missing and X.has_missing(runner)
     statistic = STATISTICS[options.statistic](study, options, has_missing)
     return FeatureTests(
@@ -36,22 +37,32 @@ def set_up(
 
 
 def screen(tests: FeatureTests, seed: int) -> Screening:
-    """Score every feature and adjust its p-value. The result has no names yet."""
-    X, statistic = tests.X, tests.statistic
-    options, observed = statistic.options, statistic.observe(X, tests.runner)
-    adjustment = NULLS[options.null].fit(tests, observed, seed)
-    adjusted, pvalues = np.ones(observed.z.shape), observed.pvalues
-    adjusted[observed.tested] = adjustment.pvalues
-    if options.alternative != "two-sided":
-        pvalues = special.ndtr(-as_scores(observed.z, options.alternative))
+    """Find each feature's z, and adjust its p-value. The result has no names yet."""
+    statistic = tests.statistic
+    observed = tests.observe()
+    adjustment = NULLS[statistic.options.null].fit(tests, observed, seed)
+
+    adjusted_pvalues = np.ones(observed.z.shape)
+    adjusted_pvalues[observed.tested] = adjustment.pvalues
     return Screening(
         zscores=observed.z,
-        pvalues=np.where(observed.tested, pvalues, 1),
-        adjusted_pvalues=adjusted,
+        pvalues=observed.pvalues,
+        adjusted_pvalues=adjusted_pvalues,
         effects=observed.effects,
         tested=observed.tested,
         direction=statistic.direction,
         global_pvalue=adjustment.global_pvalue,
         null=adjustment.null,
         target_type=statistic.study.target.kind,
+    )
+
+
+def with_names(screening: Screening, tests: FeatureTests) -> Screening:
+    """Add the names of classes and columns, which the cache's key does not cover."""
+    target = tests.statistic.study.target
+    return replace(
+        screening,
+        classes=target.classes,
+        contrasts=target.contrasts,
+        labels=tests.X.labels,
     )

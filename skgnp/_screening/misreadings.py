@@ -1,52 +1,69 @@
-"""Showing X's values to the inspections that need them."""
+"""Showing X's values to those checks in `_validation` that need them."""
 
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
+from .._assumptions.confounding import coded_covariates
 from .._assumptions.contrast_fit import ContrastFit
 from .._blocks import Block, to_dense
+from .._containers import Container
+from .._runner import Runner
 from .._typing import Array
 from .._validation.covariates import warn_of_codes
 from .._validation.features import FAULTS, count_the_rows, spread_of, warn_of_columns
+from .selection import Selection
 
-_ROWS_SEEN, _COLUMNS_SEEN, _COLUMNS_READ = 16, 128, 16
+# A look at a few rows of the strongest columns clears nearly all. Few are read whole.
+_ROWS_SEEN = 16
+_STRONGEST_SEEN = 128
+_COLUMNS_READ = 16
+# An index is usually among the first or last columns, however weak its score.
+_ENDS_SEEN = 4
+# So many evenly spaced columns show what is normal for this X.
+_OTHERS_SEEN = 8
+# If this proportion of columns count the rows, that is the nature of the data, as with
+# ranks. One or two such columns stand out even in a narrow table.
+_COMMON = 0.2
+_COMMON_IF_FEW = 0.75
 
 
-def warn_if_misread(fit: ContrastFit) -> None:
-    for place in fit.coded_numbers:
-        covariates = fit.tests.statistic.study.covariates
+def warn_of_coded_covariates(fit: ContrastFit) -> None:
+    covariates = fit.study.covariates
+    for place in coded_covariates(fit):
         warn_of_codes(covariates.number_names[place], covariates.numbers[place])
-    if len(fit.selected):
-        _inspect_selected(fit)
 
 
-def _inspect_selected(fit: ContrastFit) -> None:
-    X, runner, screening = (
-        fit.tests.X,
-        fit.tests.runner,
-        fit.selection.screening,
-    )
-    selected = np.flatnonzero(fit.selection.significant)
-    scores = screening.scores[selected].max(axis=1)
-    strongest = selected[np.argsort(-scores, kind="stable")[:_COLUMNS_SEEN]]
-    others = fit.tested[:: max(len(fit.tested) // 8, 1)]
-    columns = np.unique(np.r_[strongest, selected[:4], selected[-4:], others])
+def warn_of_stray_columns(selection: Selection, X: Container, runner: Runner) -> None:
+    """Warn of selected columns that are probably not features, such as an index."""
+    if not selection.significant.any():
+        return
+    columns = _columns_to_see(selection)
     rows = np.unique(np.linspace(0, X.n_samples - 1, _ROWS_SEEN).astype(int))
     glimpses = X.collect_rows(
         partial(_on_some_rows, X.n_samples), rows, columns, runner
     )
     for (test, fault), looks_so in zip(FAULTS.items(), glimpses, strict=True):
-        suspects = columns[looks_so & fit.selection.significant[columns]]
-        # If many count the rows, it is the nature of the data, as with ranks.
-        is_rare = looks_so.mean() < (0.2 if looks_so.sum() > 2 else 0.75)
-        if len(suspects) and (is_rare or test is not count_the_rows):
-            confirm = partial(_on_all_rows, test)
-            suspects = suspects[:_COLUMNS_READ]
-            found = suspects[X.collect(confirm, suspects, runner)]
-            if len(found):
-                warn_of_columns(X.names(found).tolist(), fault)
+        common = _COMMON if looks_so.sum() > 2 else _COMMON_IF_FEW
+        if test is count_the_rows and looks_so.mean() >= common:
+            continue
+        suspects = columns[looks_so & selection.significant[columns]][:_COLUMNS_READ]
+        if len(suspects):
+            confirmed = X.collect(partial(_on_all_rows, test), suspects, runner)
+            if confirmed.any():
+                warn_of_columns(X.names(suspects[confirmed]).tolist(), fault)
+
+
+def _columns_to_see(selection: Selection) -> Array:
+    screening = selection.screening
+    selected = np.flatnonzero(selection.significant)
+    scores = screening.scores[selected].max(axis=1)
+    strongest = selected[np.argsort(-scores, kind="stable")[:_STRONGEST_SEEN]]
+    tested = np.flatnonzero(screening.tested[:, 0])
+    others = tested[:: max(len(tested) // _OTHERS_SEEN, 1)]
+    ends = np.r_[selected[:_ENDS_SEEN], selected[-_ENDS_SEEN:]]
+    return np.unique(np.r_[strongest, ends, others])
 
 
 def _on_some_rows(n_samples: int, block: Array) -> Array:

@@ -10,7 +10,8 @@ import pandas as pd
 from .._nulls import NULLS
 from .._nulls.base import Null
 from .._scores import as_scores
-from .._statistics.base import TIE, Effects
+from .._statistics.base import Effects
+from .._statistics.ties import TIE
 from .._typing import Array
 
 
@@ -45,11 +46,8 @@ class Screening:
 
     def strongest(self, values: Array) -> Array:
         """Return for each feature the value at its strongest contrast."""
-        values = (
-            values
-            if values.shape == self.tested.shape
-            else np.broadcast_to(values, self.tested.shape)
-        )
+        if values.shape != self.tested.shape:
+            values = np.broadcast_to(values, self.tested.shape)
         if values.shape[1] == 1:
             return values[:, 0]
         return values[np.arange(len(values)), self._best_contrasts]
@@ -57,10 +55,18 @@ class Screening:
     @cached_property
     def _best_contrasts(self) -> Array:
         """Take the first of those that tie, so that rounding has no say."""
-        ranking_scores = self.ranking_scores
-        return (
-            ranking_scores >= ranking_scores.max(axis=1, keepdims=True) - TIE
-        ).argmax(axis=1)
+        scores = self.ranking_scores
+        return (scores >= scores.max(axis=1, keepdims=True) - TIE).argmax(axis=1)
+
+    def by_named_contrast(self, values: Array, signed: bool = False) -> Array:
+        """Return (features, len(contrasts)), given one column per test.
+
+        Two classes that are each compared with the rest share one test. Both get its
+        value, and the first the opposite one if it is `signed`.
+        """
+        if self.contrasts is None or len(self.contrasts) == values.shape[1]:
+            return values
+        return np.c_[-values if signed else values, values]
 
     def strongest_first(self) -> Array:
         """Order the features by score, with ties as in X and untested ones last."""
@@ -87,6 +93,7 @@ class Screening:
 
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> "Screening":
-        null, effects = dict(plain["null"]), Effects(**plain["effects"])
-        plain = plain | {"null": NULLS[null.pop("name")](**null), "effects": effects}
+        null_fields = dict(plain["null"])
+        null = NULLS[null_fields.pop("name")](**null_fields)
+        plain = plain | {"null": null, "effects": Effects(**plain["effects"])}
         return cls(**plain)

@@ -28,24 +28,18 @@ class Selection:
         if feature_names is None:
             return self
         count = len(self.screening.tested)
-        if (
-            isinstance(feature_names, str)
-            or not hasattr(feature_names, "__len__")
-            or len(feature_names) != count
-        ):
-            got = (
-                len(feature_names)
-                if hasattr(feature_names, "__len__")
-                else feature_names
-            )
+        is_list = hasattr(feature_names, "__len__") and not isinstance(
+            feature_names, str
+        )
+        if not is_list or len(feature_names) != count:
+            got = len(feature_names) if is_list else feature_names
             raise ValueError(
                 f"feature_names must have one name for each of the {count:,} columns "
                 f"that the selector was given, selected or not; got {got!r}."
             )
         labels = pd.Index(feature_names, tupleize_cols=False).to_numpy(dtype=object)
-        return Selection(
-            replace(self.screening, labels=labels), self.alpha, self.min_features
-        )
+        renamed = replace(self.screening, labels=labels)
+        return Selection(renamed, self.alpha, self.min_features)
 
     @cached_property
     def passing(self) -> Array:
@@ -65,10 +59,12 @@ class Selection:
         return mask
 
     def critical_value(self) -> float:
-        screening, tested = self.screening, self.screening.tested
+        screening = self.screening
+        tested = screening.tested
         if not tested.any():
             return np.inf
-        z, reject = screening.zscores[tested], self.passing[tested]
+        z = screening.zscores[tested]
+        reject = self.passing[tested]
         threshold = screening.null.critical_value(self.alpha, z, reject)
         return align_threshold(threshold, screening.scores[tested], reject)
 
@@ -77,9 +73,8 @@ class Selection:
         z = self.screening.zscores[self.screening.tested]
         if not len(z):
             return np.inf
-        return self.screening.null.critical_value(
-            self.alpha, z, np.zeros(len(z), dtype=bool)
-        )
+        none_rejected = np.zeros(len(z), dtype=bool)
+        return self.screening.null.critical_value(self.alpha, z, none_rejected)
 
     @property
     def guarantee(self) -> str:
@@ -98,13 +93,12 @@ class Selection:
             warn(reason)
 
     def warn_if_empty(self) -> None:
-        screening, adjusted = self.screening, self.screening.adjusted_pvalues
+        screening = self.screening
         if self.min_features or self.significant.any() or not screening.n_tests:
             return  # without a test, fit has said why
         ideas = ["a larger alpha", *screening.null.ways_to_find_more(self.alpha)]
-        best = screening.names(np.argmin(adjusted.min(axis=1), keepdims=True)).tolist()[
-            0
-        ]
+        adjusted = screening.adjusted_pvalues.min(axis=1)
+        (best,) = screening.names(adjusted.argmin(keepdims=True)).tolist()
         warn(
             f"No features were selected: the smallest adjusted p-value is "
             f"{adjusted.min():.3g} (feature {best!r}), above alpha={self.alpha} (the "

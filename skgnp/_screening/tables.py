@@ -3,21 +3,19 @@
 import numpy as np
 import pandas as pd
 
-from .._nulls.permutation import PermutationNull
 from .._typing import Array
 from .result import Screening
 from .selection import Selection
 
 
 def feature_table(selection: Selection) -> pd.DataFrame:
-    screening, selected = selection.screening, selection.support()
-    table = pd.DataFrame(
-        {
-            name: screening.strongest(values)
-            for name, values in _columns(screening).items()
-        },
-        index=screening.names(np.arange(len(selected))),
-    )
+    screening = selection.screening
+    selected = selection.support()
+    columns = {
+        name: screening.strongest(values)
+        for name, values in _columns(screening).items()
+    }
+    table = pd.DataFrame(columns, index=screening.names(np.arange(len(selected))))
     table["selected"] = selected
     if selection.min_features:
         table["outside_guarantee"] = selected & ~selection.significant
@@ -25,30 +23,24 @@ def feature_table(selection: Selection) -> pd.DataFrame:
 
 
 def contrast_table(selection: Selection) -> pd.DataFrame:
-    screening, contrasts = selection.screening, selection.screening.contrasts
+    screening = selection.screening
+    contrasts = screening.contrasts
     if contrasts is None:
         raise ValueError(
             "This fit has no separate contrasts: its F test compares all classes at "
             "once. Fit with multiclass='one-vs-rest', or use summary()."
         )
-    columns = _columns(screening) | {"selected": selection.passing}
-    ranking_scores = screening.ranking_scores
-    if (
-        len(contrasts) > ranking_scores.shape[1]
-    ):  # two classes, each the other's mirror image
-        columns = {name: values.repeat(2, axis=1) for name, values in columns.items()}
-        ranking_scores = ranking_scores.repeat(2, axis=1)
-        for name in ("effect_size", "z"):
-            columns[name][:, 0] *= -1
-    order = np.argsort(-ranking_scores, axis=None, kind="stable")
+    scores = screening.by_named_contrast(screening.ranking_scores)
+    order = np.argsort(-scores, axis=None, kind="stable")
     features, places = np.divmod(order, len(contrasts))
-    table = pd.DataFrame(
-        {
-            "feature": screening.names(np.arange(len(ranking_scores))).take(features),
-            "contrast": contrasts[places],
-            **{name: values.ravel()[order] for name, values in columns.items()},
-        }
-    )
+    columns = {
+        "feature": screening.names(np.arange(len(scores))).take(features),
+        "contrast": contrasts[places],
+    }
+    for name, values in (_columns(screening) | {"selected": selection.passing}).items():
+        is_signed = name in ("effect_size", "z")
+        columns[name] = screening.by_named_contrast(values, is_signed).ravel()[order]
+    table = pd.DataFrame(columns)
     return _described(table, selection)
 
 
@@ -65,7 +57,7 @@ def _described(table: pd.DataFrame, selection: Selection) -> pd.DataFrame:
     table.attrs["effect_type"] = selection.screening.effects.kind
     table.attrs["guarantee"] = selection.guarantee
     null = selection.screening.null
-    if isinstance(null, PermutationNull) and null.max_fdp:
+    if null.max_fdp:
         table.attrs["max_fdp"] = null.max_fdp
         table.columns.name = f"max_fdp={null.max_fdp:g}"  # so that a printout shows it
     return table

@@ -1,4 +1,12 @@
-"""Statistic: one z per feature, observed and permuted. Never sees alpha."""
+"""From X to one z per feature and contrast, observed and permuted.
+
+`linear` is the default, and the place to start: it fits each feature by least squares,
+and `zscores` turns the fit into z. `rank`, `moderated`, `welch` and `custom` are the
+other statistics, and `base` says what each must offer.
+
+The least squares come from `complete_rows`, or from `available_rows` if features differ
+in their rows. The remaining files serve the statistic that they are named after.
+"""
 
 from .base import Statistic
 from .custom import CustomStatistic

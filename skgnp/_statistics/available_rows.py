@@ -1,91 +1,142 @@
-"""Fitting the design to features that each lack some rows.
+"""Least squares on features that each lack some rows."""
 
-The target's directions are then no longer orthonormal, so each feature needs their
-inner products over its own rows: its Gram matrix. Arrays here are laid out as
-(features, directions or pairs of them, arrangements of the target).
-"""
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from .._design.design import Design
-from .._design.incomplete import VANISHED, IncompleteBlock, pair_up
+from .._blocks import Block
+from .._containers import Container
+from .._containers.base import Weights
+from .._design.incomplete import IncompleteBlock, Products, pair_up
+from .._design.nuisance import check_design_size
+from .._permutation.maxima import MaximaTracker
+from .._permutation.schemes import Permutations
+from .._runner import Runner
+from .._scores import as_scores
 from .._typing import Array
-from .complete_rows import kept_digits
+from .available_rows_scan import AvailableRowsScan
+from .gram import correlations
+from .least_squares import Fits, LeastSquares, has_its_digits
+from .prior import Prior
+from .ties import tie_thresholds
 
-# One minus a squared correlation is rounding error below this.
-_EXACT_FIT = 1e-13
-
-
-def correlate(cross: Array, gram: Array, signed: bool) -> tuple[Array, Array]:
-    """Return each contrast's correlation, and how many directions it has left.
-
-    For F this eliminates one direction after another, and overwrites its arguments.
-    """
-    if signed:
-        is_left = gram > VANISHED
-        return cross / np.sqrt(np.maximum(gram, VANISHED)) * is_left, is_left
-    count = cross.shape[1]
-    rows = np.split(gram, np.cumsum(np.arange(count, 1, -1)), axis=1)
-    explained, rank = np.zeros_like(cross[:, :1]), np.zeros(cross[:, :1].shape, np.int8)
-    for j, row in enumerate(rows):
-        is_left = row[:, :1] > VANISHED
-        inverse = is_left / np.maximum(row[:, :1], VANISHED)
-        explained += cross[:, [j]] ** 2 * inverse
-        rank += is_left
-        factors = row[:, 1:] * inverse
-        cross[:, j + 1 :] -= factors * cross[:, [j]]
-        for step, later in enumerate(rows[j + 1 :]):
-            later -= factors[:, [step]] * row[:, step + 1 :]
-    return np.sqrt(explained), rank
+# The work on each feature grows with the square or cube of this.
+_MOST_DIRECTIONS = 64
 
 
-def unexplained_share(correlation: Array) -> Array:
-    share = 1 - correlation**2
-    return np.where(share < _EXACT_FIT, 0, share)
+class _Fit(NamedTuple):
+    """The first four are (contrasts, features), and the last two (features,)."""
 
+    correlation: Array
+    one_minus_r2: Array
+    model_df: Array
+    target_norm: Array
+    total_df: Array  # what the nuisance leaves
+    norm: Array
 
-def summarise_gapped(block: Array, design: Design) -> Array:
-    """Return a summary with more rows: see `_summary`."""
-    incomplete, targets = (
-        IncompleteBlock(block, design.nuisance),
-        design.basis.T[:, :, None],
-    )
-    cross, gram = incomplete.products(
-        targets, pair_up(targets, design.signed), design.signed
-    )
-    return _summary(cross, gram, incomplete.length, incomplete.free, design.signed)
-
-
-def gap_weights(design: Design) -> tuple[Array, Array]:
-    """Return weights for the values, and for their presence, without covariates."""
-    plain = np.vstack([np.ones(design.n_samples), design.basis])
-    return plain, np.vstack([plain, pair_up(design.basis.T, design.signed).T])
-
-
-def gapped_summary_from_sums(sums: Array, n_directions: int, signed: bool) -> Array:
-    """Do as `summary_from_sums`, for the sums that `gap_weights` gives."""
-    ends = np.cumsum([1, n_directions, 1, n_directions])
-    total, cross, count, shift, gram = np.split(sums[:-1].T, ends, axis=1)
-    with np.errstate(all="ignore"):
-        centred = sums[-1] - (total**2 / count)[:, 0]
-        cross = (cross - shift * total / count) / np.sqrt(centred)[:, None]
-        gram = gram - pair_up(shift, signed) / count
-        summary = _summary(
-            cross[..., None], gram[..., None], np.sqrt(centred), count[:, 0] - 1, signed
+    @classmethod
+    def of(
+        cls, products: Products, total_df: Array, norm: Array, signed: bool
+    ) -> "_Fit":
+        n_contrasts = products.cross.shape[1] if signed else 1
+        target_norm = np.sqrt(np.maximum(products.gram[:, :n_contrasts], 0))
+        found = correlations(products, signed)
+        return cls(
+            correlation=np.clip(found.r, -1, 1)[..., 0].T,
+            one_minus_r2=found.one_minus_r2[..., 0].T,
+            model_df=found.rank[..., 0].T,
+            target_norm=target_norm[..., 0].T,
+            total_df=total_df,
+            norm=norm,
         )
-        n_contrasts = n_directions if signed else 1
-        left = summary[n_contrasts : 2 * n_contrasts].min(axis=0) * centred
-        summary[:, ~kept_digits(left, sums[-1])] = np.nan
-    return summary
+
+    def pack(self) -> Array:
+        return np.vstack(self)
+
+    @classmethod
+    def unpack(cls, packed: Array) -> "_Fit":
+        return cls._make([*np.vsplit(packed[:-2], 4), *packed[-2:]])
 
 
-def _summary(
-    cross: Array, gram: Array, length: Array, free: Array, signed: bool
-) -> Array:
-    """Each contrast's correlation, unexplained share, directions and length; then the
-    degrees of freedom that the nuisance leaves, and the feature's length.
+class AvailableRows(LeastSquares):
+    """The tests differ in their degrees of freedom, so permutations compare their z."""
+
+    def fit(self, X: Container, from_sums: bool, runner: Runner) -> Fits:
+        count = len(self.design.nuisance.rows) - 1 + self.design.model_df
+        if count > _MOST_DIRECTIONS:
+            raise ValueError(
+                "nan_policy='omit' fits each feature anew, and so allows at most "
+                f"{_MOST_DIRECTIONS} classes and covariate columns; got {count}. "
+                "Merge some, or impute the missing values."
+            )
+        check_design_size(self.design.n_samples, self.design.model_df**2 // 2)
+        return super().fit(X, from_sums, runner)
+
+    def scan(
+        self, prior: Prior, permutations: Permutations, tracker: MaximaTracker
+    ) -> AvailableRowsScan:
+        return AvailableRowsScan(
+            self.values, self.design, permutations, self.direction, tracker, prior
+        )
+
+    def thresholds(self, fits: Fits, z: Array, prior: Prior) -> Array:
+        variance = prior.variance(fits.one_minus_r2, fits.norm, fits.df)
+        with_prior = variance * (fits.df + prior.df)
+        return tie_thresholds(as_scores(z, self.direction), with_prior)
+
+    def scores_of(self, permuted: Array, prior: Prior) -> Array:
+        return permuted
+
+    def _fit_from_sums(self, X: Container, runner: Runner) -> Array | None:
+        design = self.design
+        if design.nuisance.rank > 1 or self.replicates:
+            return None
+        of_values = np.vstack([np.ones(design.n_samples), design.basis])
+        pairs = pair_up(design.basis.T, design.signed).T
+        of_presence = np.vstack([of_values, pairs])
+        weights = Weights(np.vstack([of_values, of_presence]), len(of_presence))
+        finish = partial(
+            _fit_sums, n_directions=len(design.basis), signed=design.signed
+        )
+        return X.sums(weights, finish, runner)
+
+    def _fit_block(self, block: Block) -> Array:
+        signed = self.design.signed
+        features = IncompleteBlock(self.values(block), self.design.nuisance)
+        targets = self.design.basis.T[:, :, None]
+        products = features.products(targets, pair_up(targets, signed), signed)
+        return _Fit.of(products, features.df, features.norm, signed).pack()
+
+    def _unpack(self, packed: Array) -> Fits:
+        fit = _Fit.unpack(packed)
+        return Fits(
+            correlation=fit.correlation.T,
+            one_minus_r2=fit.one_minus_r2.T,
+            norm=fit.norm[:, None],
+            df=(fit.total_df - fit.model_df).T,
+            model_df=fit.model_df.T,
+            target_norm=fit.target_norm.T,
+        )
+
+
+def _fit_sums(sums: Array, n_directions: int, signed: bool) -> Array:
+    """Return a packed `_Fit` from raw sums, with NaN where they lost their digits.
+
+    With x a feature and q the target's directions, the rows of `sums` are the sums of
+    x, x * q, 1, q, the pairs of q, and x**2, each over the rows that x has.
     """
-    kept = np.sqrt(np.maximum(gram[:, : cross.shape[1] if signed else 1], 0))
-    correlation, rank = correlate(cross, gram, signed)
-    parts = (np.clip(correlation, -1, 1), unexplained_share(correlation), rank, kept)
-    return np.vstack([*(part[..., 0].T for part in parts), free, length])
+    ends = np.cumsum([1, n_directions, 1, n_directions])
+    sum_x, sum_xq, count, sum_q, sum_qq = np.split(sums[:-1].T, ends, axis=1)
+    squares = sums[-1]
+    with np.errstate(all="ignore"):
+        centred_squares = squares - (sum_x**2 / count)[:, 0]
+        norm = np.sqrt(centred_squares)
+        cross = (sum_xq - sum_q * sum_x / count) / norm[:, None]
+        gram = sum_qq - pair_up(sum_q, signed) / count
+        products = Products(cross[..., None], gram[..., None])
+        fit = _Fit.of(products, count[:, 0] - 1, norm, signed)
+        residual_squares = fit.one_minus_r2.min(axis=0) * centred_squares
+        packed = fit.pack()
+        packed[:, ~has_its_digits(residual_squares, squares)] = np.nan
+    return packed

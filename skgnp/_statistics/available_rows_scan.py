@@ -1,10 +1,12 @@
 """Permutations of features that differ in their degrees of freedom.
 
-The missing values stay with X. A statistic here is the score itself, since equal correlations
-no longer mean equal evidence.
+Missing values stay with X. Equal correlations then no longer mean equal evidence, so
+the permuted statistic is the score itself. A pass in float32 bounds each permutation's
+largest score, and only the tiles that can hold a maximum are redone in float64.
 """
 
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,99 +17,113 @@ from .._permutation.maxima import Matters, Tile
 from .._permutation.scan import Scan, permuted_bases
 from .._scores import as_scores
 from .._typing import Array
-from .available_rows import correlate, unexplained_share
+from .gram import correlations
 from .prior import Prior
-from .zscores import score_bounds, scores_that_matter
+from .z_bounds import z_bounds, z_where_it_matters
 
-# Far above the float32 error of a sum of products, relative to its terms.
+# Far above the float32 error of a sum of products, relative to its terms. The Gram
+# matrix's diagonal is shrunk by this per direction, which outweighs its rounding.
 _FLOAT32_SLACK = 2e-5
+# The like allowances for the products with the feature, on the scale of t**2.
+_RELATIVE_SLACK = 2e-3
+_ABSOLUTE_SLACK = 1e-3
+# Keeps a quotient in float32 finite where a direction has vanished.
+_SMALLEST_GRAM = np.float32(1e-30)
 
 
-class _Run(NamedTuple):
+class _Features(NamedTuple):
     exact: IncompleteBlock
-    quick: IncompleteBlock  # scaled so that a correlation is nearly t
+    quick: IncompleteBlock  # in float32, and scaled so that a correlation is nearly t
     columns: Array
 
 
 @dataclass(frozen=True)
-class AvailableRowsScan(Scan[_Run]):
+class AvailableRowsScan(Scan[_Features]):
     prior: Prior
 
     @property
     def _products_per_permutation(self) -> int:
-        count = len(self.design.basis)
-        return count * (2 if self.design.signed else (count + 5) // 2)
+        # For F: d products, d (d + 1) / 2 Gram entries, and d more while eliminating.
+        d = len(self.design.basis)
+        return d * (2 if self.design.signed else (d + 5) // 2)
 
     def cells(self, n_samples: int, is_sparse: bool) -> int:
+        # Each feature holds its own copy of the nuisance.
         return super().cells(n_samples, False) // (1 + len(self.design.nuisance.rows))
 
-    def _run(self, values: Block, columns: Array) -> _Run:
-        block = IncompleteBlock(values, self.design.nuisance)
-        df = np.maximum(block.free - self.design.model_df, 0)[:, None]
-        variance = self.prior.variance(1.0, block.length[:, None], df).min(axis=1)
-        return _Run(
-            block, block.in_float32(np.fmax(variance**-0.5, 1)[:, None]), columns
-        )
+    def _run(self, values: Block, columns: Array) -> _Features:
+        exact = IncompleteBlock(values, self.design.nuisance)
+        df = self._residual_df(exact)[:, None]
+        variance = self.prior.variance(1.0, exact.norm[:, None], df).min(axis=1)
+        quick = exact.in_float32(np.fmax(variance**-0.5, 1)[:, None])
+        return _Features(exact, quick, columns)
 
-    def _tiles(self, runs: list[_Run], batch: slice) -> list[Tile]:
-        signed, count = self.design.signed, len(self.design.basis)
-        bases = permuted_bases(self.design, self.permutations, batch)
-        quick = bases.astype(np.float32)
-        # Shrinking the Gram matrix's diagonal outweighs its rounding errors.
-        diagonal = pair_up(np.eye(count), signed).sum(axis=0)[:, None]
-        slack = _FLOAT32_SLACK * self.design.model_df
-        paired = pair_up(quick, signed) * (1 - slack * diagonal).astype(np.float32)
-
-        def tile(run: _Run) -> Tile:
-            return Tile(
-                run.columns,
-                lambda: self._bounds(run, quick, paired),
-                lambda chosen, matters: self._scores(
-                    run.exact, bases[..., chosen], matters
-                ),
-            )
-
-        return list(map(tile, runs))
-
-    def _bounds(self, run: _Run, bases: Array, paired: Array) -> tuple[Array, Array]:
+    def _tiles(self, runs: list[_Features], batch: slice) -> list[Tile]:
         design = self.design
-        cross, gram = run.quick.products(bases, paired, design.signed)
-        with np.errstate(all="ignore"):
-            if design.signed:
-                np.square(cross, out=cross)
-                cross /= np.maximum(gram, np.float32(1e-30), out=gram)
-                largest = cross.reshape(-1, cross.shape[2]).max(axis=0)
-            else:
-                roots, rank = correlate(cross, gram, signed=False)
-                is_full = rank.min(axis=0)[0] == design.model_df
-                largest = np.where(is_full, roots.max(axis=0)[0] ** 2, np.inf)
-            # The fewest df give the largest t, and the most df the largest z.
-            df = np.maximum(run.exact.free - design.model_df, 0)
-            fewest, most = (
-                df.min() + self.prior.df.min(),
-                self.prior.total_df(df.max()).max(),
+        bases = permuted_bases(design, self.permutations, batch)
+        quick_bases = bases.astype(np.float32)
+        is_diagonal = pair_up(np.eye(len(design.basis)), design.signed).sum(axis=0)
+        shrink = 1 - _FLOAT32_SLACK * design.model_df * is_diagonal[:, None]
+        paired = pair_up(quick_bases, design.signed) * shrink.astype(np.float32)
+        return [
+            Tile(
+                features.columns,
+                partial(self._bounds, features, quick_bases, paired),
+                partial(self._scores, features.exact, bases),
             )
-            scaled = 1.002 * largest.astype(float) + 1e-3
-            squared_t = scaled / np.maximum(1 - scaled / fewest, 0)
-            at_most = score_bounds(
-                np.sqrt(squared_t / most), design.model_df, most, design.signed
-            )[1]
-        return np.full(len(at_most), -np.inf), np.where(
-            np.isnan(at_most), np.inf, at_most
-        )
+            for features in runs
+        ]
 
-    def _scores(self, block: IncompleteBlock, bases: Array, matters: Matters) -> Array:
-        signed, prior = self.design.signed, self.prior.along(1)
-        products = block.products(bases, pair_up(bases, signed), signed)
-        correlation, rank = correlate(*products, signed)
-        df = block.free[:, None, None] - (1 if signed else rank)
-        variance = prior.variance(
-            unexplained_share(correlation), block.length[:, None, None], df
-        )
-        total = prior.total_df(df)
+    def _bounds(
+        self, features: _Features, bases: Array, paired: Array
+    ) -> tuple[Array, Array]:
+        """Bound each permutation's largest score; only the upper bound is of use."""
+        design = self.design
+        df = self._residual_df(features.exact)
+        fewest_df = df.min() + self.prior.df.min()
+        most_df = self.prior.total_df(df.max()).max()
         with np.errstate(all="ignore"):
-            root = np.where(rank > 0, correlation / np.sqrt(variance * total), np.nan)
-        oriented = as_scores(root, self.alternative)
-        return scores_that_matter(
-            oriented, 1 if signed else rank, total, signed, matters
+            largest = self._largest_square(features.quick, bases, paired).astype(float)
+            largest = (1 + _RELATIVE_SLACK) * largest + _ABSOLUTE_SLACK
+            # The fewest df give the largest t, and the most df the largest z.
+            squared_t = largest / np.maximum(1 - largest / fewest_df, 0)
+            scaled_t = np.sqrt(squared_t / most_df)
+            high = z_bounds(scaled_t, design.model_df, most_df, design.signed).high
+        return np.full(len(high), -np.inf), np.where(np.isnan(high), np.inf, high)
+
+    def _largest_square(
+        self, quick: IncompleteBlock, bases: Array, paired: Array
+    ) -> Array:
+        """Return each permutation's largest squared correlation of the scaled block."""
+        products = quick.products(bases, paired, self.design.signed)
+        if not self.design.signed:
+            found = correlations(products, signed=False)
+            has_full_rank = found.rank.min(axis=0)[0] == self.design.model_df
+            return np.where(has_full_rank, found.r.max(axis=0)[0] ** 2, np.inf)
+        squares = np.square(products.cross, out=products.cross)
+        squares /= np.maximum(products.gram, _SMALLEST_GRAM, out=products.gram)
+        return squares.reshape(-1, squares.shape[2]).max(axis=0)
+
+    def _scores(
+        self, block: IncompleteBlock, bases: Array, chosen: Array, matters: Matters
+    ) -> Array:
+        signed = self.design.signed
+        bases = bases[..., chosen]
+        found = correlations(
+            block.products(bases, pair_up(bases, signed), signed), signed
         )
+        model_df = 1 if signed else found.rank
+        df = block.df[:, None, None] - model_df
+
+        prior = self.prior.for_permutations()
+        variance = prior.variance(found.one_minus_r2, block.norm[:, None, None], df)
+        total_df = prior.total_df(df)
+        with np.errstate(all="ignore"):
+            scaled_t = found.r / np.sqrt(variance * total_df)
+        oriented = as_scores(
+            np.where(found.rank > 0, scaled_t, np.nan), self.alternative
+        )
+        return z_where_it_matters(oriented, model_df, total_df, signed, matters)
+
+    def _residual_df(self, block: IncompleteBlock) -> Array:
+        return np.maximum(block.df - self.design.model_df, 0)

@@ -1,31 +1,34 @@
 """What the nulls and the screening need from a statistic."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar
 
+import numpy as np
+from scipy import special
+
+from .._assumptions import confounding, replicates, row_spread, tails
+from .._assumptions.contrast_fit import Check
 from .._blocks import Block
-from .._containers.base import Container
+from .._containers import Container
 from .._design.study import Study
 from .._permutation.maxima import MaximaTracker, NullMaxima
 from .._permutation.schemes import Permutations
 from .._permutation.strata import Strata, find_strata
 from .._runner import Runner
+from .._scores import as_scores
 from .._typing import Array
 from .._validation.conflicts import Conflict
 from .._validation.options import Options
-from .prior import Prior
-
-# Strengths this close are equal but for rounding. Ties count against a feature.
-TIE = 1e-9
+from .zscores import ZScores
 
 
 @dataclass(frozen=True)
 class Effects:
     """Its arrays are (features, contrasts), or broadcast to that. They are pickled."""
 
-    kind: str
+    kind: str  # the selector's effect_type_
     sizes: Array
     # How far the feature moves with y in its own units, where `sizes` has no unit.
     amplitudes: Array | None = None
@@ -40,20 +43,22 @@ class Observed:
     """Arrays of (features, contrasts). What is not tested has z = 0 and p = 1."""
 
     z: Array
-    pvalues: Array  # of the F or two-sided test
+    pvalues: Array  # unadjusted, for the alternative that was asked for
     effects: Effects
     tested: Array
-    thresholds: (
-        Array  # the statistic at which a permutation ties with it, rounding allowed for
-    )
-    varies: Array  # per feature; with missing values, a permutation may test what y itself cannot
-    prior: Prior = field(default_factory=Prior)
+    # A permuted statistic that reaches its test's threshold counts against it.
+    thresholds: Array
+    # (features,). With missing values, a permutation may test what y itself cannot.
+    varies: Array
 
 
 class Statistic(ABC):
-    """Scores features against a study. It holds no X, so it is cheap to send."""
+    """Tests features against one study. It holds no X, so it is cheap to send.
 
-    # Only calling it tells what it gives for a permutation, so no key can stand for that.
+    `observe` is called first, and once. Only a permutation null calls `permute`.
+    """
+
+    # Only calling it tells what it gives, so nothing can be checked or foreseen.
     is_opaque = False
     conflicts: ClassVar[tuple[Conflict, ...]] = (
         Conflict(
@@ -68,13 +73,53 @@ class Statistic(ABC):
         ),
     )
 
-    def __init__(
-        self, study: Study, options: Options, has_missing: bool = False
-    ) -> None:
+    def __init__(self, study: Study, options: Options, has_missing: bool) -> None:
         self.study = study
         self.options = options
         self.has_missing = has_missing
         self.design = study.design()
+
+    @abstractmethod
+    def observe(self, X: Container, runner: Runner) -> Observed:
+        """Test every feature against y as it is."""
+
+    @abstractmethod
+    def permute(
+        self,
+        X: Container,
+        permutations: Permutations,
+        tracker: MaximaTracker,
+        runner: Runner,
+    ) -> NullMaxima:
+        """Give the tracker the statistics of its columns under every permutation.
+
+        They may be on any scale that rises with the score and that all tests share.
+        """
+
+    def scores_of(self, permuted: Array) -> Array:
+        """Return the scores that statistics on the scale of `permute` stand for."""
+        return permuted
+
+    def prepare(self, block: Block) -> Block:
+        """Transform a block of (features, samples), dense or sparse, before testing."""
+        return block
+
+    def assumption_checks(self) -> list[Check]:
+        """Return the checks that apply under any null."""
+        return [
+            replicates.alike_neighbours,
+            tails.skew_beside_covariates,
+            row_spread.unlike_rows,
+            confounding.curved_covariates,
+        ]
+
+    def tail_checks(self) -> list[Check]:
+        """Return the checks for a null that takes each z to be standard normal."""
+        return [tails.heavy_tails, tails.exact_fits, row_spread.noisy_batches]
+
+    def fingerprint(self, X: Container) -> str:
+        """Return what the cache's key needs beyond the options and the data."""
+        return ""
 
     @property
     def direction(self) -> str:
@@ -91,35 +136,14 @@ class Statistic(ABC):
         return find_strata(self.design, self.study.covariates, self.study.groups.within)
 
     def values(self, block: Block) -> Block:
-        """Return the values that are tested, from a block of X."""
-        replicates = self.study.groups.replicates
-        return self.prepare(
-            replicates.average(block, self.has_missing) if replicates else block
-        )
+        """Return what is tested: a block of X, its replicates averaged, prepared."""
+        if levels := self.study.groups.replicates:
+            block = levels.average(block, self.has_missing)
+        return self.prepare(block)
 
-    def prepare(self, block: Block) -> Block:
-        """Transform features that have the study's rows."""
-        return block
-
-    @abstractmethod
-    def observe(self, X: Container, runner: Runner) -> Observed:
-        """Score every feature."""
-
-    @abstractmethod
-    def permute(
-        self,
-        X: Container,
-        prior: Prior,
-        permutations: Permutations,
-        tracker: MaximaTracker,
-        runner: Runner,
-    ) -> NullMaxima:
-        """Give the tracker the statistics of its columns under every permutation."""
-
-    def scores_of(self, statistics: Array, prior: Prior) -> Array:
-        """Return the scores that these statistics stand for."""
-        return statistics
-
-    def identify(self, X: Container) -> str:
-        """Return what the cache's key needs beyond the options and the data."""
-        return ""
+    def _pvalues(self, zscores: ZScores, tested: Array) -> Array:
+        """Return the p-values for the alternative, given two-sided ones."""
+        if self.options.alternative == "two-sided":
+            return zscores.pvalues
+        scores = as_scores(zscores.z, self.options.alternative)
+        return np.where(tested, special.ndtr(-scores), 1)

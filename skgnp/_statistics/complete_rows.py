@@ -1,15 +1,18 @@
-"""Fitting the design to each feature of a block.
+"""Least squares on features that have every row.
 
-A summary has one column per feature. Its rows are the (multiple) correlation with
-each contrast, the share of variance that each contrast leaves unexplained, and the
-feature's length once the nuisance is removed. NaN marks a feature whose summary is
-not known, and length 0 one that does not vary.
+With x what the nuisance leaves of a feature and Q the target's orthonormal basis,
+R**2 = |Q x|**2 / |x|**2. It gives the pooled t, Pearson's t and the ANOVA F alike.
 """
+
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from .._blocks import Block, to_dense
+from .._containers import Container
+from .._containers.base import Weights
 from .._design.design import Design
 from .._design.nuisance import row_norms
 from .._design.residuals import (
@@ -18,71 +21,167 @@ from .._design.residuals import (
     standardise,
     target_residuals,
 )
+from .._permutation.fourier import product_scan
+from .._permutation.maxima import MaximaTracker
+from .._permutation.products import ProductScan
+from .._permutation.schemes import Permutations
+from .._runner import Runner
+from .._scores import as_scores
 from .._typing import Array
+from .least_squares import Fits, LeastSquares, has_its_digits
+from .prior import Prior
+from .ties import tie_thresholds
+from .zscores import PERFECT_FIT, z_of_correlation, z_of_scaled_t
 
-# A difference of raw sums is used if at least this share of them survives.
-_SURVIVING_SHARE = 1e-5
+
+class _Fit(NamedTuple):
+    correlation: Array  # (contrasts, features)
+    one_minus_r2: Array  # (contrasts, features)
+    norm: Array  # (features,)
+
+    def pack(self) -> Array:
+        return np.vstack(self)
+
+    @classmethod
+    def unpack(cls, packed: Array) -> "_Fit":
+        correlation, one_minus_r2 = np.vsplit(packed[:-1], 2)
+        return cls(correlation, one_minus_r2, norm=packed[-1])
 
 
-def summary_from_sums(sums: Array, n_nuisance: int, signed: bool) -> Array:
-    """Summarise features from raw sums, leaving NaN where they lost their digits.
+class CompleteRows(LeastSquares):
+    """All tests share their df, so permutations can compare their correlations."""
 
-    `sums` holds the projections on the nuisance, those on the target, and as its last
-    row the sums of squares.
+    def scan(
+        self, prior: Prior, permutations: Permutations, tracker: MaximaTracker
+    ) -> ProductScan:
+        scale = partial(self._standardise, prior)
+        return product_scan(
+            self.values, self.design, permutations, self.direction, tracker, scale
+        )
+
+    def thresholds(self, fits: Fits, z: Array, prior: Prior) -> Array:
+        factors = self._prior_factors(prior, fits.norm) if prior else 1
+        return tie_thresholds(as_scores(fits.correlation * factors, self.direction))
+
+    def scores_of(self, permuted: Array, prior: Prior) -> Array:
+        design = self.design
+        df = design.residual_df
+        if not prior:
+            return z_of_correlation(
+                permuted, 1 - permuted**2, design.model_df, df, design.signed
+            ).z
+        # Solving `_prior_factors` for the moderated t gives these three lines.
+        variance = np.maximum(1 - permuted**2 * df / (df + prior.df), PERFECT_FIT)
+        total_df = prior.total_df(df)
+        scaled_t = permuted * np.sqrt(df / variance / total_df)
+        return z_of_scaled_t(scaled_t, design.model_df, total_df, design.signed).z
+
+    def _standardise(self, prior: Prior, values: Block) -> Block:
+        unit, norm = standardise(values, self.design.nuisance)
+        if not prior:
+            return unit
+        return sparse.diags_array(self._prior_factors(prior, norm)) @ unit
+
+    def _prior_factors(self, prior: Prior, norm: Array) -> Array:
+        """Return the factors f for which the moderated t depends on f * r alone.
+
+        With v the posterior variance at r = 0, t**2 = r**2 / (v - r**2 / (df + d0)).
+        So f = 1 / sqrt(df * v) will do; it is 1 without a prior.
+        """
+        df = self.design.residual_df
+        return np.nan_to_num(1 / np.sqrt(df * prior.variance(1.0, norm, df)))
+
+    def _fit_from_sums(self, X: Container, runner: Runner) -> Array | None:
+        design = self.design
+        levels = design.nuisance.levels
+        weights = np.vstack([design.nuisance.rows, design.basis])
+        finish = partial(
+            _fit_sums, n_nuisance=len(design.nuisance.rows), signed=design.signed
+        )
+        if not (levels or self.replicates):
+            return X.sums(Weights(weights), finish, runner)
+
+        # Weighted sums pass through the averaging of replicates; squares do not.
+        averaging = self.replicates.weighted(1) if self.replicates else None
+        if averaging is not None:
+            weights = weights @ averaging
+        sums = X.sums(Weights(weights), np.asarray, runner)
+        if sums is None:
+            return None
+        if averaging is not None:
+            sums[-1] = X.pooled_squares(averaging, runner)
+        if levels:  # the projection on their means takes the intercept's place
+            projection = levels.weighted(0.5)
+            if averaging is not None:
+                projection = projection @ averaging
+            sums[0] = np.sqrt(X.pooled_squares(projection, runner))
+        return finish(sums)
+
+    def _fit_block(self, block: Block) -> Array:
+        values = self.values(block)
+        design = self.design
+        is_plain = not sparse.issparse(values) and not design.nuisance.levels
+        if not (is_plain and values.flags.c_contiguous and values.dtype == float):
+            return _fit_with_care(values, design).pack()
+
+        # Raw sums need no copy of such a block, and serve nearly every feature.
+        with np.errstate(all="ignore"):
+            of_nuisance = design.nuisance.rows @ values.T
+            of_target = design.basis @ values.T
+            squares = np.einsum("ij,ij->i", values, values)
+        sums = np.vstack([of_nuisance, of_target, squares])
+        packed = _fit_sums(sums, len(of_nuisance), design.signed)
+        if (unknown := np.isnan(_Fit.unpack(packed).norm)).any():
+            packed[:, unknown] = _fit_with_care(values[unknown], design).pack()
+        return packed
+
+    def _unpack(self, packed: Array) -> Fits:
+        fit = _Fit.unpack(packed)
+        return Fits(
+            correlation=fit.correlation.T,
+            one_minus_r2=fit.one_minus_r2.T,
+            norm=fit.norm[:, None],
+            df=self.design.residual_df,
+            model_df=self.design.model_df,
+        )
+
+
+def _fit_sums(sums: Array, n_nuisance: int, signed: bool) -> Array:
+    """Return a packed `_Fit` from raw sums, with NaN where they lost their digits.
+
+    The rows of `sums` are the projections on the nuisance, those on the target, and
+    last the sums of squares.
     """
-    nuisance, target, squares = sums[:n_nuisance], sums[n_nuisance:-1], sums[-1]
+    squares = sums[-1]
     with np.errstate(all="ignore"):
-        total = squares - _column_squares(nuisance)
-        length = np.sqrt(total)
-        correlation = _correlation(target, signed) / length
-        unexplained = 1 - correlation**2
-        summary = np.vstack([correlation, unexplained, length])
-        summary[:, ~kept_digits(unexplained.min(axis=0) * total, squares)] = np.nan
-    return summary
+        adjusted_squares = squares - _column_squares(sums[:n_nuisance])
+        norm = np.sqrt(adjusted_squares)
+        correlation = _projection_norms(sums[n_nuisance:-1], signed) / norm
+        one_minus_r2 = 1 - correlation**2
+        residual_squares = one_minus_r2.min(axis=0) * adjusted_squares
+        packed = _Fit(correlation, one_minus_r2, norm).pack()
+        packed[:, ~has_its_digits(residual_squares, squares)] = np.nan
+    return packed
 
 
-def kept_digits(difference: Array, squares: Array) -> Array:
-    """Tell whether what is left of raw `squares` is accurate; NaN and inf are not."""
-    in_range = (squares > 1e-250) & (squares < 1e250)
-    return in_range & (difference > _SURVIVING_SHARE * squares)
+def _fit_with_care(block: Block, design: Design) -> _Fit:
+    """Subtract before squaring, so that nothing cancels."""
+    unit, norm = standardise(block, design.nuisance)
+    correlation = _projection_norms((unit @ design.basis.T).T, design.signed)
+    one_minus_r2 = 1 - correlation**2
+    for contrast, row in enumerate(one_minus_r2):
+        for features in dense_groups(block, row < CANCELLATION):
+            residuals = target_residuals(
+                to_dense(block[features]), design.only(contrast)
+            )
+            row[features] = row_norms(residuals) ** 2
+    return _Fit(np.clip(correlation, -1, 1), one_minus_r2, norm)
 
 
-def summarise(block: Block, design: Design) -> Array:
-    """Summarise features accurately; only those that are not finite stay NaN."""
-    rows = design.nuisance.rows
-    if (
-        sparse.issparse(block)
-        or design.nuisance.levels
-        or not block.flags.c_contiguous
-        or block.dtype != float
-    ):
-        return _summarise_with_care(block, design)
-    with np.errstate(all="ignore"):
-        sums = [
-            rows @ block.T,
-            design.basis @ block.T,
-            np.einsum("ij,ij->i", block, block),
-        ]
-    summary = summary_from_sums(np.vstack(sums), len(rows), design.signed)
-    if (unknown := np.isnan(summary[-1])).any():
-        summary[:, unknown] = _summarise_with_care(block[unknown], design)
-    return summary
-
-
-def _summarise_with_care(block: Block, design: Design) -> Array:
-    unit, length = standardise(block, design.nuisance)
-    correlation = _correlation((unit @ design.basis.T).T, design.signed)
-    unexplained = 1 - correlation**2
-    for contrast, shares in enumerate(unexplained):
-        for rows in dense_groups(block, shares < CANCELLATION):
-            left = target_residuals(to_dense(block[rows]), design.only(contrast))
-            shares[rows] = row_norms(left) ** 2
-    return np.vstack([np.clip(correlation, -1, 1), unexplained, length])
+def _projection_norms(projections: Array, signed: bool) -> Array:
+    """Keep one signed row per t test, or join the directions of an F test."""
+    return projections if signed else np.sqrt(_column_squares(projections))[None]
 
 
 def _column_squares(matrix: Array) -> Array:
     return np.einsum("ij,ij->j", matrix, matrix)
-
-
-def _correlation(projections: Array, signed: bool) -> Array:
-    return projections if signed else np.sqrt(_column_squares(projections))[None]

@@ -7,7 +7,8 @@ import joblib
 import numpy as np
 from scipy import special
 
-from .._containers.base import Container
+from .._assumptions.contrast_fit import Check, ContrastFit
+from .._containers import Container
 from .._messages import first_few
 from .._permutation.maxima import MaximaTracker, NullMaxima, Tile
 from .._permutation.schemes import Permutations
@@ -18,14 +19,16 @@ from .._validation.conflicts import OUTPUTS, Conflict
 from .._validation.z import warn_if_pvalues
 from .base import Observed, Statistic
 from .linear import LinearStatistic
-from .prior import Prior
+from .ties import tie_thresholds_on_any_scale
+from .zscores import ZScores
 
-# A user's statistic may well work in float32.
-_RELATIVE_TIE = 1e-6
+# A call may be slow, so tasks are short: Ctrl-C and the progress bar stay prompt.
 _CALLS_PER_TASK = 4
 
 
 class CustomStatistic(Statistic):
+    """Calls the function on all of X, once for y and once for each permutation."""
+
     is_opaque = True
     conflicts = (
         Conflict(
@@ -69,49 +72,56 @@ class CustomStatistic(Statistic):
     def observe(self, X: Container, runner: Runner) -> Observed:
         # The linear fit supplies the effect sizes, and tells which features vary.
         linear = LinearStatistic(self.study, self.options, self.has_missing)
-        fitted = linear.observe(X.densified() if self.has_missing else X, runner)
-        z = np.where(fitted.tested, self._call(X, self.study.target.labels)[:, None], 0)
+        fitted = linear.observe(X.densified() if linear.needs_dense else X, runner)
+        returned = self._call(X, self.study.target.labels)
+        z = np.where(fitted.tested, returned[:, None], 0)
         _refuse_values(X, np.flatnonzero(~np.isfinite(z)))
-        if self.options.null == "exchangeable":  # any scale will do for permutations
-            warn_if_pvalues(z[:, 0])
-        typical = np.median(np.abs(z[z != 0])) if z.any() else 0
-        tolerance = _RELATIVE_TIE * np.maximum(np.abs(z), typical)
+        two_sided = ZScores(z, 2 * special.ndtr(-np.abs(z)))
         return Observed(
-            z,
-            2 * special.ndtr(-np.abs(z)),
-            replace(fitted.effects, standard_errors=None),
-            fitted.tested,
-            as_scores(z, self.direction) - tolerance,
-            fitted.tested[:, 0],
+            z=z,
+            pvalues=self._pvalues(two_sided, fitted.tested),
+            effects=replace(fitted.effects, standard_errors=None),
+            tested=fitted.tested,
+            thresholds=tie_thresholds_on_any_scale(as_scores(z, self.direction)),
+            varies=fitted.tested[:, 0],
         )
 
     def permute(
         self,
         X: Container,
-        prior: Prior,
         permutations: Permutations,
         tracker: MaximaTracker,
         runner: Runner,
     ) -> NullMaxima:
-        columns, labels = tracker.columns, self.study.target.labels
+        columns = tracker.columns
+        y = self.study.target.labels
         start = tracker.start(permutations.count)
 
         def count(batch: slice) -> NullMaxima:
-            z = np.stack(
-                [self._call(X, labels[r])[columns] for r in permutations.rows(batch)]
+            calls = [
+                self._call(X, y[rows])[columns] for rows in permutations.rows(batch)
+            ]
+            z = np.stack(calls, axis=1)
+            # inf is allowed, as a permutation can separate few rows perfectly. So is
+            # NaN with missing values, which can leave a class without rows.
+            if not self.has_missing:
+                failed = columns[np.isnan(z).any(axis=1)]
+                _refuse_values(X, failed, " after y was permuted")
+            scores = np.fmax(as_scores(z, self.direction), -np.inf)
+            return tracker.count(
+                [Tile.known(columns, scores)], start.part(batch), batch
             )
-            # inf is allowed: a permutation can separate few rows perfectly.
-            if not self.has_missing:  # which can leave a class without rows
-                _refuse_values(
-                    X, columns[np.isnan(z).any(axis=0)], " after y was permuted"
-                )
-            tile = Tile.known(columns, np.fmax(as_scores(z.T, self.direction), -np.inf))
-            return tracker.count([tile], start.part(batch), batch)
 
         batches = spans(permutations.count, _CALLS_PER_TASK)
         return tracker.join(list(runner.map(count, batches, "Permuting")), start)
 
-    def identify(self, X: Container) -> str:
+    def assumption_checks(self) -> list[Check]:
+        return []  # they judge the built-in tests
+
+    def tail_checks(self) -> list[Check]:
+        return [_warn_if_not_z]
+
+    def fingerprint(self, X: Container) -> str:
         """Identify a function by its output: its code misses the state it reads."""
         X.check_finite(np.arange(X.n_features))
         return str(joblib.hash(self._call(X, self.study.target.labels)))
@@ -132,6 +142,10 @@ class CustomStatistic(Statistic):
                 f"got shape {z.shape}."
             )
         return z
+
+
+def _warn_if_not_z(fit: ContrastFit) -> None:
+    warn_if_pvalues(fit.zscores)
 
 
 def _refuse_values(X: Container, columns: Array, when: str = "") -> None:

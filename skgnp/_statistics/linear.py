@@ -1,25 +1,70 @@
 """The pooled t, Pearson's t and the ANOVA F, which are one linear model."""
 
-from typing import Any
-
 import numpy as np
 
-from .._containers.base import Container
+from .._assumptions import class_spread
+from .._assumptions.contrast_fit import Check
+from .._containers import Container
 from .._permutation.maxima import MaximaTracker, NullMaxima
 from .._permutation.schemes import Permutations
 from .._runner import Runner, spans
 from .._typing import Array
+from .available_rows import AvailableRows
 from .base import Effects, Observed, Statistic
-from .least_squares import AvailableRows, CompleteRows, Fits, Model
+from .complete_rows import CompleteRows
+from .least_squares import Fits, LeastSquares
 from .prior import Prior
-from .zscores import convert, convert_odds
+from .zscores import ZScores, z_of_correlation, z_of_scaled_t
 
-_CONVERSIONS_PER_TASK = 2**14
+# So many tests keep a task's arrays in the CPU's cache.
+_TESTS_PER_TASK = 2**14
 
 
 class LinearStatistic(Statistic):
-    # Whether `prepare` leaves X alone, so that a container's own sums will do.
-    reads_raw_values = True
+    """Regresses each feature on y and the covariates, and tests the terms of y.
+
+    A subclass that overrides `prepare` gets the same test of the transformed values.
+    """
+
+    prior = Prior()  # on the variances, which `observe` fits
+
+    def observe(self, X: Container, runner: Runner) -> Observed:
+        least_squares = self.least_squares
+        fits = least_squares.fit(X, self.tests_raw_values, runner)
+        self.prior = self._fit_prior(fits)
+        variance = self.prior.variance(fits.one_minus_r2, fits.norm, fits.df)
+        tested = (fits.norm > 0) & (fits.model_df > 0) & (variance > 0)
+        zscores = self._zscores(fits, variance, tested, runner)
+        return Observed(
+            z=zscores.z,
+            pvalues=self._pvalues(zscores, tested),
+            effects=self._effects(fits, variance),
+            tested=tested,
+            thresholds=least_squares.thresholds(fits, zscores.z, self.prior),
+            varies=fits.norm[:, 0] > 0,
+        )
+
+    def permute(
+        self,
+        X: Container,
+        permutations: Permutations,
+        tracker: MaximaTracker,
+        runner: Runner,
+    ) -> NullMaxima:
+        scan = self.least_squares.scan(self.prior, permutations, tracker)
+        return X.accumulate(scan, runner, "Permuting")
+
+    def scores_of(self, permuted: Array) -> Array:
+        return self.least_squares.scores_of(permuted, self.prior)
+
+    def assumption_checks(self) -> list[Check]:
+        of_pooling = [class_spread.unequal_missing, class_spread.unequal_variances]
+        return [*super().assumption_checks(), *of_pooling]
+
+    @property
+    def tests_raw_values(self) -> bool:
+        """Whether X is tested in its own units, so that a container's sums will do."""
+        return type(self).prepare is Statistic.prepare
 
     @property
     def shares_one_scale(self) -> bool:
@@ -31,73 +76,60 @@ class LinearStatistic(Statistic):
         return not self.shares_one_scale
 
     @property
-    def model(self) -> Model:
+    def least_squares(self) -> LeastSquares:
         case = CompleteRows if self.shares_one_scale else AvailableRows
-        return case(
-            self.design, self.direction, self.values, self.study.groups.replicates
-        )
-
-    def observe(self, X: Container, runner: Runner) -> Observed:
-        model = self.model
-        fits = model.fit(X, self.reads_raw_values, runner)
-        prior = self._fit_prior(fits)
-        variance = prior.variance(fits.unexplained, fits.length, fits.df)
-        tested = (fits.length > 0) & (fits.model_df > 0) & (variance > 0)
-        z, pvalues = np.zeros(tested.shape), np.ones(tested.shape)
-
-        def test(span: slice) -> None:
-            own: Any = slice(None) if tested[span].all() else tested[span]
-
-            def pick(values: Array | int) -> Array:
-                return np.broadcast_to(values, tested.shape)[span][own].ravel()
-
-            if self.shares_one_scale and not prior:
-                found = convert(
-                    pick(fits.correlation), pick(fits.unexplained), self.design
-                )
-            else:
-                df = pick(total_df)
-                root = pick(fits.correlation) / np.sqrt(pick(variance) * df)
-                found = convert_odds(root, pick(fits.model_df), df, self.design.signed)
-            z[span][own], pvalues[span][own] = found.reshape(2, *z[span][own].shape)
-
-        total_df = prior.total_df(fits.df)
-        list(runner.map(test, spans(len(z), _CONVERSIONS_PER_TASK // z.shape[1])))
-        effects = self._effects(fits, variance, total_df)
-        thresholds = model.thresholds(fits, z, prior)
-        return Observed(
-            z, pvalues, effects, tested, thresholds, fits.length[:, 0] > 0, prior
-        )
-
-    def permute(
-        self,
-        X: Container,
-        prior: Prior,
-        permutations: Permutations,
-        tracker: MaximaTracker,
-        runner: Runner,
-    ) -> NullMaxima:
-        return X.accumulate(
-            self.model.scan(prior, permutations, tracker), runner, "Permuting"
-        )
-
-    def scores_of(self, statistics: Array, prior: Prior) -> Array:
-        return self.model.scores_of(statistics, prior)
+        replicates = self.study.groups.replicates
+        return case(self.design, self.direction, self.values, replicates)
 
     def _fit_prior(self, fits: Fits) -> Prior:
         return Prior()
 
-    def _effects(self, fits: Fits, variance: Array, df: Array) -> Effects:
-        design, correlation = self.design, fits.correlation
-        if design.contrast_norms is None:
-            amplitudes = (
-                correlation * fits.length / np.sqrt(fits.df + fits.model_df + 1)
-            )
-            if design.signed:
-                return Effects("correlation", correlation.copy(), amplitudes)
-            return Effects("variance_share", correlation**2, amplitudes)
-        lengths = np.where(fits.model_df > 0, design.contrast_norms * fits.kept, np.inf)
-        scale = fits.length / lengths
+    def _zscores(
+        self, fits: Fits, variance: Array, tested: Array, runner: Runner
+    ) -> ZScores:
+        design = self.design
+        z = np.zeros(tested.shape)
+        pvalues = np.ones(tested.shape)
+        total_df = self.prior.total_df(fits.df)
+
+        def convert(features: slice) -> None:
+            # A slice is much quicker than a mask, and nearly always will do.
+            is_tested = tested[features]
+            where: Array | slice = slice(None) if is_tested.all() else is_tested
+
+            def take(values: Array | int) -> Array:
+                return np.broadcast_to(values, tested.shape)[features][where].ravel()
+
+            r = take(fits.correlation)
+            if self.shares_one_scale and not self.prior:
+                df = design.residual_df
+                found = z_of_correlation(
+                    r, take(fits.one_minus_r2), design.model_df, df, design.signed
+                )
+            else:
+                scaled_t = r / np.sqrt(take(variance) * take(total_df))
+                found = z_of_scaled_t(
+                    scaled_t, take(fits.model_df), take(total_df), design.signed
+                )
+            shape = z[features][where].shape
+            z[features][where] = found.z.reshape(shape)
+            pvalues[features][where] = found.pvalues.reshape(shape)
+
+        list(runner.map(convert, spans(len(z), _TESTS_PER_TASK // z.shape[1])))
+        return ZScores(z, pvalues)
+
+    def _effects(self, fits: Fits, variance: Array) -> Effects:
+        r = fits.correlation
+        if self.design.contrast_norms is None:
+            amplitudes = r * fits.norm / np.sqrt(fits.df + fits.model_df + 1)
+            if self.design.signed:
+                return Effects("correlation", r.copy(), amplitudes)
+            return Effects("variance_share", r**2, amplitudes)
+
+        # The slope on a 0/1 target, r * |x| / |target|, is the difference in means.
+        target_norms = self.design.contrast_norms * fits.target_norm
+        scale = fits.norm / np.where(fits.model_df > 0, target_norms, np.inf)
         with np.errstate(invalid="ignore"):  # where a feature does not vary
-            errors = np.sqrt(variance) * scale if self.reads_raw_values else None
-        return Effects("mean_difference", correlation * scale, None, errors, df)
+            errors = np.sqrt(variance) * scale if self.tests_raw_values else None
+        df = self.prior.total_df(fits.df)
+        return Effects("mean_difference", r * scale, standard_errors=errors, df=df)

@@ -51,7 +51,7 @@ def _residual_ranks(block: Array, nuisance: Nuisance) -> tuple[Array, Array]:
         incomplete = IncompleteBlock(block, nuisance)
         unit, length = (
             np.where(incomplete.present, incomplete.unit, np.nan),
-            incomplete.length,
+            incomplete.norm,
         )
     else:
         unit, length = unit_residuals(block, nuisance)

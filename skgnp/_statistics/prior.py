@@ -4,41 +4,38 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._design.design import Design
 from .._typing import Array
 from .zscores import PERFECT_FIT, Df
 
 
 @dataclass(frozen=True)
 class Prior:
-    """A scaled inverse chi-square distribution for each contrast. The default knows nothing."""
+    """A scaled inverse chi-square distribution per contrast (Smyth 2004).
+
+    The default has no degrees of freedom, is false, and leaves each variance as it is.
+    """
 
     df: Array = field(default_factory=lambda: np.zeros(1))
     sd: Array = field(default_factory=lambda: np.zeros(1))
-    most_df: Array = field(default_factory=lambda: np.full(1, np.inf))
+    max_df: Array = field(default_factory=lambda: np.full(1, np.inf))
 
     def __bool__(self) -> bool:
         return bool(self.df.any())
 
-    def along(self, extra_axes: int) -> "Prior":
-        """Reshape for arrays that have more axes after that of the contrasts."""
-        shape = (-1,) + (1,) * extra_axes
-        return Prior(
-            *(each.reshape(shape) for each in (self.df, self.sd, self.most_df))
-        )
+    def for_permutations(self) -> "Prior":
+        """Reshape for arrays of (features, contrasts, permutations)."""
+        return Prior(self.df[:, None], self.sd[:, None], self.max_df[:, None])
 
     def total_df(self, df: Df) -> Array:
-        return np.minimum(df + self.df, self.most_df)
+        return np.minimum(df + self.df, self.max_df)
 
-    def variance(self, unexplained: Array | float, length: Array, df: Df) -> Array:
-        """Return the posterior variance of a feature of length 1; NaN if no df."""
+    def variance(self, one_minus_r2: Array | float, norm: Array, df: Df) -> Array:
+        """Return (d0 * s0**2 + residual squares) / (d0 + df), over ``norm**2``.
+
+        That is the posterior variance of the feature at norm 1; NaN if it has no df.
+        """
         with np.errstate(all="ignore"):
-            own = np.maximum(unexplained, PERFECT_FIT)
-            pooled = own + self.df * (self.sd / length) ** 2 if self else own
-            return pooled / np.where(df + self.df > 0, df + self.df, np.nan)
-
-
-def stretch(prior: Prior, length: Array, design: Design) -> Array:
-    """Return the factors that make equal correlations equal evidence under a prior."""
-    df = design.residual_df
-    return np.nan_to_num(1 / np.sqrt(df * prior.variance(1.0, length, df)))
+            squares = np.maximum(one_minus_r2, PERFECT_FIT)
+            if self:
+                squares = squares + self.df * (self.sd / norm) ** 2
+            return squares / np.where(df + self.df > 0, df + self.df, np.nan)

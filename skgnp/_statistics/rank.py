@@ -1,4 +1,4 @@
-"""The linear statistic on mid-ranks."""
+"""The linear statistic on mid-ranks, as in Wilcoxon's and Spearman's tests."""
 
 from dataclasses import replace
 
@@ -14,38 +14,32 @@ from .mid_ranks import aligned_ranks, mid_ranks, residual_ranks
 
 
 class RankStatistic(LinearStatistic):
-    """Ranking bends what is additive, so groups and numbers are removed first too."""
+    """Ranking bends additive effects, so groups and numeric covariates go before it.
 
-    reads_raw_values = False
+    They are removed again from the ranks, as the other covariates are.
+    """
 
-    def __init__(
-        self, study: Study, options: Options, has_missing: bool = False
-    ) -> None:
+    def __init__(self, study: Study, options: Options, has_missing: bool) -> None:
         super().__init__(study, options, has_missing)
         self._groups = build_nuisance(self.design.n_samples, groups=study.groups.within)
         self.study = replace(study, target=study.target.ranked(self.prepare))
         self.design = self.study.design()
 
+    def prepare(self, block: Block) -> Block:
+        if self.study.covariates.numbers:
+            return aligned_ranks(block, self.study.nuisance, self._groups)
+        if self._is_grouped:
+            return residual_ranks(block, self._groups)
+        return mid_ranks(block)
+
     @property
     def needs_dense(self) -> bool:
-        return (
-            super().needs_dense
-            or bool(self.study.covariates.numbers)
-            or self._is_grouped
-        )
+        ranks_residuals = bool(self.study.covariates.numbers) or self._is_grouped
+        return super().needs_dense or ranks_residuals
 
     @property
     def _is_grouped(self) -> bool:
         return bool(self._groups.levels or self.study.groups.replicates)
 
-    def prepare(self, block: Block) -> Block:
-        if self.study.covariates.numbers:
-            return aligned_ranks(block, self.study.nuisance, self._groups)
-        return (
-            residual_ranks(block, self._groups)
-            if self._is_grouped
-            else mid_ranks(block)
-        )
-
-    def _effects(self, fits: Fits, variance: Array, df: Array) -> Effects:
-        return replace(super()._effects(fits, variance, df), in_ranks=True)
+    def _effects(self, fits: Fits, variance: Array) -> Effects:
+        return replace(super()._effects(fits, variance), in_ranks=True)

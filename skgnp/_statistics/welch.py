@@ -1,13 +1,17 @@
 """Welch's t, for two classes that may differ in spread."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from .._assumptions import replicates, welch
+from .._assumptions.contrast_fit import Check
 from .._blocks import Block
-from .._containers.base import Container
+from .._containers import Container
 from .._design.incomplete import IncompleteBlock
+from .._design.satterthwaite import satterthwaite_df
 from .._design.study import Study
 from .._permutation.maxima import Matters, MaximaTracker, NullMaxima, Tile
 from .._permutation.scan import Scan
@@ -17,15 +21,18 @@ from .._scores import as_scores
 from .._typing import Array
 from .._validation.conflicts import Conflict
 from .._validation.options import Options
-from .base import TIE, Effects, Observed, Statistic
-from .prior import Prior
-from .zscores import convert_odds, scores_that_matter
+from .base import Effects, Observed, Statistic
+from .ties import tie_thresholds
+from .z_bounds import z_where_it_matters
+from .zscores import ZScores, z_of_scaled_t
 
-# The share of a feature's variance below which a class's own is rounding error.
-_LEAST_SPREAD = 1e-12
+# A class with a smaller proportion of the feature's squares has only rounding error.
+_SMALLEST_SQUARES = 1e-12
 
 
 class WelchStatistic(Statistic):
+    """t = (mean1 - mean0) / sqrt(s1**2 / n1 + s0**2 / n0), with Satterthwaite's df."""
+
     conflicts = (
         Conflict(
             {"y": ("continuous", "survival", "numeric outputs")},
@@ -49,42 +56,48 @@ class WelchStatistic(Statistic):
         ),
     )
 
-    def __init__(
-        self, study: Study, options: Options, has_missing: bool = False
-    ) -> None:
+    def __init__(self, study: Study, options: Options, has_missing: bool) -> None:
         super().__init__(study, options, has_missing)
         # Without covariates, a two-class contrast is positive on its class.
         self._members = (self.design.basis.T > 0).astype(float)
         counts = self._members.sum(axis=0)
-        self.smallest_class = int(np.minimum(counts, len(self._members) - counts).min())
-        if self.smallest_class < 2:
+        self._smallest_class = int(min(counts.min(), len(self._members) - counts.max()))
+        if self._smallest_class < 2:
             raise ValueError(
                 "statistic='welch' needs two rows in each class, to measure its "
                 "spread. Use statistic='linear'."
             )
 
-    @property
-    def needs_dense(self) -> bool:
-        return True
-
     def observe(self, X: Container, runner: Runner) -> Observed:
         columns = np.arange(X.n_features)
-        found = X.collect(self._compare, columns, runner, "Scoring").transpose(0, 2, 1)
-        root, df, difference, error, spread, length = found
-        X.refuse_missing(columns[~(length[:, 0] >= 0) | (np.isinf(length[:, 0]))])
-        tested = (length > 0) & ~np.isnan(root)
-        z, pvalues = np.zeros(tested.shape), np.ones(tested.shape)
-        z[tested], pvalues[tested] = convert_odds(root[tested], 1, df[tested], True)
-        # Sums of squares lose digits as the classes come to explain everything.
-        thresholds = as_scores(z, self.direction) - TIE - np.abs(z) * 1e-13 / spread
-        sizes = np.where(tested, difference * length, 0)
-        effects = Effects("mean_difference", sizes, None, error * length, df.copy())
-        return Observed(z, pvalues, effects, tested, thresholds, length[:, 0] > 0)
+        stacked = X.collect(self._test_block, columns, runner, "Scoring")
+        test = _WelchTest._make(field.T for field in stacked)
+        X.refuse_missing(columns[~np.isfinite(test.norm[:, 0])])
+
+        tested = (test.norm > 0) & ~np.isnan(test.df)
+        z = np.zeros(tested.shape)
+        pvalues = np.ones(tested.shape)
+        z[tested], pvalues[tested] = z_of_scaled_t(
+            test.scaled_t[tested], 1, test.df[tested], signed=True
+        )
+        effects = Effects(
+            "mean_difference",
+            sizes=np.where(tested, test.difference * test.norm, 0),
+            standard_errors=test.standard_error * test.norm,
+            df=test.df.copy(),
+        )
+        return Observed(
+            z=z,
+            pvalues=self._pvalues(ZScores(z, pvalues), tested),
+            effects=effects,
+            tested=tested,
+            thresholds=tie_thresholds(as_scores(z, self.direction), test.one_minus_r2),
+            varies=test.norm[:, 0] > 0,
+        )
 
     def permute(
         self,
         X: Container,
-        prior: Prior,
         permutations: Permutations,
         tracker: MaximaTracker,
         runner: Runner,
@@ -99,72 +112,107 @@ class WelchStatistic(Statistic):
         )
         return X.accumulate(scan, runner, "Permuting")
 
-    def _compare(self, block: Block) -> Array:
+    def assumption_checks(self) -> list[Check]:
+        return [
+            partial(welch.tiny_class, smallest=self._smallest_class),
+            replicates.alike_neighbours,
+            welch.skew_with_unequal_variances,
+        ]
+
+    def tail_checks(self) -> list[Check]:
+        return [*super().tail_checks(), welch.skew_with_unequal_classes]
+
+    @property
+    def needs_dense(self) -> bool:
+        return True
+
+    def _test_block(self, block: Block) -> Array:
+        """Stack the fields of a `_WelchTest` as (fields, contrasts, features)."""
         values = self.values(block)
         features = IncompleteBlock(values, self.design.nuisance)
-        is_refused = np.isnan(values).any(axis=1) & (not self.has_missing)
-        length = np.where(is_refused, np.nan, features.length)[:, None]
-        found = np.broadcast_arrays(*_welch(features, self._members), length)
-        return np.array(found).transpose(0, 2, 1)
+        if not self.has_missing:  # then NaN is an error
+            features.norm[np.isnan(values).any(axis=1)] = np.nan
+        fields = np.broadcast_arrays(*_welch_test(features, self._members))
+        return np.array([field.T for field in fields])
 
 
-class _Comparison(NamedTuple):
-    root: Array  # t / sqrt(df); NaN unless each class has two rows
+class _WelchTest(NamedTuple):
+    """Arrays of (features, comparisons); NaN unless each class has two rows."""
+
+    difference: Array  # of the feature at norm 1
+    standard_error: Array
     df: Array
-    difference: Array
-    error: Array
-    spread: Array
+    one_minus_r2: Array
+    norm: Array
+
+    @property
+    def scaled_t(self) -> Array:
+        return self.difference / (self.standard_error * np.sqrt(self.df))
 
 
-def _welch(features: IncompleteBlock, members: Array) -> _Comparison:
-    """Compare the members, one class to a column, with the other rows."""
-    is_complete = features.free.min() == len(members) - 1
-    inside = members.sum(axis=0) if is_complete else features.present @ members
-    outside = (len(members) if is_complete else features.free[:, None] + 1) - inside
-    inside, outside = (
-        np.where(count > 1, count, np.nan) for count in (inside, outside)
+def _welch_test(features: IncompleteBlock, members: Array) -> _WelchTest:
+    """Compare the 1s with the 0s in `members`, which is (samples, comparisons)."""
+    if features.df.min() == len(members) - 1:  # nothing is missing
+        n1 = members.sum(axis=0)
+        n0 = len(members) - n1
+    else:
+        n1 = features.present @ members
+        n0 = features.df[:, None] + 1 - n1
+    n1 = np.where(n1 > 1, n1, np.nan)
+    n0 = np.where(n0 > 1, n0, np.nan)
+
+    # Over both classes a unit feature sums to 0, and its squares to 1.
+    sum1 = features.unit @ members
+    raw_squares1 = features.unit**2 @ members
+    squares1 = np.maximum(raw_squares1 - sum1**2 / n1, _SMALLEST_SQUARES)
+    squares0 = np.maximum(1 - raw_squares1 - sum1**2 / n0, _SMALLEST_SQUARES)
+    variance_of_mean1 = squares1 / (n1 * (n1 - 1))
+    variance_of_mean0 = squares0 / (n0 * (n0 - 1))
+    return _WelchTest(
+        difference=sum1 * (1 / n1 + 1 / n0),
+        standard_error=np.sqrt(variance_of_mean1 + variance_of_mean0),
+        df=satterthwaite_df([variance_of_mean1, variance_of_mean0], [n1 - 1, n0 - 1]),
+        one_minus_r2=squares1 + squares0,
+        norm=features.norm[:, None],
     )
-    sums, squares = features.unit @ members, features.unit**2 @ members
-    own = np.maximum(squares - sums**2 / inside, _LEAST_SPREAD)
-    rest = np.maximum(1 - squares - sums**2 / outside, _LEAST_SPREAD)
-    spread = own + rest
-    own /= inside * (inside - 1)
-    rest /= outside * (outside - 1)
-    variance, difference = own + rest, sums * (1 / inside + 1 / outside)
-    df = variance**2 / (own**2 / (inside - 1) + rest**2 / (outside - 1))
-    error = np.sqrt(variance)
-    return _Comparison(
-        difference / (error * np.sqrt(df)), df, difference, error, spread
-    )
+
+
+class _Features(NamedTuple):
+    block: IncompleteBlock
+    columns: Array
 
 
 @dataclass(frozen=True)
-class _WelchScan(Scan[tuple[IncompleteBlock, Array]]):
+class _WelchScan(Scan[_Features]):
     """Each permutation has its own degrees of freedom, so they meet on the z scale."""
 
-    members: Array
+    members: Array  # (samples, contrasts)
 
     @property
     def _products_per_permutation(self) -> int:
         return 8 * self.design.n_contrasts  # counting the arrays that follow from them
 
-    def _run(self, values: Block, columns: Array) -> tuple[IncompleteBlock, Array]:
-        return IncompleteBlock(values, self.design.nuisance), columns
+    def _run(self, values: Block, columns: Array) -> _Features:
+        return _Features(IncompleteBlock(values, self.design.nuisance), columns)
 
-    def _tiles(
-        self, runs: list[tuple[IncompleteBlock, Array]], batch: slice
-    ) -> list[Tile]:
+    def _tiles(self, runs: list[_Features], batch: slice) -> list[Tile]:
+        # (samples, contrasts, permutations)
         members = self.members[self.permutations.rows(batch).T].transpose(0, 2, 1)
-        unknown = np.full(members.shape[2], np.inf)
+        unbounded = np.full(members.shape[2], np.inf)
+        return [
+            Tile(
+                features.columns,
+                lambda: (-unbounded, unbounded),
+                partial(self._scores, features.block, members),
+            )
+            for features in runs
+        ]
 
-        def tile(features: IncompleteBlock, columns: Array) -> Tile:
-            def scores(chosen: Array, matters: Matters) -> Array:
-                found = _welch(features, members[..., chosen].reshape(len(members), -1))
-                root, df = (each.reshape(-1, len(chosen)) for each in found[:2])
-                return scores_that_matter(
-                    as_scores(root, self.alternative), 1, df, True, matters
-                )
-
-            return Tile(columns, lambda: (-unknown, unknown), scores)
-
-        return [tile(*run) for run in runs]
+    def _scores(
+        self, block: IncompleteBlock, members: Array, chosen: Array, matters: Matters
+    ) -> Array:
+        test = _welch_test(block, members[..., chosen].reshape(len(members), -1))
+        by_permutation = (-1, len(chosen))
+        oriented = as_scores(test.scaled_t.reshape(by_permutation), self.alternative)
+        df = test.df.reshape(by_permutation)
+        return z_where_it_matters(oriented, 1, df, signed=True, matters=matters)

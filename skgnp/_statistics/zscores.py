@@ -1,141 +1,134 @@
-"""From a share of explained variance to z, through the tail of its t or F."""
+"""From a feature's correlation with the target to its z.
+
+Hiltunen and Rho (Section 2) start from statistics that are standard normal under the
+null. A t or F statistic is not, so z is the normal quantile of its tail probability.
+"""
 
 from functools import lru_cache
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.polynomial import Chebyshev
 from scipy import special
 
-from .._design.design import Design
-from .._permutation.maxima import Matters
 from .._special import log_beta_tail
 from .._typing import Array
 
 Df: TypeAlias = float | Array
 
-# Less than this is rounding error. The floor gives perfect fits one finite z.
+# A smaller 1 - R**2 is rounding error. The floor gives perfect fits one finite z.
 PERFECT_FIT = 1e-24
-# The same at the other end: equal class means would give z = -inf.
-_SMALLEST_LOWER_TAIL = 1e-15
-_WORTH_A_SERIES = 2000
+# The same at the other end: without it, equal class means would give F a z of -inf.
+SMALLEST_LOWER_TAIL = 1e-15
+# With more df than this, the tail magnifies the rounding of 1 - R**2 past 1e-9.
 _MANY_DF = 1e7
+# Fitting a series costs about as much as converting so many correlations directly.
+_WORTH_A_SERIES = 2000
+# The series covers |z| up to about 5, short of the singularity at r**2 = 1.
+_SERIES_Z = 5
+_SERIES_R2 = 0.3
+# It is used only if the last terms of the fitted degree are negligible.
+_FITTED_DEGREE = 20
+_CONVERGED_DEGREE = 16
 
 
-def convert(correlation: Array, unexplained: Array, design: Design) -> Array:
-    """Return two rows: z, and the p-value of the F (or two-sided t) test."""
-    df = design.residual_df
-    series = (
-        _series(df) if design.signed and len(correlation) > _WORTH_A_SERIES else None
+class ZScores(NamedTuple):
+    z: Array
+    pvalues: Array  # of the F or the two-sided t test
+
+
+class _BetaTail(NamedTuple):
+    upper: Array
+    log_upper: Array
+    smaller: Array  # the lower tail where `is_low`, and else the upper
+    is_low: Array
+
+
+def z_of_t_test(r: Array, one_minus_r2: Array, df: Df) -> ZScores:
+    """Return z = sign(t) * Phi^-1(1 - p / 2), for t = r * sqrt(df / (1 - r**2)).
+
+    p is the two-sided p-value of t. It is used in logs, so that z keeps its order where
+    p underflows. `one_minus_r2` is passed apart because it has more digits near 0.
+    """
+    p = _tail_of_r2(r**2, one_minus_r2, 1, df)
+    magnitude = np.abs(special.ndtri_exp(p.log_upper - np.log(2)))
+    return ZScores(np.sign(r) * magnitude, p.upper)
+
+
+def z_of_f_test(r: Array, one_minus_r2: Array, model_df: Df, df: Df) -> ZScores:
+    """Return z = Phi^-1(1 - p), for F = (r**2 / model_df) / ((1 - r**2) / df)."""
+    p = _tail_of_r2(r**2, one_minus_r2, model_df, df)
+    log_p = p.log_upper
+    # Near p = 1, only the lower tail has the digits that z needs.
+    log_p[p.is_low] = np.log1p(-np.maximum(p.smaller[p.is_low], SMALLEST_LOWER_TAIL))
+    return ZScores(-special.ndtri_exp(log_p), p.upper)
+
+
+def z_of_correlation(
+    r: Array, one_minus_r2: Array, model_df: Df, df: Df, signed: bool
+) -> ZScores:
+    """Apply the t test if the contrast is `signed`, and else the F test."""
+    if not signed:
+        return z_of_f_test(r, one_minus_r2, model_df, df)
+    if isinstance(df, int) and len(r) > _WORTH_A_SERIES:
+        return _z_of_many_t_tests(r, one_minus_r2, df)
+    return z_of_t_test(r, one_minus_r2, df)
+
+
+def z_of_scaled_t(scaled_t: Array, model_df: Df, df: Df, signed: bool) -> ZScores:
+    """Do as `z_of_correlation`, given t / sqrt(df) or sqrt(F * model_df / df)."""
+    one_minus_r2 = 1 / (1 + scaled_t**2)
+    r = scaled_t * np.sqrt(one_minus_r2)
+    return z_of_correlation(r, one_minus_r2, model_df, df, signed)
+
+
+def _tail_of_r2(r2: Array, one_minus_r2: Array, model_df: Df, df: Df) -> _BetaTail:
+    """Return P(R**2 > r2) under the null, where it is Beta(model_df / 2, df / 2)."""
+    one_minus_r2 = np.maximum(one_minus_r2, PERFECT_FIT)
+    a = model_df / 2
+    b = df / 2
+
+    # The smaller tail keeps all of its digits. Below the mean, that is the lower one.
+    is_low = r2 < a / (a + b)
+    smaller = special.betainc(
+        np.where(is_low, a, b),
+        np.where(is_low, b, a),
+        np.where(is_low, r2, one_minus_r2),
     )
+    upper = np.where(is_low, 1 - smaller, smaller)
+    if np.max(df, initial=0) > _MANY_DF:
+        redo = ~is_low & (r2 < 0.5)
+        upper = np.where(redo, special.betaincc(a, b, np.where(redo, r2, 0)), upper)
+
+    with np.errstate(divide="ignore"):
+        log_upper = log_beta_tail(upper, b, a, np.log(one_minus_r2), np.log(r2))
+    return _BetaTail(upper, log_upper, smaller, is_low)
+
+
+def _z_of_many_t_tests(r: Array, one_minus_r2: Array, df: int) -> ZScores:
+    """Take most z from a series, which is several times as fast as the beta tail."""
+    series = _z_over_r(df)
     if series is None:
-        return _by_beta_tail(
-            correlation, unexplained, design.model_df, df, design.signed
-        )
-
-    explained, limit = correlation**2, series.domain[1]
-    z = correlation * series(np.minimum(explained, limit))
-    result = np.stack([z, special.erfc(np.abs(z) * np.sqrt(0.5))])
-    far = explained > limit
-    if far.any():
-        result[:, far] = _by_beta_tail(correlation[far], unexplained[far], 1, df, True)
-    return result
-
-
-def convert_odds(root: Array, model_df: Df, df: Df, signed: bool) -> Array:
-    """Do as `convert`, given the signed root of explained over unexplained variance."""
-    unexplained = 1 / (1 + root**2)
-    return _by_beta_tail(root * np.sqrt(unexplained), unexplained, model_df, df, signed)
-
-
-def scores_that_matter(
-    root: Array, model_df: Df, df: Df, signed: bool, matters: Matters
-) -> Array:
-    """Return z where it matters and a lower bound elsewhere; -inf where `root` is NaN.
-
-    The last axis is that of the permutations, and the others are flattened. The tail
-    function is far too slow for every feature and shuffle.
-    """
-    with np.errstate(invalid="ignore", divide="ignore"):
-        low, high = score_bounds(root, model_df, df, signed)
-    scores, shape = np.fmax(low, -np.inf), (-1, low.shape[-1])
-    cells = matters(scores.reshape(shape), high.reshape(shape)).reshape(low.shape)
-    root, *dfs = (
-        np.broadcast_to(each, low.shape)[cells] for each in (root, model_df, df)
-    )
-    scores[cells] = convert_odds(root, dfs[0], dfs[1], signed)[0]
-    return scores.reshape(shape)
-
-
-def score_bounds(
-    root: Array, model_df: Df, df: Df, signed: bool
-) -> tuple[Array, Array]:
-    """Bracket z by way of -log(1 - R**2), which is nearly a scaled chi-square.
-
-    Its density is that of a gamma distribution times a monotone factor, for each of the two
-    scales used here, and the factors run opposite ways.
-    """
-    log_odds = np.log1p(root**2)
-    if signed:
-        far = np.copysign(np.sqrt(df * log_odds), root)
-        near = far * np.sqrt(1 - 0.5 / df)
-        return np.minimum(near, far), np.maximum(near, far)
-
-    def signed_root(scale: Array) -> Array:
-        ratio = np.maximum(scale * log_odds / model_df, 1e-300)
-        return np.sign(ratio - 1) * np.sqrt(model_df * (ratio - 1 - np.log(ratio)))
-
-    shifted = df + model_df / 2 - 1
-    # A chi-square's z lies a little above the signed root of its likelihood ratio.
-    high = signed_root(np.maximum(df, shifted)) + 0.6 / np.sqrt(model_df)
-    return signed_root(np.minimum(df, shifted)), np.maximum(high, -7.9)
+        return z_of_t_test(r, one_minus_r2, df)
+    r2 = r**2
+    limit = series.domain[1]
+    z = r * series(np.minimum(r2, limit))
+    pvalues = special.erfc(np.abs(z) * np.sqrt(0.5))
+    if (is_far := r2 > limit).any():
+        z[is_far], pvalues[is_far] = z_of_t_test(r[is_far], one_minus_r2[is_far], df)
+    return ZScores(z, pvalues)
 
 
 @lru_cache(maxsize=64)
-def _series(df: int) -> Chebyshev | None:
-    """Fit z / r as a polynomial in r**2, over the range where most features lie.
+def _z_over_r(df: int) -> Chebyshev | None:
+    """Fit z / r as a polynomial in r**2; None unless it is exact to rounding."""
 
-    It is several times faster than the beta function. Returns None unless it is
-    as accurate.
-    """
+    def ratio(r2: Array) -> Array:
+        r = np.sqrt(r2)
+        return z_of_t_test(r, 1 - r2, df).z / r
 
-    def ratio(explained: Array) -> Array:
-        r = np.sqrt(explained)
-        return _by_beta_tail(r, 1 - explained, 1, df, True)[0] / r
-
-    series = Chebyshev.interpolate(ratio, 20, domain=(0, min(25 / df, 0.3)))
+    domain = (0, min(_SERIES_Z**2 / df, _SERIES_R2))
+    series = Chebyshev.interpolate(ratio, _FITTED_DEGREE, domain=domain)
     rounding = 1e-14 + 1e-17 * df  # of 1 - r**2, which the tail raises to df / 2
-    short = series.trim(rounding * series.coef[0])
-    return short if short.degree() <= 16 else None
-
-
-def _by_beta_tail(
-    correlation: Array, unexplained: Array, model_df: Df, df: Df, signed: bool
-) -> Array:
-    explained, unexplained = correlation**2, np.maximum(unexplained, PERFECT_FIT)
-    half_model, half_error = model_df / 2, df / 2
-
-    # Evaluate the smaller tail of the beta distribution, which keeps all of its digits.
-    weak = explained < half_model / (half_model + half_error)
-    tail = special.betainc(
-        np.where(weak, half_model, half_error),
-        np.where(weak, half_error, half_model),
-        np.where(weak, explained, unexplained),
-    )
-    pvalues = np.where(weak, 1 - tail, tail)
-    # With very many df, the tail would magnify the rounding of `unexplained`.
-    if np.max(df, initial=0) > _MANY_DF:
-        redo = ~weak & (explained < 0.5)
-        direct = special.betaincc(half_model, half_error, np.where(redo, explained, 0))
-        pvalues = np.where(redo, direct, pvalues)
-    with np.errstate(divide="ignore"):
-        log_p = log_beta_tail(
-            pvalues, half_error, half_model, np.log(unexplained), np.log(explained)
-        )
-
-    if signed:
-        z = np.sign(correlation) * np.abs(special.ndtri_exp(log_p - np.log(2)))
-    else:
-        log_p[weak] = np.log1p(-np.maximum(tail[weak], _SMALLEST_LOWER_TAIL))
-        z = -special.ndtri_exp(log_p)
-    return np.stack([z, pvalues])
+    trimmed = series.trim(rounding * series.coef[0])
+    return trimmed if trimmed.degree() <= _CONVERGED_DEGREE else None
