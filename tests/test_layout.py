@@ -2,56 +2,83 @@
 
 import ast
 import re
+from collections import defaultdict
+from graphlib import TopologicalSorter
+from importlib import import_module
 from importlib.util import resolve_name
+from operator import attrgetter
 
-import numpy as np
-import pytest
-from helpers import ROOT, assert_same_fit, fit, make_data
-from scipy import special
+from helpers import ROOT
 from sklearn import clone, config_context
 
-from skgnp import _containers, _nulls, _statistics
-from skgnp._blocks import to_dense
+import skgnp
 from skgnp._selector import GNPSelector, _chosen_output
 
 # A part may import from itself and from the lines above its own.
 LAYERS = [
-    {"_version", "_typing", "_warnings", "_libraries", "_options", "_blas"},
-    {"_checks", "_special", "_blocks", "_runner"},
-    {"_inspection"},
-    {"_inference", "_containers", "_study"},
-    {"_kernels", "simulation"},
+    {"_version", "_typing", "_libraries", "_blas"},
+    {"_messages", "_scores", "_special", "_chebyshev", "_blocks", "_runner"},
+    {"_design"},
+    {"_validation", "_permutation"},
+    {"_gnp", "_containers"},
+    {"_assumptions", "simulation", "_estimate_fwer"},
     {"_statistics"},
     {"_nulls"},
     {"_screening"},
-    {"_diagnostics"},
     {"_selector"},
     {"_display"},
+    {"_old_paths"},
     {"__init__"},
 ]
 LAYER_OF = {part: level for level, parts in enumerate(LAYERS) for part in parts}
 
 
 def imports():
-    """Yield the importing part of skgnp, and the dotted name that it imports."""
+    """Yield each module of skgnp, and a dotted name that it imports."""
     for path in (ROOT / "skgnp").rglob("*.py"):
         parts = path.relative_to(ROOT).with_suffix("").parts
+        importer = ".".join(parts)
         for node in ast.walk(ast.parse(path.read_text())):
             if isinstance(node, ast.ImportFrom):
                 relative = "." * node.level + (node.module or "")
                 module = resolve_name(relative, ".".join(parts[:-1]))
-                yield from ((parts[1], f"{module}.{a.name}") for a in node.names)
+                yield from ((importer, f"{module}.{a.name}") for a in node.names)
             elif isinstance(node, ast.Import):
-                yield from ((parts[1], alias.name) for alias in node.names)
+                yield from ((importer, alias.name) for alias in node.names)
 
 
 def test_imports_run_one_way():
-    for part, name in imports():
+    for importer, name in imports():
+        part = importer.split(".")[1]
         package, *inner = name.split(".")
         if package == "skgnp" and inner[0] != part:
-            assert LAYER_OF[inner[0]] < LAYER_OF[part], (part, name)
-        assert not (part == "_inference" and package == "sklearn")
-        assert not (part == "_kernels" and "_containers" in inner)
+            assert LAYER_OF[inner[0]] < LAYER_OF[part], (importer, name)
+        assert not (part == "_gnp" and package == "sklearn")
+
+
+def test_no_files_import_each_other():
+    needs = defaultdict(set)
+    for importer, name in imports():
+        needs[importer] |= {name, name.rpartition(".")[0]}
+    TopologicalSorter(needs).prepare()  # raises on a cycle, and names it
+
+
+def test_nothing_asks_for_the_type_of_a_statistic_or_null():
+    for path in (ROOT / "skgnp").rglob("*.py"):
+        assert not re.search(r"isinstance\([^)]*(Statistic|Null)\b", path.read_text())
+
+
+def test_every_folder_has_its_tests():
+    for folder in (ROOT / "skgnp").glob("_[a-z]*/"):
+        assert list((ROOT / "tests" / folder.name[1:]).glob("test_*.py")), folder
+
+
+def test_the_tour_names_what_exists():
+    text = " ".join(skgnp.__doc__.split())
+    stops = re.findall(r"``([\w.]+)`` in ``([\w/]+)\.py``", text)
+    assert len(stops) >= 4
+    for name, path in stops:
+        attrgetter(name)(import_module("skgnp." + path.replace("/", ".")))
 
 
 def test_only_self_has_its_private_attributes_read():
@@ -73,21 +100,3 @@ def test_scikit_learn_still_keeps_the_output_where_it_is_read():
 def test_nothing_private_is_imported():
     for _, name in imports():
         assert not (name.startswith(("sklearn", "scipy")) and "._" in name), name
-
-
-@pytest.mark.parametrize("null", ["bonferroni", "permutation"])
-def test_the_manuals_new_cases_work_once_registered(null, monkeypatch):
-    page = (ROOT / "docs" / "contributing.md").read_text()
-    names = vars(_nulls.base) | vars(_statistics) | vars(_containers)
-    names |= {"np": np, "special": special, "to_dense": to_dense}
-    for code in re.findall("```python\n(.*?)```", page, re.DOTALL):
-        exec(code, names)
-    monkeypatch.setitem(_statistics.STATISTICS, "sign", names["SignStatistic"])
-    monkeypatch.setitem(_nulls.NULLS, "bonferroni", names["BonferroniNull"])
-
-    X, y = make_data(n=200)
-    selector = fit(X, y, statistic="sign", null=null, n_permutations=99)
-    assert_same_fit(selector, fit(np.sign(X), y, null=null, n_permutations=99))
-    assert selector.get_support()[:3].all()
-    passing = selector.scores_ >= selector.critical_value_
-    assert passing.tolist() == selector.get_support().tolist()

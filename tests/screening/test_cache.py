@@ -119,3 +119,12 @@ def test_editing_a_fit_leaves_a_mapped_cache_alone(tmp_path):
     for _ in range(2):
         fit(X, y, memory=memory).adjusted_pvalues_[:] = 0
     assert_same_fit(fit(X, y, memory=memory), fit(X, y))
+
+
+def test_other_pairs_of_the_same_rows_are_not_stale(tmp_path):
+    X, _ = make_data()
+    rows = np.arange(len(X))
+    y = rows % 2
+    for pairs in (rows // 2, np.roll(rows // 2, 1)):
+        cached = fit(X, y, groups=pairs, memory=tmp_path)
+        assert_same_fit(cached, fit(X, y, groups=pairs))

@@ -8,6 +8,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from sklearn.feature_selection import f_classif
 
+from skgnp import gnp_test
+
 
 def test_summary_is_strongest_first(golub):
     table = fit(*golub).summary()
@@ -56,3 +58,14 @@ def test_min_features_tops_up_outside_the_guarantee():
     )
     assert selector.set_params(min_features=2).get_support().sum() == 3
     assert selector.set_params(min_features=40).get_support().sum() == 39
+
+
+def test_adjusted_pvalue_equal_to_alpha_is_selected():
+    X, y = make_data()
+    selector = fit(X, y, null="permutation", n_permutations=19)
+    assert selector.adjusted_pvalues_[:3].tolist() == [0.05] * 3
+    assert selector.get_support()[:3].all()
+    assert selector.contrast_summary()["selected"].sum() >= 3
+
+    z = fit(X, y).zscores_
+    assert gnp_test(z, alpha=gnp_test(z).adjusted_pvalues[1]).reject[1]

@@ -1,16 +1,28 @@
 """What a released version pickled opens whole, and what is pickled now stays plain."""
 
 import pickle
+import subprocess
+import sys
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import DATA, assert_same_fit, fit, make_data
+from helpers import DATA, ROOT, assert_same_fit, fit, make_data
 from numpy.testing import assert_allclose, assert_equal
 from sklearn.base import clone
 
-from skgnp import FWERResult, GNPResult, GNPSelector, MaxNormal, SelectionDisplay
+import skgnp
+from skgnp import (
+    AssumptionWarning,
+    FWERResult,
+    GNPResult,
+    GNPSelector,
+    InputWarning,
+    MaxNormal,
+    MaxT,
+    SelectionDisplay,
+)
 
 
 def load(name="objects_format_1.pkl"):
@@ -64,7 +76,7 @@ def test_missing_parameters_get_their_defaults():
     assert selector.fit(*make_data()).get_support()[:3].all()
 
 
-def test_results_and_laws():
+def test_other_objects_in_format_1():
     stored = load()
     test, law, rate = stored["gnp_result"], stored["max_normal"], stored["fwer_result"]
     assert isinstance(test, GNPResult)
@@ -82,12 +94,76 @@ def test_rankings_of_format_1():
         assert selector.critical_value_ == pytest.approx(expected["critical_value"])
 
 
-def test_pickle_holds_only_plain_state(golub):
-    selector = fit(*golub, null="permutation", n_permutations=99)
-    stored = pickle.dumps(selector)
-    assert stored.count(b"skgnp") == 1
+@pytest.fixture(params=list(load("objects_format_2.pkl")["fitted"]))
+def stored_2(request):
+    return load("objects_format_2.pkl")["fitted"][request.param]
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("route", ["as stored", "stored again", "refitted"])
+def test_every_kind_of_fit_in_format_2(stored_2, route):
+    selector = stored_2["selector"]
+    X = stored_2["X"]
+    if stored_2["labels"]:
+        X = pd.DataFrame(X, columns=stored_2["labels"])
+    if route == "stored again":
+        selector = pickle.loads(pickle.dumps(selector))
+    elif route == "refitted":  # the same seed still gives the same permutations
+        selector.fit(X, stored_2["y"], stored_2["covariates"], stored_2["groups"])
+
+    for name, value in stored_2["attributes"].items():
+        actual = np.array(getattr(selector, name)).tolist()
+        assert actual == pytest.approx(value, nan_ok=True), name
+    for alpha, expected in stored_2["at_alpha"].items():
+        selector.set_params(alpha=alpha)
+        assert selector.get_support().tolist() == expected["support"]
+        assert selector.critical_value_ == pytest.approx(expected["critical_value"])
+        assert_equal(selector.transform(X), stored_2["X"][:, expected["support"]])
+        for method, table in expected["tables"].items():
+            actual = getattr(selector, method)().to_dict("split")
+            assert actual["index"] == table["index"]
+            assert actual["columns"] == table["columns"]
+            for row, stored_row in zip(actual["data"], table["data"], strict=True):
+                assert row == pytest.approx(stored_row, nan_ok=True)
+
+
+def test_other_objects_in_format_2():
+    stored = load("objects_format_2.pkl")
+    assert (
+        stored["unfitted"].get_params()
+        == GNPSelector(0.2, statistic="welch").get_params()
+    )
+    assert stored["gnp_result"].reject.tolist() == [False, False, True, False]
+    assert stored["max_normal"] == MaxNormal(100, 0.5, two_sided=False, k=2)
+    assert stored["max_t"] == MaxT(3, 0.5, 20, denominator="shared")
+    rate = stored["fwer_result"]
+    assert rate.confidence_interval.low < rate.fwer == np.mean(rate.n_selected > 0)
+    assert list(map(type, stored["warnings"])) == [AssumptionWarning, InputWarning]
+    assert type(load("display_format_1.pkl")["warning"]) is AssumptionWarning
+
+
+def test_a_fresh_process_finds_the_old_modules():
+    stored = pickle.dumps(MaxNormal(5, 0.5), 0).replace(
+        b"skgnp", b"skgnp._inference.distribution"
+    )
+    code = f"import pickle; print(pickle.loads({stored!r}).n)"
+    assert (
+        subprocess.check_output([sys.executable, "-c", code], cwd=ROOT).strip() == b"5"
+    )
+
+
+def test_new_pickles_name_no_private_module(golub):
+    objects = load("objects_format_2.pkl")
+    objects["selector"] = fit(*golub, null="permutation", n_permutations=99)
+    objects["classes"] = [
+        getattr(skgnp, name) for name in skgnp.__all__ if name[0].isupper()
+    ]
+    stored = pickle.dumps(objects)
+    assert b"skgnp." not in stored
     assert b"pandas" not in stored
-    assert_same_fit(pickle.loads(stored), selector)
+    again = pickle.loads(stored)
+    assert_same_fit(again["selector"], objects["selector"])
+    assert again["fwer_result"].confidence_interval.high < 1
 
 
 def test_later_format_is_refused():

@@ -4,7 +4,7 @@ from helpers import brute_force, fit, fit_and_listen, make_counts
 from numpy.testing import assert_allclose
 from scipy import sparse, stats
 
-from skgnp._statistics.zscores import convert_odds, score_bounds
+from skgnp._statistics.zscores import score_bounds
 
 ALTERNATIVES = ["two-sided", "greater", "less"]
 

@@ -1,0 +1,93 @@
+"""The new cases in docs/contributing.md work as they stand, once registered."""
+
+import re
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from helpers import ROOT, assert_same_fit, fit, make_counts, make_data
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse, stats
+
+from skgnp import AssumptionWarning, GNPSelector, SelectionDisplay, _containers
+from skgnp._nulls import NULLS
+from skgnp._statistics import STATISTICS
+
+
+@pytest.fixture(autouse=True)
+def register(monkeypatch):
+    names = {}
+    page = (ROOT / "docs" / "contributing.md").read_text()
+    for code in re.findall("```python\n(.*?)```", page, re.DOTALL):
+        exec(code, names)
+    monkeypatch.setitem(STATISTICS, "sign", names["SignStatistic"])
+    monkeypatch.setitem(NULLS, "bonferroni", names["BonferroniNull"])
+    containers = (names["TensorContainer"], *_containers.CONTAINERS)
+    monkeypatch.setattr(_containers, "CONTAINERS", containers)
+
+
+@pytest.mark.parametrize("null", [*NULLS, "bonferroni"])
+@pytest.mark.parametrize("store", [np.asarray, sparse.csr_array])
+def test_new_statistic_under_every_null(null, store):
+    X, y = make_counts(n=200)
+    selector = fit(store(X), y, statistic="sign", null=null, n_permutations=99)
+    assert_same_fit(selector, fit(np.sign(X), y, null=null, n_permutations=99))
+    assert selector.get_support()[:3].all()
+
+
+def test_new_statistic_refuses_a_one_sided_f_and_infinity():
+    X, y = make_data("many")
+    with pytest.raises(ValueError, match="F test has no direction"):
+        fit(X, y, statistic="sign", alternative="less")
+    X[0, 5] = np.inf
+    with pytest.raises(ValueError, match="infinity"):
+        fit(X, y, statistic="sign")
+
+
+@pytest.mark.parametrize("alternative", ["two-sided", "greater", "less"])
+def test_new_null_follows_the_alternative(alternative):
+    X, y = make_data(n=200)
+    selector = fit(X, y, null="bonferroni", alternative=alternative)
+    expected = stats.ttest_ind(X[y == 1], X[y == 0], alternative=alternative).pvalue
+    assert_allclose(selector.adjusted_pvalues_, np.minimum(40 * expected, 1))
+    wanted = {"two-sided": [0, 1, 2], "greater": [0, 2], "less": [1]}[alternative]
+    assert_array_equal(selector.get_support(indices=True), wanted)
+    n_tails = 1 + (alternative == "two-sided")
+    assert selector.critical_value_ == pytest.approx(
+        stats.norm.isf(0.05 / 40 / n_tails)
+    )
+    plt.close(SelectionDisplay.from_estimator(selector, kind="null").figure_)
+
+
+@pytest.mark.parametrize(
+    "option", [{"step_down": True}, {"k_fwer": 2}, {"max_fdp": 0.1}, {"rho": 0.5}]
+)
+def test_new_null_refuses_what_it_would_ignore(option):
+    with pytest.raises(ValueError, match=f"no use for {next(iter(option))}"):
+        fit(*make_data(), null="bonferroni", **option)
+
+
+def test_new_cases_inherit_the_assumption_checks():
+    X = np.random.default_rng(0).random((400, 2000)) < 0.01
+    with pytest.warns(AssumptionWarning, match="skewed, sparse"):
+        GNPSelector(statistic="sign", null="bonferroni").fit(
+            1.0 * X, np.arange(400) < 8
+        )
+
+
+def test_new_container():
+    class Tensor:
+        """The little of a torch tensor that the container uses."""
+
+        __module__ = "torch"
+
+        def __init__(self, values):
+            self.shape = values.shape
+            self.detach = self.cpu = lambda: self
+            self.numpy = lambda: values
+
+        def __getitem__(self, key):
+            return Tensor(self.numpy()[key])
+
+    X, y = make_data()
+    assert_same_fit(fit(Tensor(X), y), fit(X, y))
