@@ -1,6 +1,6 @@
-"""Estimates of the common correlation from the statistics themselves."""
+"""Estimates of the common correlation rho from the statistics themselves."""
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,10 +10,87 @@ from .._typing import Array
 from .._validation.parameters import RHO_METHODS, check_choice
 from .._validation.z import read_statistics
 
+# These narrow [0, 1] to 2**-60, which is below the rounding error of rho near 1.
 _BISECTIONS = 60
+# Keeps log(1 - rho) finite.
+_SMALLEST_NOISE_VARIANCE = 1e-300
 
 
-def estimate_rho(z: ArrayLike, method: str = "mom") -> Any:
+def method_of_moments(variance: Array) -> Array:
+    """Return max(1 - s**2, 0) for the sample variance s**2: the paper's (MOM).
+
+    The common factor shifts all z alike, so their sample variance estimates 1 - rho.
+    """
+    return np.maximum(1 - variance, 0)
+
+
+class Moments(NamedTuple):
+    """All that an estimate needs of a set of statistics; arrays hold one per set."""
+
+    n: Array | int
+    mean: Array
+    variance: Array  # with the divisor n - 1
+
+
+def method_of_moments_for_t(moments: Moments, df: float) -> Array:
+    """Estimate rho from statistics T = Z / S with independent denominators S.
+
+    For i != j, E[T_i**2] = df / (df - 2) and E[T_i * T_j] = rho * E[1 / S]**2. So
+
+        1 - rho = mean(T_i**2) * (df - 2) / df - mean(T_i * T_j) / E[1 / S]**2,
+
+    clipped to [0, 1]. It needs df > 2, and tends to (MOM) as df grows.
+    """
+    n, mean, variance = moments
+    mean_square = mean**2 + variance * (n - 1) / n
+    mean_product = mean**2 - variance / n
+    mean_inverse_s = np.sqrt(df / 2) / special.poch((df - 1) / 2, 0.5)
+    rho = 1 - mean_square * (df - 2) / df + mean_product / mean_inverse_s**2
+    return np.clip(rho, 0, 1)
+
+
+def maximum_likelihood(moments: Moments) -> Array:
+    """Return the rho in [0, 1] that maximises the normal likelihood with zero means.
+
+    With v = 1 - rho and m = n - 1, the covariance matrix has the eigenvalue
+    w = n - m * v once and v otherwise. Up to a constant, -2 log likelihood is
+
+        deviance(v) = log(w) + n * mean**2 / w + m * (log(v) + variance / v).
+
+    It can have two local minima. Both are found by bisection, and the lower is taken.
+    """
+    n, mean, variance = moments
+    m = n - 1.0
+    mean_sum_of_squares = n * mean**2
+
+    def deviance(v: Array) -> Array:
+        w = n - m * v
+        return np.log(w) + mean_sum_of_squares / w + m * (np.log(v) + variance / v)
+
+    def local_minimum(low: Array, high: Array) -> Array:
+        for _ in range(_BISECTIONS):
+            v = (low + high) / 2
+            w = n - m * v
+            is_falling = (w - mean_sum_of_squares) * v**2 > (v - variance) * w**2
+            low = np.where(is_falling, v, low)
+            high = np.where(is_falling, high, v)
+        return high
+
+    # The two sides of `is_falling` differ by a * v**3 + b * v**2 + c * v + d. One
+    # minimum lies before this cubic's first turning point, and one after its second.
+    a = -m * n
+    b = n - mean_sum_of_squares + 2 * m * n + m**2 * variance
+    c = -(n**2) - 2 * m * n * variance
+    root = np.sqrt(np.maximum(b**2 - 3 * a * c, 0))
+    first_turn = np.clip((root - b) / (3 * a), _SMALLEST_NOISE_VARIANCE, 1)
+    second_turn = np.clip((-root - b) / (3 * a), _SMALLEST_NOISE_VARIANCE, 1)
+
+    small_v = local_minimum(np.zeros_like(root), first_turn)
+    large_v = local_minimum(second_turn, np.ones_like(root))
+    return 1 - np.where(deviance(small_v) < deviance(large_v), small_v, large_v)
+
+
+def estimate_rho(z: ArrayLike, method: str = "mom") -> float | Array:
     """Estimate the common correlation of standardised statistics.
 
     Parameters
@@ -29,10 +106,20 @@ def estimate_rho(z: ArrayLike, method: str = "mom") -> Any:
     rho : float, or ndarray of shape (n_experiments,)
         A single statistic gives 0.
 
+    See Also
+    --------
+    gnp_test : The test that uses this estimate.
+
     Notes
     -----
     Both methods assume the global null. Signals spread the statistics out and
     so pull the estimate towards 0.
+
+    References
+    ----------
+    Hiltunen and Rho, "Improving the Power of Bonferroni Adjustments under Joint
+    Normality and Exchangeability", Section 2, equation (MOM). They credit both
+    estimators to Follmann and Proschan.
 
     Examples
     --------
@@ -41,70 +128,41 @@ def estimate_rho(z: ArrayLike, method: str = "mom") -> Any:
     0.75
     """
     check_choice("method", method, RHO_METHODS)
-    rho = rho_by_row(read_statistics(z, allow_rows=True, needs_signs=True), method)
+    values = read_statistics(z, allow_rows=True, needs_signs=True)
+    rho = rho_by_row(values, method)
     return float(rho) if rho.ndim == 0 else rho
 
 
 def rho_by_row(z: Array, method: str, df: float = np.inf) -> Array:
-    """Estimate rho along the last axis of checked statistics; t if `df` is finite."""
+    """Estimate rho along the last axis of `z`, which holds t if `df` is finite."""
     n = z.shape[-1]
     if n < 2:
         return np.zeros(z.shape[:-1])
     with np.errstate(over="ignore", invalid="ignore"):
-        return _rho_from_moments(n, z.mean(axis=-1), z.var(axis=-1, ddof=1), method, df)
+        moments = Moments(n, z.mean(axis=-1), z.var(axis=-1, ddof=1))
+        return _estimate(moments, method, df)
 
 
 def rho_of_suffixes(z: Array, method: str, starts: Array, df: float = np.inf) -> Array:
-    """Estimate rho from ``z[start:]`` for each start, in linear time."""
+    """Estimate rho from ``z[start:]`` for each of `starts`, in linear time."""
     n = (len(z) - starts).astype(float)
-    # Centring on a value that every suffix holds keeps the variances exact.
-    backwards = z[::-1] - z[-1]
+    # Centring on a value that is in every suffix keeps the variances from cancelling.
+    centre = z[-1]
+    backwards = z[::-1] - centre
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
         total = np.cumsum(backwards)[::-1][starts]
-        squares = np.cumsum(backwards**2)[::-1][starts]
-        variance = np.maximum(squares - total**2 / n, 0) / (n - 1)
-        return _rho_from_moments(n, z[-1] + total / n, variance, method, df)
+        sum_of_squares = np.cumsum(backwards**2)[::-1][starts]
+        mean = centre + total / n
+        variance = np.maximum(sum_of_squares - total**2 / n, 0) / (n - 1)
+        return _estimate(Moments(n, mean, variance), method, df)
 
 
-def _rho_from_moments(
-    n: Any, mean: Array, variance: Array, method: str, df: float
-) -> Array:
+def _estimate(moments: Moments, method: str, df: float) -> Array:
     if df < np.inf:
-        # With independent denominators S, E[T**2] = df / (df - 2) and a product of two
-        # statistics has the mean rho * E[1 / S]**2.
-        squares, products = mean**2 + variance * (n - 1) / n, mean**2 - variance / n
-        inverse = np.sqrt(df / 2) / special.poch((df - 1) / 2, 0.5)
-        rho = np.minimum(1 - squares * (df - 2) / df + products / inverse**2, 1)
+        rho = method_of_moments_for_t(moments, df)
+    elif method == "mom":
+        rho = method_of_moments(moments.variance)
     else:
-        rho = (
-            1 - variance if method == "mom" else _maximise_likelihood(n, mean, variance)
-        )
-    # NaN, from one statistic or an overflow, becomes the cautious 0.
+        rho = maximum_likelihood(moments)
+    # NaN, from one statistic or an overflow, becomes the conservative 0.
     return np.asarray(np.fmax(rho, 0))
-
-
-def _maximise_likelihood(n: Any, mean: Array, variance: Array) -> Array:
-    """Compare the likelihood's two possible peaks, as functions of v = 1 - rho."""
-    m, common = n - 1.0, n * mean**2
-
-    def deviance(v: Array) -> Array:
-        major = n - m * v  # the covariance matrix has eigenvalues major and v
-        return np.log(major) + common / major + m * (np.log(v) + variance / v)
-
-    def climb(low: Array, high: Array) -> Array:
-        for _ in range(_BISECTIONS):
-            v = (low + high) / 2
-            major = n - m * v
-            rising = (major - common) * v**2 > (v - variance) * major**2
-            low, high = np.where(rising, v, low), np.where(rising, high, v)
-        return high
-
-    # The slope has the sign of a cubic in v. Its turning points part the peaks.
-    cubic, linear = -m * n, -(n**2) - 2 * m * n * variance
-    quadratic = n - common + 2 * m * n + m**2 * variance
-    gap = np.sqrt(np.maximum(quadratic**2 - 3 * cubic * linear, 0))
-    first_turn = np.clip((gap - quadratic) / (3 * cubic), 1e-300, 1)
-    second_turn = np.clip((-gap - quadratic) / (3 * cubic), 1e-300, 1)
-    tight = climb(np.zeros_like(gap), first_turn)
-    loose = climb(second_turn, np.ones_like(gap))
-    return 1 - np.where(deviance(tight) < deviance(loose), tight, loose)
