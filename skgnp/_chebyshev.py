@@ -1,70 +1,132 @@
-"""Evaluation of a costly smooth function at many points, from few of its values."""
+"""Chebyshev interpolation: a costly smooth function at many points, from few values.
+
+`fit_series` is the one fitting routine. `evaluate_smooth` applies it where the points
+are known in advance, and `tabulate` where they are not.
+"""
 
 from collections.abc import Callable
+from itertools import pairwise
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
 from ._typing import Array
 
-_ORDER = 24
-_NODES = chebyshev.chebpts2(_ORDER)
-_TO_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(_NODES, _ORDER - 1))
-_TOLERANCE = 1e-10
+Elementwise: TypeAlias = Callable[[Array], Array]
+
+# Tuned: more nodes fit wider intervals, but cost more at every point evaluated.
+_N_NODES = 24
+_NODES = chebyshev.chebpts2(_N_NODES)  # on [-1, 1], with both ends
+_VALUES_TO_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(_NODES, _N_NODES - 1))
+# One coefficient can be small by chance or by symmetry, so the error is read from more.
+_N_ERROR_TERMS = 3
+# Last coefficients below this proportion of the tolerance cost time and add nothing.
+_NEGLIGIBLE_TERM = 1e-3
+# `tabulate` stops halving here, even if the function is noisier than the tolerance.
+_NARROWEST_INTERVAL = 2e-4
 
 
-def evaluate_smooth(
-    function: Callable[[Array], Array], x: Array, tolerance: float = _TOLERANCE
-) -> Array:
+class Interval(NamedTuple):
+    low: float
+    high: float
+
+    @property
+    def width(self) -> float:
+        return self.high - self.low
+
+    @property
+    def middle(self) -> float:
+        return (self.low + self.high) / 2
+
+    @property
+    def nodes(self) -> Array:
+        return self.low + self.width * (_NODES + 1) / 2
+
+
+class Series(NamedTuple):
+    """The sum of ``coefficients[j] * T_j(s)``, for s from -1 to 1 over `interval`."""
+
+    interval: Interval
+    coefficients: Array  # (_N_NODES,)
+    error: float  # absolute, estimated from the last coefficients
+
+
+def fit_series(interval: Interval, values: Array) -> Series:
+    """Return the series that passes through `values` at ``interval.nodes``."""
+    coefficients = _VALUES_TO_COEFFICIENTS @ values
+    error = np.abs(coefficients[-_N_ERROR_TERMS:]).max()
+    return Series(interval, coefficients, error)
+
+
+def evaluate_smooth(function: Elementwise, x: Array, tolerance: float) -> Array:
     """Return ``function(x)`` for increasing x, to about `tolerance` absolute.
 
-    Runs of x are halved until a Chebyshev series fits them, or until they are
-    so short that direct evaluation costs no more.
+    Runs of x are halved until a series fits them. A run with no more points than a
+    series has nodes is evaluated directly.
     """
     result = np.empty(len(x))
     runs = [slice(0, len(x))] if len(x) else []
     while runs:
-        points = [_sample_points(x[run]) for run in runs]
-        ends = np.cumsum([len(each) for each in points])
-        samples = np.split(function(np.concatenate(points)), ends[:-1])
-        unfitted = []
+        samples = _call_once(function, [_points_to_sample(x[run]) for run in runs])
+        halves = []
         for run, values in zip(runs, samples, strict=True):
-            if run.stop - run.start <= _ORDER:
+            points = x[run]
+            if len(points) <= _N_NODES:
                 result[run] = values
                 continue
-            low, high = x[run.start], x[run.stop - 1]
-            coefficients = _TO_COEFFICIENTS @ values
-            if np.abs(coefficients[-3:]).max() < tolerance:
-                scaled = (x[run] - low) * (2 / (high - low)) - 1
-                series = chebyshev.chebtrim(coefficients, tolerance / 1000)
-                result[run] = chebyshev.chebval(scaled, series)
+            interval = Interval(points[0], points[-1])
+            series = fit_series(interval, values)
+            if series.error < tolerance:
+                negligible = _NEGLIGIBLE_TERM * tolerance
+                coefficients = chebyshev.chebtrim(series.coefficients, negligible)
+                s = (points - interval.low) * (2 / interval.width) - 1
+                result[run] = chebyshev.chebval(s, coefficients)
             else:
-                cut = int(np.searchsorted(x, (low + high) / 2))
-                unfitted += [slice(run.start, cut), slice(cut, run.stop)]
-        runs = unfitted
+                cut = int(np.searchsorted(x, interval.middle))
+                halves += [slice(run.start, cut), slice(cut, run.stop)]
+        runs = halves
     return result
 
 
-def fit_smooth(
-    function: Callable[[Array], Array], breaks: Array
-) -> Callable[[Array], Array]:
-    """Return `function` between the first and last break, as Chebyshev series."""
-    low, high, fitted = breaks[:-1], breaks[1:], []
-    while len(low):
-        middle, half = (low + high) / 2, (high - low) / 2
-        series = function(middle[:, None] + half[:, None] * _NODES) @ _TO_COEFFICIENTS.T
-        rough = (np.abs(series[:, -3:]).max(axis=1) > 10 * _TOLERANCE) & (half > 1e-4)
-        fitted.append(np.c_[low, half, series][~rough])
-        low, high = np.r_[low[rough], middle[rough]], np.r_[middle[rough], high[rough]]
-    pieces = np.vstack(fitted)
-    pieces = pieces[np.argsort(pieces[:, 0])].T
+def tabulate(function: Elementwise, breaks: Array, tolerance: float) -> Elementwise:
+    """Return a fast stand-in for `function`, good to about `tolerance` absolute.
 
-    def evaluate(x: Array) -> Array:
-        own = pieces[:, np.searchsorted(pieces[0], x, side="right") - 1]
-        return chebyshev.chebval((x - own[0]) / own[1] - 1, own[2:], tensor=False)
+    It takes x of any shape and order, between the first and last of the increasing
+    `breaks`. The intervals between those are halved until a series fits each.
+    """
+    pieces = []
+    intervals = [Interval(low, high) for low, high in pairwise(breaks)]
+    while intervals:
+        samples = _call_once(function, [interval.nodes for interval in intervals])
+        halves = []
+        for interval, values in zip(intervals, samples, strict=True):
+            series = fit_series(interval, values)
+            if series.error > tolerance and interval.width > _NARROWEST_INTERVAL:
+                halves.append(Interval(interval.low, interval.middle))
+                halves.append(Interval(interval.middle, interval.high))
+            else:
+                pieces.append(series)
+        intervals = halves
 
-    return evaluate
+    pieces.sort(key=lambda series: series.interval.low)
+    lows = np.array([series.interval.low for series in pieces])
+    half_widths = np.array([series.interval.width / 2 for series in pieces])
+    coefficients = np.column_stack([series.coefficients for series in pieces])
+
+    def interpolate(x: Array) -> Array:
+        piece = np.searchsorted(lows, x, side="right") - 1
+        s = (x - lows[piece]) / half_widths[piece] - 1
+        return chebyshev.chebval(s, coefficients[:, piece], tensor=False)
+
+    return interpolate
 
 
-def _sample_points(x: Array) -> Array:
-    return x if len(x) <= _ORDER else x[0] + (x[-1] - x[0]) * (_NODES + 1) / 2
+def _points_to_sample(x: Array) -> Array:
+    return x if len(x) <= _N_NODES else Interval(x[0], x[-1]).nodes
+
+
+def _call_once(function: Elementwise, vectors: list[Array]) -> list[Array]:
+    """Return `function` of each vector, paying the overhead of a call only once."""
+    ends = np.cumsum([len(each) for each in vectors])
+    return np.split(function(np.concatenate(vectors)), ends[:-1])

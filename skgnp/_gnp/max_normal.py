@@ -1,4 +1,4 @@
-"""The public distribution of the maximum of exchangeable normals."""
+"""The public distribution of the largest z, and its critical value c_alpha."""
 
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
@@ -10,13 +10,17 @@ from scipy.optimize.elementwise import find_root
 
 from .._typing import Array, Seed
 from .._validation.parameters import check_count, draw_seed
-from .distribution import MaxDistribution
+from .distribution import LOG_TAIL_FLOOR, MaxDistribution
 from .max_normal_tail import log_tail
 
 # Widens a bracket, so that rounding cannot leave the root outside.
 _SLACK = 1e-6
 # SciPy's incomplete beta function starts to fail beyond this.
 _MAX_K = 10**9
+# A smaller quantile of the beta distribution is too near to underflow to be trusted.
+_SMALLEST_BETA_QUANTILE = 1e-290
+# Root finding stops some tens of rounding errors from c, or hundreds from log(alpha).
+_ROOT_TOLERANCES = {"xrtol": 1e-14, "fatol": 1e-13}
 
 
 @dataclass(frozen=True)
@@ -37,6 +41,21 @@ class MaxNormal(MaxDistribution):
     k : int, default=1
         Which statistic, counted from the largest. At most `n`, and at most 1e9.
 
+    See Also
+    --------
+    MaxT : The same for t statistics.
+    gnp_test : The test that has this null distribution.
+
+    Notes
+    -----
+    With ``k=1``, `sf` at the largest statistic is the paper's p-value (GNP*), and
+    ``isf(alpha)`` is its critical value.
+
+    References
+    ----------
+    Hiltunen and Rho, "Improving the Power of Bonferroni Adjustments under Joint
+    Normality and Exchangeability", Section 2.
+
     Examples
     --------
     >>> from skgnp import MaxNormal
@@ -53,8 +72,49 @@ class MaxNormal(MaxDistribution):
     k: int = 1
 
     def __post_init__(self) -> None:
-        self._check_family()
+        self._check_common_fields()
         object.__setattr__(self, "k", check_count("k", self.k, 1, min(self.n, _MAX_K)))
+
+    def _log_tail(self, x: ArrayLike, lower: bool) -> Array:
+        return log_tail(
+            x, float(self.n), self.rho, two_sided=self.two_sided, k=self.k, lower=lower
+        )
+
+    def _solve(self, alpha: Array, lower: bool) -> Array:
+        """Solve P(largest > c) = alpha for c, or P(largest <= c) = alpha if `lower`.
+
+        The first is the paper's c_alpha, from the equation above (GNP*).
+        """
+        if self.rho == 0 and not lower:
+            # The tail is binomial, so each statistic's own level is a beta quantile.
+            level = special.betaincinv(self.k, float(self.n - self.k + 1), alpha)
+            if np.all(level > _SMALLEST_BETA_QUANTILE):
+                return -special.ndtri_exp(np.log(level) - np.log(self._n_sides))
+
+        def log_tail_minus_log_alpha(c: Array, log_alpha: Array) -> Array:
+            return np.maximum(self._log_tail(c, lower), LOG_TAIL_FLOOR) - log_alpha
+
+        log_alpha = np.log(alpha)
+        root = find_root(
+            log_tail_minus_log_alpha,
+            self._bracket(log_alpha, lower),
+            args=(log_alpha,),
+            tolerances=_ROOT_TOLERANCES,
+        )
+        return root.x
+
+    def _bracket(self, log_alpha: Array, lower: bool) -> tuple[Array, Array]:
+        """Return a c below the root and one above it, by Bonferroni's inequality."""
+        log_level = log_alpha - np.log(float(self.n)) - np.log(self._n_sides)
+        high = -special.ndtri_exp(log_level) + _SLACK
+        if not self.two_sided:
+            # The same inequality bounds the smallest statistic; 1 is a margin.
+            low = -high - 1
+        elif lower:
+            low = np.exp(log_level)  # since P(abs(z) <= c) < c
+        else:
+            low = np.zeros_like(high)
+        return low, high
 
     def rvs(
         self, size: int | tuple[int, ...] | None = None, random_state: Seed = None
@@ -62,43 +122,21 @@ class MaxNormal(MaxDistribution):
         """Draw values of the statistic, in time that does not depend on `n`."""
         rng = np.random.default_rng(draw_seed(random_state))
         common = np.sqrt(self.rho) * rng.standard_normal(size)
-        noise = np.sqrt(1 - self.rho)
-        # Given the common factor, the statistic's own tail area is a uniform
-        # order statistic.
+        error_sd = np.sqrt(1 - self.rho)
+        # Given the common factor, the k-th largest statistic's tail area is the k-th
+        # smallest of n uniforms.
         area = rng.beta(self.k, float(self.n - self.k + 1), size)
         if not self.two_sided:
-            return common - noise * special.ndtri(area)
+            return common - error_sd * special.ndtri(area)
         if self.rho == 1:
             return np.abs(common)
 
-        def excess(offset: Array, mean: Array, area: Array) -> Array:
-            return special.ndtr(-offset) + special.ndtr(-offset - 2 * mean) - area
+        def folded_tail_minus_area(error: Array, mean: Array, area: Array) -> Array:
+            return special.ndtr(-error) + special.ndtr(-error - 2 * mean) - area
 
-        bracket = (-special.ndtri(area) - _SLACK, -special.ndtri(area / 2) + _SLACK)
-        offset = find_root(excess, bracket, args=(np.abs(common) / noise, area)).x
-        return np.abs(common) + noise * offset
-
-    def _log_tail(self, x: ArrayLike, lower: bool) -> Array:
-        return log_tail(
-            x, float(self.n), self.rho, two_sided=self.two_sided, k=self.k, lower=lower
-        )
-
-    def _solve(self, area: Array, lower: bool) -> Array:
-        log_area, log_sides = np.log(area), np.log(1 + self.two_sided)
-        if self.rho == 0 and not lower:
-            single = special.betaincinv(self.k, float(self.n - self.k + 1), area)
-            if np.all(single > 1e-290):
-                return -special.ndtri_exp(np.log(single) - log_sides)
-
-        # Bonferroni's inequality, applied to each tail, brackets the root.
-        log_bound = log_area - np.log(float(self.n)) - log_sides
-        high = _SLACK - special.ndtri_exp(log_bound)
-        low = -high - 1
-        if self.two_sided:
-            low = np.exp(log_bound) if lower else np.zeros_like(high)
-
-        def excess(x: Array, log_area: Array) -> Array:
-            return np.maximum(self._log_tail(x, lower), -1e4) - log_area
-
-        close = {"xrtol": 1e-14, "fatol": 1e-13}
-        return find_root(excess, (low, high), args=(log_area,), tolerances=close).x
+        # The nearer of the folded normal's two tails has from half to all of the area.
+        low = -special.ndtri(area) - _SLACK
+        high = -special.ndtri(area / 2) + _SLACK
+        mean = np.abs(common) / error_sd
+        error = find_root(folded_tail_minus_area, (low, high), args=(mean, area)).x
+        return np.abs(common) + error_sd * error

@@ -11,17 +11,26 @@ from scipy.optimize.elementwise import find_root
 
 from .._typing import Array, Seed
 from .._validation.parameters import check_choice, draw_seed, is_number, refuse
-from .distribution import MaxDistribution
+from .distribution import LOG_TAIL_FLOOR, MaxDistribution
 from .max_normal import MaxNormal
-from .max_t_tail import exceedance, log_t_tail
+from .max_t_tail import NORMAL_DF, exceedance, log_t_tail
 
 DENOMINATORS = ("independent", "shared")
+
+# Roots are sought in asinh(t), on which the heavy tails of t have nearly straight logs.
+# This limit is a t of 4e99, just short of the largest that is integrated.
 _LARGEST_ASINH = 230.0
+# Widens a bracket, so that the integral's error cannot leave the root outside.
+_SLACK = 1e-3
+# Far below the error of the tail, so that root finding adds none.
+_ROOT_TOLERANCE = 1e-12
+# The bracket of a draw is only a rough bound, so it is widened by a factor near e**2.
+_DRAW_SLACK = 2
 
 
 @dataclass(frozen=True)
 class MaxT(MaxDistribution):
-    """Distribution of the largest of n t statistics whose numerators have a common correlation.
+    """Distribution of the largest of n t statistics with equally correlated numerators.
 
     The methods are those of `MaxNormal`, which is the limit as `df` grows. Upper
     tails are good to 1e-7 relative.
@@ -40,6 +49,17 @@ class MaxT(MaxDistribution):
         Whether each statistic has its own estimate of the standard deviation, or all
         share one, as in Dunnett's test.
 
+    See Also
+    --------
+    MaxNormal : The same for normal statistics.
+    gnp_test : Uses this null distribution when it is given `df`.
+    scipy.stats.dunnett : Dunnett's test, from the samples themselves.
+
+    References
+    ----------
+    Hiltunen and Rho, "Improving the Power of Bonferroni Adjustments under Joint
+    Normality and Exchangeability", Section 4, which proposes this extension.
+
     Examples
     --------
     Dunnett's critical value for three treatments against a control:
@@ -57,75 +77,74 @@ class MaxT(MaxDistribution):
     denominator: str = "independent"
 
     def __post_init__(self) -> None:
-        self._check_family()
+        self._check_common_fields()
         object.__setattr__(self, "df", check_df(self.df))
         check_choice("denominator", self.denominator, DENOMINATORS)
 
-    def rvs(
-        self, size: int | tuple[int, ...] | None = None, random_state: Seed = None
-    ) -> Any:
-        """Draw values of the statistic, in time that does not depend on `n`."""
-        rng, df = np.random.default_rng(draw_seed(random_state)), min(self.df, 1e10)
-        if self.denominator == "shared":
-            largest = MaxNormal(self.n, self.rho, two_sided=self.two_sided).rvs(
-                size, rng
-            )
-            return largest / np.sqrt(rng.chisquare(df, size) / df)
-
-        def excess(x: Array, common: Array, area: Array) -> Array:
-            return exceedance(np.sinh(x), common, self.rho, df, self.two_sided) - area
-
-        # Given the common factor, the statistic's tail area is the least of n uniforms.
-        given = (
-            np.sqrt(self.rho) * rng.standard_normal(size),
-            rng.beta(1, float(self.n), size),
-        )
-        one = np.arcsinh(-special.stdtrit(df, np.minimum(given[1], 1 - given[1]) / 2))
-        high = one + np.arcsinh(np.abs(given[0])) + 2
-        return np.sinh(
-            find_root(excess, (-high * (not self.two_sided), high), args=given).x
-        )
-
     def _log_tail(self, x: ArrayLike, lower: bool) -> Array:
-        shared = self.denominator == "shared"
         return log_t_tail(
             x,
             float(self.n),
             self.rho,
             df=self.df,
             two_sided=self.two_sided,
-            shared=shared,
+            shared=self.denominator == "shared",
             lower=lower,
         )
 
-    def _solve(self, area: Array, lower: bool) -> Array:
-        def solve(area: float) -> float:
-            def excess(x: float) -> float:
-                return max(float(self._log_tail(np.sinh(x), lower)), -1e4) - np.log(
-                    area
-                )
+    def _solve(self, alpha: Array, lower: bool) -> Array:
+        return np.array([self._solve_one(each, lower) for each in alpha])
 
-            # Bonferroni's inequality and a single statistic bracket the root.
-            above, sides = 1 - area if lower else area, 1 + self.two_sided
-            high = -special.stdtrit(self.df, above / sides / float(self.n))
-            low = (
-                special.stdtrit(self.df, area)
-                if lower
-                else -special.stdtrit(self.df, area / sides)
-            )
-            ends = np.clip(
-                np.arcsinh([low, high]) + np.array([-1e-3, 1e-3]),
-                -_LARGEST_ASINH,
-                _LARGEST_ASINH,
-            )
-            if not lower and not excess(ends[1]) < 0:
-                return np.inf
-            return float(np.sinh(brentq(excess, *ends, xtol=1e-12)))
+    def _solve_one(self, alpha: float, lower: bool) -> float:
+        """Solve P(largest > c) = alpha for c, or P(largest <= c) = alpha if `lower`."""
 
-        return np.array([solve(each) for each in area])
+        def log_tail_minus_log_alpha(asinh_c: float) -> float:
+            log_tail = float(self._log_tail(np.sinh(asinh_c), lower))
+            return max(log_tail, LOG_TAIL_FLOOR) - np.log(alpha)
+
+        # The root lies between the quantile of a single statistic and Bonferroni's.
+        if lower:
+            single = special.stdtrit(self.df, alpha)
+            level = (1 - alpha) / self._n_sides
+        else:
+            level = alpha / self._n_sides
+            single = -special.stdtrit(self.df, level)
+        bonferroni = -special.stdtrit(self.df, level / float(self.n))
+        bracket = [np.arcsinh(single) - _SLACK, np.arcsinh(bonferroni) + _SLACK]
+        low, high = np.clip(bracket, -_LARGEST_ASINH, _LARGEST_ASINH)
+
+        if not lower and not log_tail_minus_log_alpha(high) < 0:
+            return np.inf  # the root is beyond the limit
+        root = brentq(log_tail_minus_log_alpha, low, high, xtol=_ROOT_TOLERANCE)
+        return float(np.sinh(root))
+
+    def rvs(
+        self, size: int | tuple[int, ...] | None = None, random_state: Seed = None
+    ) -> Any:
+        """Draw values of the statistic, in time that does not depend on `n`."""
+        rng = np.random.default_rng(draw_seed(random_state))
+        df = min(self.df, NORMAL_DF)
+        if self.denominator == "shared":
+            numerator = MaxNormal(self.n, self.rho, two_sided=self.two_sided)
+            return numerator.rvs(size, rng) / np.sqrt(rng.chisquare(df, size) / df)
+
+        common = np.sqrt(self.rho) * rng.standard_normal(size)
+        # Given the common factor, the largest statistic's tail area is the smallest of
+        # n uniforms.
+        area = rng.beta(1, float(self.n), size)
+
+        def tail_minus_area(asinh_t: Array, common: Array, area: Array) -> Array:
+            tail = exceedance(np.sinh(asinh_t), common, self.rho, df, self.two_sided)
+            return tail - area
+
+        central_t = -special.stdtrit(df, np.minimum(area, 1 - area) / 2)
+        high = np.arcsinh(central_t) + np.arcsinh(np.abs(common)) + _DRAW_SLACK
+        low = np.zeros_like(high) if self.two_sided else -high
+        return np.sinh(find_root(tail_minus_area, (low, high), args=(common, area)).x)
 
 
 def check_df(df: Any) -> float:
+    """Return degrees of freedom as a float. Infinity is allowed."""
     if not (is_number(df) and df >= 1):
         refuse("df", "one number of at least 1", df)
     return float(df)

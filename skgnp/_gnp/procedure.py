@@ -21,6 +21,8 @@ _UNDERFLOWING_SCORE = 40.0
 _LAST_STEP_DOWN_PVALUE = 0.5
 # Steps are integrated in batches that start at this size and double.
 _FIRST_STEPS = 32
+# Interpolating the log tail adds a tenth of the error that `MaxNormal` allows itself.
+_INTERPOLATION_TOLERANCE = 1e-10
 
 
 class Adjusted(NamedTuple):
@@ -125,9 +127,9 @@ class GNPProcedure:
             steps = slice(n_done, 2 * n_done + _FIRST_STEPS)
             n_left = len(z) - starts[steps]
             rho = self._rho_at_steps(z, starts[steps])
-            own = np.exp(self._log_tail(scores[steps], n_left, rho))
+            at_step = np.exp(self._log_tail(scores[steps], n_left, rho))
             # A step passes only if all the earlier ones do.
-            running = np.maximum.accumulate(np.maximum(own, largest_pvalue))
+            running = np.maximum.accumulate(np.maximum(at_step, largest_pvalue))
             is_used = running <= _LAST_STEP_DOWN_PVALUE
             pvalues[steps] = np.minimum(pvalues[steps], np.where(is_used, running, 1))
             n_done = steps.stop
@@ -167,7 +169,10 @@ class GNPProcedure:
             log_pvalues[between] = log_tail_at(descending[between])
         else:
             ascending = descending[between][::-1]
-            log_pvalues[between] = evaluate_smooth(log_tail_at, ascending)[::-1]
+            log_tails = evaluate_smooth(
+                log_tail_at, ascending, _INTERPOLATION_TOLERANCE
+            )
+            log_pvalues[between] = log_tails[::-1]
         if self.rho_is_floor:
             worst = self._least_favourable(n).logsf(descending)
             log_pvalues = np.maximum(log_pvalues, worst)

@@ -9,14 +9,20 @@ from .._chebyshev import evaluate_smooth
 from .._typing import Array
 from .max_normal_tail import certainly_exceeded
 from .max_t import MaxT, check_df
-from .max_t_tail import log_t_tail
+from .max_t_tail import HUGE_T, log_t_tail
 from .procedure import GNPProcedure
 from .rho import rho_by_row, rho_of_suffixes
+
+# Interpolating the log tail adds a tenth of the error that `MaxT` allows itself.
+_INTERPOLATION_TOLERANCE = 1e-8
+# Each denominator is below 1 with a chance above 1/2. So a quarter of them are, if a
+# quarter is more than this, except with a chance of exp(-50) (Hoeffding's inequality).
+_CERTAIN_QUARTER = 100
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class TProcedure(GNPProcedure):
-    """Its methods take t statistics for z, and hold them against `MaxT`."""
+    """`GNPProcedure` with t statistics in place of z, and `MaxT` as the null."""
 
     df: float
     denominator: str
@@ -31,6 +37,7 @@ class TProcedure(GNPProcedure):
         df: Any,
         denominator: str,
     ) -> Self:
+        """Set the procedure up for `t`, from which rho is estimated unless known."""
         df = check_df(df)
         method = rho if isinstance(rho, str) else None
         if method and denominator == "shared":
@@ -64,17 +71,22 @@ class TProcedure(GNPProcedure):
         return rho_of_suffixes(z, method, starts, self.df)
 
     def _certainly_exceeded(self, n: int) -> float:
-        # Over a quarter of the denominators are below 1, and those only raise a score.
-        if self.denominator == "independent" and self.two_sided and n // 4 > 100:
-            return certainly_exceeded(n // 4, self.rho, True, 1)
+        # A denominator below 1 only raises an absolute value, so the largest t is above
+        # the largest z of the statistics that have one.
+        quarter = n // 4
+        is_independent = self.denominator == "independent"
+        if is_independent and self.two_sided and quarter > _CERTAIN_QUARTER:
+            return certainly_exceeded(quarter, self.rho, two_sided=True, k=1)
         return -np.inf
 
     def _log_single_step(self, descending: Array, n: int) -> Array:
-        def tail(x: Array) -> Array:
-            return self._log_tail(np.sinh(x), n, self.rho)
+        # On the scale of asinh(t), one series spans a long stretch of a heavy tail.
+        def log_tail_at(asinh_scores: Array) -> Array:
+            return self._log_tail(np.sinh(asinh_scores), n, self.rho)
 
-        log_p, finite = np.where(descending > 0, -np.inf, 0), np.abs(descending) < 1e100
-        log_p[finite] = evaluate_smooth(
-            tail, np.arcsinh(descending[finite])[::-1], 1e-8
-        )[::-1]
-        return log_p
+        log_pvalues = np.where(descending > 0, -np.inf, 0)  # stays for huge scores
+        between = np.abs(descending) < HUGE_T
+        ascending = np.arcsinh(descending[between])[::-1]
+        log_tails = evaluate_smooth(log_tail_at, ascending, _INTERPOLATION_TOLERANCE)
+        log_pvalues[between] = log_tails[::-1]
+        return log_pvalues
