@@ -1,1 +1,35 @@
-"""From a vector of z to adjusted p-values. Never sees X or scikit-learn."""
+"""The paper, on a vector of z. Nothing here sees X or scikit-learn.
+
+The paper is Hiltunen and Rho, "Improving the Power of Bonferroni Adjustments under
+Joint Normality and Exchangeability". Its statistics X_i are ``z`` here, its common
+factor Z_0 is ``u``, and its M_n is the largest score: abs(z), z or -z.
+
+Start at `gnp_test` in public_test.py, which runs `GNPProcedure` in procedure.py.
+
+=================================  ==============================  ==================
+In the paper                       Function                        File
+=================================  ==============================  ==================
+Section 2
+  (MOM), the estimate of rho       method_of_moments               rho.py
+  The MLE that it mentions         maximum_likelihood              rho.py
+  (GNP*), the integral             gnp_integral                    max_normal_tail.py
+  Theorem 3, one-sided             the same, with two_sided=False  max_normal_tail.py
+  c_alpha, above (GNP*)            MaxNormal._solve, behind isf    max_normal.py
+  Which statistics to reject       GNPProcedure.adjust             procedure.py
+Section 3
+  The five tests compared          GLOBAL_TESTS                    global_tests.py
+  Their size and power             estimate_size, estimate_power   ../simulation.py
+Section 4, proposed extensions
+  Remove the largest and retest    GNPProcedure._step_down         procedure.py
+  The k-th largest                 gnp_integral, with k > 1        max_normal_tail.py
+    with rho estimated             LeastFavourable                 least_favourable.py
+  t statistics                     TProcedure                      t_procedure.py
+    their estimate of rho          method_of_moments_for_t         rho.py
+    their distribution             MaxT                            max_t.py
+    its integrals                  log_t_tail                      max_t_tail.py
+=================================  ==============================  ==================
+
+The rest is numerical machinery, with nothing of the method in it: quadrature.py
+integrates, distribution.py supplies the methods of ``scipy.stats``, ../_chebyshev.py
+interpolates between integrals, and ../_special.py takes logs of tiny probabilities.
+"""

@@ -1,7 +1,9 @@
-"""The five tests of the global null that the paper compares."""
+"""The five tests of the global null that the paper compares in its Section 3.
+
+Each maps z of shape (..., n) to two-sided p-values of shape (...).
+"""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,11 +16,15 @@ from .._validation.z import read_statistics
 from .max_normal_tail import log_tail
 from .rho import rho_by_row
 
-# Location of the Landau distribution of 1 / HMP, less log(n): 1 + digamma(1) + log(pi / 2).
-_LANDAU_OFFSET = 1 - np.euler_gamma + np.log(np.pi / 2)
+# Under the null, 1 / (harmonic mean p-value) tends to a Landau distribution with this
+# scale, and with the location log(n) + _LANDAU_OFFSET.
+_LANDAU_SCALE = np.pi / 2
+_LANDAU_OFFSET = 1 - np.euler_gamma + np.log(_LANDAU_SCALE)
+# Stands in for an infinite z in a mean, so that opposite infinities cancel.
+_HUGE_Z = 1e100
 
 
-def global_pvalue(z: ArrayLike, method: str = "gnp") -> Any:
+def global_pvalue(z: ArrayLike, method: str = "gnp") -> float | Array | pd.Series:
     """Return the two-sided p-value for "every mean is zero".
 
     Parameters
@@ -38,10 +44,20 @@ def global_pvalue(z: ArrayLike, method: str = "gnp") -> Any:
     pvalue : float, or ndarray of shape (n_experiments,)
         A Series, if `z` is a DataFrame.
 
+    See Also
+    --------
+    gnp_test : Also says which means are not zero.
+    skgnp.simulation.estimate_power : Compares these tests by simulation.
+
     Notes
     -----
     The last three can reject a true null more often than alpha; ``docs/paper.md``
     gives their sizes.
+
+    References
+    ----------
+    Hiltunen and Rho, "Improving the Power of Bonferroni Adjustments under Joint
+    Normality and Exchangeability", Section 3, which compares these tests.
 
     Examples
     --------
@@ -50,43 +66,52 @@ def global_pvalue(z: ArrayLike, method: str = "gnp") -> Any:
     array([0.0244, 0.0081])
     """
     check_choice("method", method, GLOBAL_TESTS)
-    uses_rho = GLOBAL_TESTS[method] in (_gnp, _follmann_proschan)
-    values = read_statistics(z, allow_rows=True, needs_signs=uses_rho)
-    pvalues = GLOBAL_TESTS[method](values)
+    test = GLOBAL_TESTS[method]
+    estimates_rho = test in (_gnp, _follmann_proschan)
+    values = read_statistics(z, allow_rows=True, needs_signs=estimates_rho)
+    pvalues = test(values)
     if isinstance(z, pd.DataFrame):
         return pd.Series(pvalues, index=z.index, name="pvalue")
     return float(pvalues) if np.ndim(pvalues) == 0 else pvalues
 
 
-def _two_sided(z: Array) -> Array:
-    return special.erfc(np.abs(z) * np.sqrt(0.5))
-
-
 def _gnp(z: Array) -> Array:
-    largest, rho = np.abs(z).max(axis=-1), rho_by_row(z, "mom")
+    """Return (GNP*) at the largest abs(z), with rho from (MOM)."""
+    largest = np.abs(z).max(axis=-1)
+    rho = rho_by_row(z, "mom")
     return np.exp(log_tail(largest, z.shape[-1], rho, two_sided=True))
 
 
 def _bonferroni(z: Array) -> Array:
-    return np.minimum(z.shape[-1] * _two_sided(np.abs(z).max(axis=-1)), 1)
+    """Return min(n * smallest p-value, 1)."""
+    largest = np.abs(z).max(axis=-1)
+    return np.minimum(z.shape[-1] * _two_sided_pvalue(largest), 1)
 
 
 def _harmonic_mean(z: Array) -> Array:
+    """Return 1 / mean(1 / p)."""
     with np.errstate(divide="ignore", over="ignore"):
-        return 1 / np.mean(1 / _two_sided(z), axis=-1)
+        return 1 / np.mean(1 / _two_sided_pvalue(z), axis=-1)
 
 
 def _harmonic_mean_landau(z: Array) -> Array:
+    """Return the Landau distribution's upper tail at mean(1 / p)."""
     location = np.log(z.shape[-1]) + _LANDAU_OFFSET
     with np.errstate(divide="ignore", over="ignore"):
-        return stats.landau.sf(1 / _harmonic_mean(z), location, np.pi / 2)
+        return stats.landau.sf(1 / _harmonic_mean(z), location, _LANDAU_SCALE)
 
 
 def _follmann_proschan(z: Array) -> Array:
+    """Test mean(z), whose variance is (1 + (n - 1) * rho) / n, with rho from (MOM)."""
     n = z.shape[-1]
+    mean = np.clip(z, -_HUGE_Z, _HUGE_Z).mean(axis=-1)
     variance = (1 + (n - 1) * rho_by_row(z, "mom")) / n
-    # Opposite infinities cancel, as any other opposite values do.
-    return _two_sided(np.clip(z, -1e100, 1e100).mean(axis=-1) / np.sqrt(variance))
+    return _two_sided_pvalue(mean / np.sqrt(variance))
+
+
+def _two_sided_pvalue(z: Array) -> Array:
+    """Return 2 * Phi(-abs(z))."""
+    return special.erfc(np.abs(z) * np.sqrt(0.5))
 
 
 GLOBAL_TESTS: dict[str, Callable[[Array], Array]] = {

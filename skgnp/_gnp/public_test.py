@@ -1,12 +1,12 @@
 """The public test on a vector of z."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._scores import as_scores
+from .._typing import Array
 from .._validation.options import check_procedure
 from .._validation.parameters import RHO_METHODS, check_alpha, check_choice, check_rho
 from .._validation.z import read_statistics
@@ -40,8 +40,8 @@ class GNPResult:
     pvalue: float
     rho: float
     critical_value: float
-    adjusted_pvalues: Any
-    reject: Any
+    adjusted_pvalues: Array | pd.Series
+    reject: Array | pd.Series
 
 
 def gnp_test(
@@ -86,6 +86,13 @@ def gnp_test(
     -------
     result : GNPResult
 
+    See Also
+    --------
+    GNPSelector : Computes one z per feature from X and y, and selects features.
+    global_pvalue : The p-value of the global null alone, by this test or by others.
+    estimate_rho : The estimate of the correlation.
+    MaxNormal, MaxT : The null distribution of the largest statistic.
+
     Notes
     -----
     The statistics, or the numerators of t statistics, are assumed jointly normal with
@@ -95,7 +102,8 @@ def gnp_test(
     References
     ----------
     Hiltunen and Rho, "Improving the Power of Bonferroni Adjustments under Joint
-    Normality and Exchangeability".
+    Normality and Exchangeability". The defaults are the test of its Section 2. Its
+    Section 4 proposes what `step_down`, `k_fwer` and `df` do.
 
     Examples
     --------
@@ -108,31 +116,36 @@ def gnp_test(
     check_rho(rho, RHO_METHODS)
     check_procedure(alternative, step_down, k_fwer)
     values = read_statistics(z, needs_signs=isinstance(rho, str))
-
     check_choice("denominator", denominator, DENOMINATORS)
-    if df is not None:
-        if k_fwer > 1:
-            raise ValueError(
-                "df cannot be combined with k_fwer above 1: MaxT is the distribution of the "
-                "largest statistic only. Set k_fwer=1."
-            )
-        procedure: GNPProcedure = TProcedure.for_t(
+    if df is None and denominator == "shared":
+        raise ValueError("denominator='shared' applies to t statistics: pass their df.")
+    if df is not None and k_fwer > 1:
+        raise ValueError(
+            "df cannot be combined with k_fwer above 1: MaxT is the distribution of "
+            "the largest statistic only. Set k_fwer=1."
+        )
+
+    if df is None:
+        procedure = GNPProcedure.for_z(values, alternative, rho, step_down, int(k_fwer))
+    else:
+        procedure = TProcedure.for_t(
             values, alternative, rho, step_down, df, denominator
         )
-    elif denominator == "shared":
-        raise ValueError("denominator='shared' applies to t statistics: pass their df.")
-    else:
-        procedure = GNPProcedure.for_z(values, alternative, rho, step_down, int(k_fwer))
-    adjusted, pvalue = procedure.adjust(values)
-    reject = adjusted <= alpha
+    adjusted = procedure.adjust(values)
+    pvalues = adjusted.pvalues
+    reject = pvalues <= alpha
     scores = as_scores(values, alternative)
-    critical = align_threshold(
-        procedure.critical_value(alpha, values, reject), scores, reject
-    )
+    critical_value = procedure.critical_value(alpha, values, reject)
+    critical_value = align_threshold(critical_value, scores, reject)
 
     if isinstance(z, pd.Series):
-        adjusted = pd.Series(adjusted, index=z.index, name="adjusted_pvalue")
+        pvalues = pd.Series(pvalues, index=z.index, name="adjusted_pvalue")
         reject = pd.Series(reject, index=z.index, name="reject")
     return GNPResult(
-        float(scores.max()), pvalue, procedure.rho, critical, adjusted, reject
+        statistic=float(scores.max()),
+        pvalue=adjusted.global_pvalue,
+        rho=procedure.rho,
+        critical_value=critical_value,
+        adjusted_pvalues=pvalues,
+        reject=reject,
     )
