@@ -17,7 +17,7 @@ Examples
 
 from collections.abc import Iterator, Sequence
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -41,7 +41,17 @@ from ._validation.parameters import (
 
 __all__ = ["draw_statistics", "estimate_power", "estimate_selection", "estimate_size"]
 
+# Tuned: statistics per batch, 4 MiB of them. Fewer save memory but cost more calls.
 _BATCH_CELLS = 2**19
+
+
+class _PowerRow(NamedTuple):
+    method: str
+    n: int
+    rho: float
+    alpha: float
+    power: float
+    standard_error: float
 
 
 def draw_statistics(
@@ -69,8 +79,19 @@ def draw_statistics(
     Returns
     -------
     z : ndarray of shape (n_draws, n)
+
+    Notes
+    -----
+    Each row is ``sqrt(rho) * u + sqrt(1 - rho) * e + means``, for one standard normal
+    u and n independent standard normals e.
+
+    References
+    ----------
+    Hiltunen and Rho, "Improving the Power of Bonferroni Adjustments under Joint
+    Normality and Exchangeability", Section 3.
     """
-    return np.vstack(list(_batches(_all_means(n, means), rho, n_draws, random_state)))
+    batches = _draw_batches(_pad_means(n, means), rho, n_draws, random_state)
+    return np.vstack(list(batches))
 
 
 def estimate_size(
@@ -90,11 +111,15 @@ def estimate_size(
     -------
     table : DataFrame
         Columns ``method``, ``n``, ``rho``, ``alpha``, ``size``, ``standard_error``.
+
+    See Also
+    --------
+    estimate_power : The same when some means are not zero.
     """
     table = estimate_power(
         n,
         rho,
-        (),
+        means=(),
         alpha=alpha,
         methods=methods,
         n_draws=n_draws,
@@ -129,28 +154,39 @@ def estimate_power(
     -------
     table : DataFrame
         Columns ``method``, ``n``, ``rho``, ``alpha``, ``power``, ``standard_error``.
+
+    See Also
+    --------
+    estimate_size : The same when every mean is zero.
+    estimate_selection : Error rate and power for the single hypotheses.
     """
     levels = [check_alpha(level) for level in _as_list("alpha", alpha)]
     methods = _as_list("methods", methods)
     for method in methods:
         check_choice("method", method, GLOBAL_TESTS)
-    all_means = [_all_means(size, means) for size in _as_list("n", n)]
+    mean_vectors = [_pad_means(size, means) for size in _as_list("n", n)]
     correlations = _as_list("rho", rho)
     for correlation in correlations:
         check_rho(correlation)
 
-    rng, rows = np.random.default_rng(draw_seed(random_state)), []
-    for mu, correlation in product(all_means, correlations):
-        rejections = np.zeros((len(methods), len(levels)))
-        for z in _batches(mu, correlation, n_draws, rng):
+    rng = np.random.default_rng(draw_seed(random_state))
+    rows = []
+    for mu, correlation in product(mean_vectors, correlations):
+        n_rejections = np.zeros((len(methods), len(levels)))
+        for z in _draw_batches(mu, correlation, n_draws, rng):
             pvalues = np.array([GLOBAL_TESTS[method](z) for method in methods])
-            rejections += (pvalues[..., None] <= levels).sum(axis=1)
-        rates = rejections.ravel() / n_draws
-        for (method, level), rate in zip(product(methods, levels), rates, strict=True):
-            error = _standard_error(rate, rate, n_draws)
-            rows.append((method, len(mu), correlation, level, rate, error))
-    columns = ["method", "n", "rho", "alpha", "power", "standard_error"]
-    return pd.DataFrame(rows, columns=columns)
+            reject = pvalues[..., None] <= levels  # (methods, draws, levels)
+            n_rejections += reject.sum(axis=1)
+        power = n_rejections / n_draws
+        error = _standard_error(power, power, n_draws)
+        for i, method in enumerate(methods):
+            for j, level in enumerate(levels):
+                rows.append(
+                    _PowerRow(
+                        method, len(mu), correlation, level, power[i, j], error[i, j]
+                    )
+                )
+    return pd.DataFrame(rows)
 
 
 def estimate_selection(
@@ -179,29 +215,40 @@ def estimate_selection(
     Returns
     -------
     table : DataFrame
-        One row per alpha. ``fwer`` is the share of draws with `k_fwer` or more false
-        rejections, and ``power`` the mean share of the signals found (NaN if there
-        are none). Each has a column with the suffix ``_standard_error``.
+        One row per alpha. ``fwer`` is the proportion of draws with `k_fwer` or more
+        false rejections, and ``power`` the mean proportion of the signals that are
+        rejected (NaN if there are none). Each has a column with the suffix
+        ``_standard_error``.
+
+    See Also
+    --------
+    estimate_power : Power for the global null.
     """
     levels = np.array([check_alpha(level) for level in _as_list("alpha", alpha)])
     check_procedure(alternative, step_down, k_fwer)
     check_rho(assumed_rho, RHO_METHODS)
-    mu = _all_means(n, means)
+    mu = _pad_means(n, means)
     is_signal = as_scores(mu, alternative) > 0
-    n_signals = is_signal.sum() or np.nan
+    n_signals = is_signal.sum() or np.nan  # without signals, power is NaN
 
-    totals = np.zeros((3, len(levels)))
-    for batch in _batches(mu, rho, n_draws, random_state):
+    n_draws_in_error = np.zeros(len(levels))
+    power_sum = np.zeros(len(levels))
+    power_sum_of_squares = np.zeros(len(levels))
+    for batch in _draw_batches(mu, rho, n_draws, random_state):
         for z in batch:
             procedure = GNPProcedure.for_z(
                 z, alternative, assumed_rho, step_down, int(k_fwer)
             )
-            reject = procedure.adjust(z).pvalues <= levels[:, None]
-            found = reject[:, is_signal].sum(axis=1) / n_signals
-            errs = reject[:, ~is_signal].sum(axis=1) >= k_fwer
-            totals += np.array([errs, found, found**2])
+            reject = procedure.adjust(z).pvalues <= levels[:, None]  # (levels, n)
+            n_false = reject[:, ~is_signal].sum(axis=1)
+            n_draws_in_error += n_false >= k_fwer
+            proportion_detected = reject[:, is_signal].sum(axis=1) / n_signals
+            power_sum += proportion_detected
+            power_sum_of_squares += proportion_detected**2
 
-    fwer, power, power_squared = totals / n_draws
+    fwer = n_draws_in_error / n_draws
+    power = power_sum / n_draws
+    power_mean_square = power_sum_of_squares / n_draws
     return pd.DataFrame(
         {
             "n": len(mu),
@@ -210,7 +257,7 @@ def estimate_selection(
             "fwer": fwer,
             "fwer_standard_error": _standard_error(fwer, fwer, n_draws),
             "power": power,
-            "power_standard_error": _standard_error(power, power_squared, n_draws),
+            "power_standard_error": _standard_error(power, power_mean_square, n_draws),
         }
     )
 
@@ -222,26 +269,31 @@ def _as_list(name: str, values: Any) -> list[Any]:
     return listed
 
 
-def _all_means(n: int, means: ArrayLike) -> Array:
-    n, first = check_count("n", n, 1), np.asarray(means, dtype=float)
-    if first.ndim != 1 or len(first) > n or not np.isfinite(first).all():
-        refuse(
-            "means", f"a list of at most n={n} finite numbers, one per signal", means
-        )
-    return np.pad(first, (0, n - len(first)))
+def _pad_means(n: int, means: ArrayLike) -> Array:
+    """Return the means of all n statistics: `means`, and then zeros."""
+    n = check_count("n", n, 1)
+    signals = np.asarray(means, dtype=float)
+    if signals.ndim != 1 or len(signals) > n or not np.isfinite(signals).all():
+        allowed = f"a list of at most n={n} finite numbers, one per signal"
+        refuse("means", allowed, means)
+    return np.pad(signals, (0, n - len(signals)))
 
 
-def _batches(
+def _draw_batches(
     mu: Array, rho: float, n_draws: int, random_state: Seed
 ) -> Iterator[Array]:
+    """Yield `n_draws` rows of z with the means `mu`, as arrays (n_rows, len(mu))."""
     check_rho(rho)
     n_draws = check_count("n_draws", n_draws, 1)
     rng = np.random.default_rng(draw_seed(random_state))
     for batch in spans(n_draws, _BATCH_CELLS // len(mu)):
         # A draw's numbers are consecutive, so the batch size cannot change them.
         normal = rng.standard_normal((batch.stop - batch.start, len(mu) + 1))
-        yield np.sqrt(rho) * normal[:, :1] + np.sqrt(1 - rho) * normal[:, 1:] + mu
+        common_factor = normal[:, :1]
+        errors = normal[:, 1:]
+        yield np.sqrt(rho) * common_factor + np.sqrt(1 - rho) * errors + mu
 
 
-def _standard_error(mean: Any, mean_square: Any, n_draws: int) -> Any:
+def _standard_error(mean: Array, mean_square: Array, n_draws: int) -> Array:
+    """Return sqrt(variance / n_draws). For zeros and ones, `mean_square` is `mean`."""
     return np.sqrt(np.maximum(mean_square - mean**2, 0) / n_draws)
