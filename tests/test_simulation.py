@@ -19,6 +19,7 @@ def test_draws_have_the_stated_moments():
 
 def test_all_180_sizes_agree_with_the_paper():
     n_draws = 3000
+    n_paper_draws = 10_000
     published = pd.read_csv(DATA / "paper_size_table.csv")
     table = simulation.estimate_size(
         [20, 100, 1000],
@@ -28,10 +29,9 @@ def test_all_180_sizes_agree_with_the_paper():
         random_state=0,
     ).merge(published, on=["method", "n", "rho", "alpha"], suffixes=("", "_paper"))
     assert len(table) == 180
-    pooled = (table["size"] * n_draws + table["size_paper"] * 10_000) / (
-        n_draws + 10_000
-    )
-    error = np.sqrt(pooled * (1 - pooled) * (1 / n_draws + 1 / 10_000))
+    n_rejections = table["size"] * n_draws + table["size_paper"] * n_paper_draws
+    pooled = n_rejections / (n_draws + n_paper_draws)
+    error = np.sqrt(pooled * (1 - pooled) * (1 / n_draws + 1 / n_paper_draws))
     assert np.all(np.abs(table["size"] - table["size_paper"]) <= 4 * error)
 
 
@@ -51,7 +51,7 @@ def test_seed_fixes_the_draws_whatever_the_batch(monkeypatch):
     assert_array_equal(again, expected)
 
 
-def test_draws_are_not_all_held():
+def test_draws_are_not_all_kept_in_memory():
     def work():
         simulation.estimate_size(2000, 0.5, methods="bonferroni", random_state=0)
 

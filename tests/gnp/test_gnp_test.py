@@ -66,25 +66,28 @@ def test_rho_zero_is_sidak(step_down, peer):
 def test_interpolated_pvalues_match_the_integrals(rho, k, alternative):
     z = np.r_[draw(5000, rho), np.linspace(-45, 45, 300)]
     result = gnp_test(z, rho=rho, k_fwer=k, alternative=alternative)
-    law = MaxNormal(len(z), rho, two_sided=alternative == "two-sided", k=k)
-    expected = law.sf(scores_of(z, alternative)[::25])
+    distribution = MaxNormal(len(z), rho, two_sided=alternative == "two-sided", k=k)
+    expected = distribution.sf(scores_of(z, alternative)[::25])
     assert_allclose(result.adjusted_pvalues[::25], expected, rtol=1e-8, atol=1e-300)
-    assert result.critical_value == pytest.approx(law.isf(0.05))
+    assert result.critical_value == pytest.approx(distribution.isf(0.05))
 
 
 @pytest.mark.parametrize("alternative", ALTERNATIVES)
 @pytest.mark.parametrize("method", ["mom", "mle"])
 def test_step_down_equals_removing_one_at_a_time(method, alternative):
     z = draw(150, 0.85, [9, -9, 7] + [3.3, -3.3] * 4)
-    first, expected, worst = estimate_rho(z, method), np.ones(len(z)), 0
+    first_rho = estimate_rho(z, method)
+    expected = np.ones(len(z))
+    running_max = 0
     order = np.argsort(-scores_of(z, alternative))
     for step, index in enumerate(order):
         rest = z[order[step:]]
-        rho = max(first, estimate_rho(rest, method))
-        worst = max(worst, gnp_test(rest, rho=rho, alternative=alternative).pvalue)
-        if worst > 0.5:
+        rho = max(first_rho, estimate_rho(rest, method))
+        pvalue = gnp_test(rest, rho=rho, alternative=alternative).pvalue
+        running_max = max(running_max, pvalue)
+        if running_max > 0.5:
             break
-        expected[index] = worst
+        expected[index] = running_max
     result = gnp_test(z, rho=method, alternative=alternative, step_down=True)
     exact = expected <= 0.5
     assert_allclose(result.adjusted_pvalues[exact], expected[exact], rtol=1e-8)
@@ -123,10 +126,8 @@ def test_k_fwer_holds_its_level_and_finds_more():
 )
 def test_results_agree_with_each_other(z, alternative, rho, alpha):
     z = np.array(z)
-    scores, options = (
-        scores_of(z, alternative),
-        {"alternative": alternative, "rho": rho},
-    )
+    scores = scores_of(z, alternative)
+    options = {"alternative": alternative, "rho": rho}
     single = gnp_test(z, alpha=alpha, **options)
     stepped = gnp_test(z, alpha=alpha, step_down=True, **options)
     for result in (single, stepped):
@@ -147,16 +148,16 @@ def test_series_keeps_its_labels():
 def test_global_pvalues_match_their_definitions():
     z = draw_statistics(30, 0.4, [3], n_draws=5, random_state=0)
     p = 2 * stats.norm.sf(np.abs(z))
-    hmp, rho = stats.hmean(p, axis=1), np.maximum(1 - z.var(axis=1, ddof=1), 0)
+    hmp = stats.hmean(p, axis=1)
+    landau_location = np.log(30) + 0.874367040387922
+    rho = np.maximum(1 - z.var(axis=1, ddof=1), 0)
+    standardised_mean = z.mean(axis=1) / np.sqrt((1 + 29 * rho) / 30)
     expected = {
         "gnp": [gnp_test(row).pvalue for row in z],
         "bonferroni": np.minimum(30 * p.min(axis=1), 1),
         "hmp": hmp,
-        "hmp-landau": stats.landau.sf(
-            1 / hmp, np.log(30) + 0.874367040387922, np.pi / 2
-        ),
-        "follmann-proschan": 2
-        * stats.norm.sf(np.abs(z.mean(axis=1)) / np.sqrt((1 + 29 * rho) / 30)),
+        "hmp-landau": stats.landau.sf(1 / hmp, landau_location, np.pi / 2),
+        "follmann-proschan": 2 * stats.norm.sf(np.abs(standardised_mean)),
     }
     for method, values in expected.items():
         assert_allclose(global_pvalue(z, method), values, rtol=1e-9)

@@ -14,14 +14,16 @@ from skgnp import MaxNormal
 def test_sf_matches_mpmath_table():
     table = pd.read_csv(DATA / "max_normal_sf.csv")
     for (n, rho, sides, k), rows in table.groupby(["n", "rho", "sides", "k"]):
-        law = MaxNormal(n, rho, two_sided=sides == 2, k=k)
-        assert_allclose(law.sf(rows["c"]), rows["sf"], rtol=1e-10)
+        distribution = MaxNormal(n, rho, two_sided=sides == 2, k=k)
+        assert_allclose(distribution.sf(rows["c"]), rows["sf"], rtol=1e-10)
 
 
 def test_critical_values_match_mvtnorm():
     for row in pd.read_csv(DATA / "mvtnorm_quantiles.csv").itertuples():
-        law = MaxNormal(row.n, row.rho, two_sided=row.sides == 2)
-        assert law.isf(row.alpha) == pytest.approx(row.critical_value, abs=0.006)
+        distribution = MaxNormal(row.n, row.rho, two_sided=row.sides == 2)
+        assert distribution.isf(row.alpha) == pytest.approx(
+            row.critical_value, abs=0.006
+        )
 
 
 @pytest.mark.parametrize("rho", [1e-8, 0.3, 0.9999])
@@ -29,8 +31,9 @@ def test_critical_values_match_mvtnorm():
 @pytest.mark.parametrize("c", [0.5, 5.5, 35.5])
 def test_sf_in_the_corners_matches_a_fine_trapezoid_rule(c, n, rho):
     u, step = np.linspace(-48, 48, 480_001, retstep=True)
-    mean, noise = np.sqrt(rho) * u, np.sqrt(1 - rho)
-    q = special.ndtr((mean - c) / noise) + special.ndtr((-mean - c) / noise)
+    mean = np.sqrt(rho) * u
+    error_sd = np.sqrt(1 - rho)
+    q = special.ndtr((mean - c) / error_sd) + special.ndtr((-mean - c) / error_sd)
     with np.errstate(divide="ignore"):
         any_exceeds = -np.expm1(n * np.log1p(-np.minimum(q, 1)))
     expected = np.sum(any_exceeds * stats.norm.pdf(u)) * step
@@ -63,31 +66,47 @@ def test_logsf_where_sf_underflows():
 @pytest.mark.parametrize("two_sided", [True, False])
 @pytest.mark.parametrize("k", [1, 5])
 @pytest.mark.parametrize("rho", [0, 0.5, 0.9999, 1])
-def test_quantiles_invert_and_draws_follow_the_law(rho, k, two_sided):
-    law = MaxNormal(200, rho, two_sided=two_sided, k=k)
+def test_quantiles_invert_and_draws_follow_the_distribution(rho, k, two_sided):
+    distribution = MaxNormal(200, rho, two_sided=two_sided, k=k)
     q = np.array([1e-20, 0.05, 0.5, 0.99])
-    assert_allclose(law.sf(law.isf([1e-280, *q])), [1e-280, *q], rtol=1e-9)
-    assert_allclose(law.cdf(law.ppf(q)), q, rtol=1e-9)
-    assert stats.kstest(law.rvs(1000, random_state=0), law.cdf).pvalue > 1e-3
+    assert_allclose(
+        distribution.sf(distribution.isf([1e-280, *q])), [1e-280, *q], rtol=1e-9
+    )
+    assert_allclose(distribution.cdf(distribution.ppf(q)), q, rtol=1e-9)
+    assert (
+        stats.kstest(distribution.rvs(1000, random_state=0), distribution.cdf).pvalue
+        > 1e-3
+    )
 
 
 def test_shapes_and_ends():
-    law = MaxNormal(1e3, 0.5)
-    for method in (law.sf, law.cdf, law.logsf, law.isf, law.ppf):
+    distribution = MaxNormal(1e3, 0.5)
+    for method in (
+        distribution.sf,
+        distribution.cdf,
+        distribution.logsf,
+        distribution.isf,
+        distribution.ppf,
+    ):
         assert method(np.full((2, 3), 0.5)).shape == (2, 3)
         assert method([]).shape == (0,)
         assert isinstance(method(0.5), float)
         assert np.isnan(method(np.nan))
-    assert_array_equal(law.sf([-np.inf, -1, 0, np.inf]), [1, 1, 1, 0])
-    assert_array_equal(law.isf([0, 1, 2]), [np.inf, 0, np.nan])
-    assert_array_equal(law.rvs((2, 3), random_state=1), law.rvs((2, 3), random_state=1))
+    assert_array_equal(distribution.sf([-np.inf, -1, 0, np.inf]), [1, 1, 1, 0])
+    assert_array_equal(distribution.isf([0, 1, 2]), [np.inf, 0, np.nan])
+    assert_array_equal(
+        distribution.rvs((2, 3), random_state=1),
+        distribution.rvs((2, 3), random_state=1),
+    )
 
 
 @given(st.integers(1, 10**7), st.floats(0, 1), st.floats(0, 30), st.booleans())
 def test_tail_lies_between_one_test_and_sidak(n, rho, c, two_sided):
-    law, single, sidak = (MaxNormal(n, r, two_sided=two_sided) for r in (rho, 1, 0))
-    assert single.sf(c) * (1 - 1e-9) <= law.sf(c) <= sidak.sf(c) * (1 + 1e-9)
-    assert law.sf(c) + law.cdf(c) == pytest.approx(1, abs=1e-9)
+    distribution = MaxNormal(n, rho, two_sided=two_sided)
+    single = MaxNormal(n, 1, two_sided=two_sided)
+    sidak = MaxNormal(n, 0, two_sided=two_sided)
+    assert single.sf(c) * (1 - 1e-9) <= distribution.sf(c) <= sidak.sf(c) * (1 + 1e-9)
+    assert distribution.sf(c) + distribution.cdf(c) == pytest.approx(1, abs=1e-9)
 
 
 @pytest.mark.parametrize(
