@@ -115,7 +115,7 @@ class LinearStatistic(Statistic):
             z[features][where] = found.z.reshape(shape)
             pvalues[features][where] = found.pvalues.reshape(shape)
 
-        list(runner.map(convert, spans(len(z), _TESTS_PER_TASK // z.shape[1])))
+        list(runner.map(convert, spans(len(z), _TESTS_PER_TASK // design.n_contrasts)))
         return ZScores(z, pvalues)
 
     def _effects(self, fits: Fits, variance: Array) -> Effects:

@@ -4,7 +4,8 @@ from helpers import brute_force, fit, fit_and_listen, make_counts
 from numpy.testing import assert_allclose
 from scipy import sparse, stats
 
-from skgnp._statistics.zscores import score_bounds
+from skgnp._statistics.z_bounds import z_bounds
+from skgnp._statistics.zscores import z_of_scaled_t
 
 ALTERNATIVES = ["two-sided", "greater", "less"]
 
@@ -90,6 +91,6 @@ def test_skew_with_unequal_spread_warns():
 def test_bounds_hold_z_between_them(model_df, signed, df):
     root = np.geomspace(1e-5, 1e4, 500) / np.sqrt(df)
     root = np.r_[root, -root] if signed else root
-    low, high = score_bounds(root, model_df, df, signed)
-    z = convert_odds(root, model_df, df, signed)[0]
+    low, high = z_bounds(root, model_df, df, signed)
+    z = z_of_scaled_t(root, model_df, df, signed).z
     assert np.all((low <= z + 1e-9) & (z <= high + 1e-9))
