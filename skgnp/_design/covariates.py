@@ -13,10 +13,15 @@ from .nuisance import check_design_size
 
 @dataclass(frozen=True)
 class Covariates:
-    """Each has a value per row. A number with two values counts as a factor."""
+    """Numeric and categorical covariates, each of shape (n_samples,).
+
+    A number with two values counts as a factor, and a constant covariate is left out.
+    The names are the user's column labels.
+    """
 
     numbers: list[Array] = field(default_factory=list)
-    factors: list[Array] = field(default_factory=list)  # codes, by first appearance
+    # Codes from 0, in the order of first appearance.
+    factors: list[Array] = field(default_factory=list)
     number_names: list[Any] = field(default_factory=list)
     factor_names: list[Any] = field(default_factory=list)
 
@@ -31,32 +36,42 @@ class Covariates:
             self.number_names.append(name)
 
     def add_factor(self, name: Any, labels: Array) -> None:
-        codes = pd.factorize(labels)[0]
-        if codes.any():
+        codes, levels = pd.factorize(labels)
+        if len(levels) > 1:
             self.factors.append(codes)
             self.factor_names.append(name)
 
     def averaged(self, replicates: Levels) -> "Covariates":
-        """Average over replicates; a factor that varies among them becomes shares."""
-        result, first = Covariates(), replicates.first_rows
+        """Return the covariates with one value for each set of replicates.
+
+        A number becomes its mean. A factor that varies among replicates becomes one
+        number per level: the proportion of the replicates that have that level.
+        """
+        averaged = Covariates()
+        first_rows = replicates.first_rows
+
+        def mean(values: Array) -> Array:
+            return replicates.average(values[None])[0]
+
         for name, values in zip(self.number_names, self.numbers, strict=True):
-            start = values[first]
-            result.add_number(
-                name,
-                start + replicates.average((values - start[replicates.codes])[None])[0],
-            )
+            # Averaging the offsets keeps the exact value of replicates that agree.
+            first_values = values[first_rows]
+            offsets = values - first_values[replicates.codes]
+            averaged.add_number(name, first_values + mean(offsets))
+
         for name, codes in zip(self.factor_names, self.factors, strict=True):
-            if not replicates.sums(
-                (codes != codes[first][replicates.codes])[None]
-            ).any():
-                result.add_factor(name, codes[first])
-                continue
-            check_design_size(len(first), int(codes.max()))
-            for level in range(codes.max() + 1):
-                result.add_number(name, replicates.average((codes == level)[None])[0])
-        return result
+            first_codes = codes[first_rows]
+            differs = codes != first_codes[replicates.codes]
+            if replicates.sums(differs[None]).any():
+                check_design_size(len(first_rows), int(codes.max()))
+                for level in range(codes.max() + 1):
+                    averaged.add_number(name, mean(codes == level))
+            else:
+                averaged.add_factor(name, first_codes)
+        return averaged
 
 
 def is_two_valued(values: Array) -> bool:
+    """Tell whether there are exactly two distinct values, without sorting."""
     others = values[values != values[0]]
     return len(others) > 0 and bool(np.all(others == others[0]))

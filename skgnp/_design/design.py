@@ -1,10 +1,9 @@
 """The linear model that every feature is fitted to."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from itertools import compress
 from typing import Any
-
-import numpy as np
 
 from .._messages import first_few
 from .._typing import Array
@@ -13,16 +12,25 @@ from .nuisance import COLLINEAR, Nuisance, orthonormal_rows, row_norms
 
 @dataclass(frozen=True)
 class Design:
-    """`basis` holds what the nuisance leaves of the target, in rows of length 1.
+    """The nuisance, and the target once the nuisance is removed from it.
 
-    If `signed`, each row is a contrast with a t test of its own. Otherwise the rows
-    are orthonormal, and share one F test.
+    Attributes
+    ----------
+    nuisance : Nuisance
+    basis : ndarray of shape (n_directions, n_samples)
+        The adjusted target. Each row has norm 1 and is orthogonal to the nuisance.
+    signed : bool
+        If true, each row of `basis` is a contrast with a t test of its own. Otherwise
+        the rows are orthonormal, and one F test covers them all.
+    contrast_norms : ndarray of shape (n_contrasts,) or None
+        If the contrasts are 0/1 indicators, their residual norms. A feature x then has
+        the adjusted mean differences ``basis @ x / contrast_norms``.
     """
 
     nuisance: Nuisance
     basis: Array
     signed: bool
-    contrast_norms: Array | None = None  # of adjusted 0/1 targets
+    contrast_norms: Array | None = None
 
     @property
     def n_samples(self) -> int:
@@ -30,10 +38,12 @@ class Design:
 
     @property
     def n_contrasts(self) -> int:
+        """The number of tests per feature."""
         return len(self.basis) if self.signed else 1
 
     @property
     def model_df(self) -> int:
+        """The numerator degrees of freedom of each test."""
         return 1 if self.signed else len(self.basis)
 
     @property
@@ -41,6 +51,7 @@ class Design:
         return self.n_samples - self.nuisance.rank - self.model_df
 
     def only(self, contrast: int) -> "Design":
+        """Return the design that fits one contrast alone."""
         if self.n_contrasts == 1:
             return self
         return Design(self.nuisance, self.basis[[contrast]], signed=True)
@@ -55,32 +66,29 @@ class Design:
 def build_design(
     nuisance: Nuisance,
     basis: Array,
+    *,
     signed: bool,
-    lengths: Array | None = None,
+    contrast_norms: Array | None = None,
     names: Sequence[Any] | Array = (),
 ) -> Design:
-    """Adjust a target's centred unit rows. `names` are those of several contrasts."""
-    design = Design(nuisance, basis, signed, lengths)
+    """Remove the nuisance from a target, or raise if nothing is left to test.
+
+    `basis` and `contrast_norms` are as in `Design`, but so far adjusted only for the
+    intercept. `names` has one label per contrast, for the error message.
+    """
     if nuisance.rank > 1:
-        # One projection leaves rounding error, which a short remainder magnifies.
-        left = nuisance.removed(nuisance.removed(basis))
-        kept = row_norms(left)
-        lost = np.flatnonzero(kept <= COLLINEAR).tolist()
-        if len(lost) == len(basis) or (signed and len(lost)):
-            which = (
-                f" (for {first_few([names[j] for j in lost])})"
-                if len(names) > 1
-                else ""
-            )
-            raise ValueError(
-                f"The covariates and groups determine y completely{which}, so nothing "
-                "is left to test. Drop the covariate that is confounded with y."
-            )
-        design = replace(
-            design,
-            basis=left / kept[:, None] if signed else orthonormal_rows(left),
-            contrast_norms=None if lengths is None else lengths * kept,
-        )
+        # Twice: one projection leaves rounding error, which a small residual magnifies.
+        residuals = nuisance.removed(nuisance.removed(basis))
+        norms = row_norms(residuals)
+        is_confounded = norms <= COLLINEAR
+        # Each t test needs its own row; an F test can do with any that remain.
+        if is_confounded.all() or (signed and is_confounded.any()):
+            raise _confounded_error(is_confounded, names)
+        basis = residuals / norms[:, None] if signed else orthonormal_rows(residuals)
+        if contrast_norms is not None:
+            contrast_norms = contrast_norms * norms
+
+    design = Design(nuisance, basis, signed, contrast_norms)
     if design.residual_df < 1:
         raise ValueError(
             f"Too few rows: n_samples={design.n_samples}, but y, the covariates and "
@@ -88,3 +96,14 @@ def build_design(
             "one more is needed. Add rows or drop covariates."
         )
     return design
+
+
+def _confounded_error(is_confounded: Array, names: Sequence[Any] | Array) -> ValueError:
+    which = ""
+    if len(names) > 1:
+        confounded = list(compress(names, is_confounded))
+        which = f" (for {first_few(confounded)})"
+    return ValueError(
+        f"The covariates and groups determine y completely{which}, so nothing is left "
+        "to test. Drop the covariate that is confounded with y."
+    )

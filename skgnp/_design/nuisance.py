@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -10,18 +11,33 @@ from .._blocks import Block, float_rows
 from .._typing import Array
 from .levels import Levels
 
+# The design is a dense float64 matrix: 4 GB at this limit.
 MAX_DESIGN_CELLS = 500_000_000
-# A unit direction that keeps less length than this is a mix of the others.
+# A vector whose residual keeps less than this proportion of its norm counts as a linear
+# combination of the others. With rounding errors of 1e-16, a residual at the threshold
+# still has about seven digits.
 COLLINEAR = 1e-9
-# Up to here, a row per level is quicker than subtracting the levels' means.
-_FEW_LEVELS = 12
+# Up to this many levels, indicator rows are quicker than subtracting the levels' means.
+_MAX_INDICATOR_LEVELS = 12
+# Powers of two up to this exponent, of either sign, are normal float64 numbers, whose
+# exponents run from -1022 to 1023.
+_MAX_EXPONENT = 1000
 
 
 @dataclass(frozen=True)
 class Nuisance:
-    """Orthonormal `rows`, the intercept first, and one factor that is kept as `levels`.
+    """The subspace that is removed from the features and the target.
 
-    The other rows are orthogonal to those levels.
+    Below, H is the orthogonal projection on it, and a `block` has shape
+    (n_features, n_samples).
+
+    Attributes
+    ----------
+    rows : ndarray of shape (n_directions, n_samples)
+        Orthonormal directions, the intercept first.
+    levels : Levels or None
+        One more factor, which is removed by subtracting its means and so may have any
+        number of levels. All `rows` but the intercept are orthogonal to it.
     """
 
     rows: Array
@@ -33,29 +49,49 @@ class Nuisance:
 
     @property
     def rank(self) -> int:
-        return len(self.rows) + (len(self.levels.counts) - 1 if self.levels else 0)
+        """The degrees of freedom that the nuisance uses, counting the intercept."""
+        n_levels = len(self.levels.counts) if self.levels else 0
+        return len(self._rows_beside_levels) + n_levels
 
     @property
     def leverage(self) -> Array:
-        of_rows = np.square(self.rows[bool(self.levels) :]).sum(axis=0)
-        return of_rows + (
-            1 / self.levels.counts[self.levels.codes] if self.levels else 0
-        )
+        """The diagonal of H, of shape (n_samples,)."""
+        leverage = np.square(self._rows_beside_levels).sum(axis=0)
+        if self.levels:
+            leverage += 1 / self.levels.counts[self.levels.codes]
+        return leverage
 
     def removed(self, block: Array) -> Array:
-        left = block - (block @ self.rows.T) @ self.rows
+        """Return the residuals ``x - H x`` of each feature x of a dense block."""
+        residuals = block - (block @ self.rows.T) @ self.rows
         if self.levels:
-            self.levels.centre(left)
-        return left
+            self.levels.centre(residuals)
+        return residuals
 
     def explained(self, block: Block) -> Array:
-        """Return the sum of squares of each feature's projection."""
-        total = np.square(block @ self.rows[bool(self.levels) :].T).sum(axis=1)
+        """Return the sum of squares ``|H x|**2`` of each feature x."""
+        total = np.square(block @ self._rows_beside_levels.T).sum(axis=1)
         if self.levels:
             sums = self.levels.sums(block)
             squares = sums.power(2) if sparse.issparse(sums) else sums**2
             total += squares @ (1 / self.levels.counts)
         return total
+
+    @property
+    def _rows_beside_levels(self) -> Array:
+        # The levels span the intercept, which must not count twice.
+        return self.rows[1:] if self.levels else self.rows
+
+
+class UnitResiduals(NamedTuple):
+    """Features' residuals, split into a direction and a norm.
+
+    A feature with no residual has a row of zeros and norm 0. One that is not finite
+    has a row of zeros and norm NaN.
+    """
+
+    unit: Block  # (n_features, n_samples): each feature's residuals over their norm
+    norms: Array  # (n_features,), in the features' units
 
 
 def build_nuisance(
@@ -64,21 +100,30 @@ def build_nuisance(
     factors: Sequence[Array] = (),
     groups: Array | None = None,
 ) -> Nuisance:
-    intercept, others = np.full((1, n_samples), n_samples**-0.5), list(factors)
-    others.sort(key=np.max)
-    if groups is None and others and others[-1].max() >= _FEW_LEVELS:
-        groups = others.pop()
-    means = Nuisance(intercept, None if groups is None else Levels(groups))
-    if means.levels:  # a factor that is constant within each level adds nothing
-        own = means.levels.first_rows[means.levels.codes]
-        others = [codes for codes in others if np.any(codes != codes[own])]
-    if not (numbers or others):
+    """Return the span of the intercept, the covariates and the groups' indicators.
+
+    Each array has shape (n_samples,); `factors` and `groups` hold codes from 0.
+    Collinear covariates are allowed, and count once.
+    """
+    intercept = np.full((1, n_samples), n_samples**-0.5)
+    factors = sorted(factors, key=_n_levels)
+    if groups is None and factors and _n_levels(factors[-1]) > _MAX_INDICATOR_LEVELS:
+        groups = factors.pop()
+
+    levels = None if groups is None else Levels(groups)
+    means = Nuisance(intercept, levels)
+    if levels:
+        # A factor that is constant within each level adds nothing.
+        first_of_level = levels.first_rows[levels.codes]
+        factors = [codes for codes in factors if np.any(codes != codes[first_of_level])]
+    if not (numbers or factors):
         return means
 
-    check_design_size(n_samples, len(numbers) + int(sum(map(np.max, others))))
-    indicators = [codes == np.arange(1, codes.max() + 1)[:, None] for codes in others]
-    centred, _ = unit_residuals(np.vstack([*numbers, *indicators]), means)
-    return Nuisance(np.vstack([intercept, orthonormal_rows(centred)]), means.levels)
+    n_indicators = sum(_n_levels(codes) - 1 for codes in factors)
+    check_design_size(n_samples, len(numbers) + n_indicators)
+    indicators = [codes == np.arange(1, _n_levels(codes))[:, None] for codes in factors]
+    centred = unit_residuals(np.vstack([*numbers, *indicators]), means).unit
+    return Nuisance(np.vstack([intercept, orthonormal_rows(centred)]), levels)
 
 
 def check_design_size(n_samples: int, n_columns: int) -> None:
@@ -90,40 +135,51 @@ def check_design_size(n_samples: int, n_columns: int) -> None:
         )
 
 
-def unit_residuals(rows: Array, nuisance: Nuisance) -> tuple[Array, Array]:
-    """Remove the nuisance from each row without cancellation, and scale it to length 1.
+def unit_residuals(rows: Array, nuisance: Nuisance) -> UnitResiduals:
+    """Return ``r / |r|`` and ``|r|``, with r each row's residuals from the nuisance.
 
-    Also returns the lengths before scaling. A row with nothing left comes back
-    as zeros with length 0, and one that is not finite as zeros with length NaN.
+    `rows` is dense, of shape (n_features, n_samples). The result is accurate whatever
+    a row's scale, and however large its mean is beside its spread.
     """
     x = float_rows(rows)
-    largest = np.maximum(x.max(axis=1), -x.min(axis=1))
-    finite = np.isfinite(largest)
-    x[~finite] = 0
-    shrink = exact_reciprocal(largest)
-    x *= shrink[:, None]
+    magnitudes = np.maximum(x.max(axis=1), -x.min(axis=1))
+    is_finite = np.isfinite(magnitudes)
+    x[~is_finite] = 0
+    scales = exact_reciprocal(magnitudes)  # so that squares stay in range
+    x *= scales[:, None]
+
     x -= x[:, :1].copy()  # exact for a constant row, as subtracting its mean is not
     x -= x.mean(axis=1, keepdims=True)
-    length = row_norms(x)
+    norms = row_norms(x)
     if nuisance.rank > 1:
         x = nuisance.removed(x)
-        adjusted = row_norms(x)
-        length = np.where(adjusted > COLLINEAR * length, adjusted, 0)
-    x *= 1 / np.where(length > 0, length, np.inf)[:, None]
+        residual_norms = row_norms(x)
+        norms = np.where(residual_norms > COLLINEAR * norms, residual_norms, 0)
+
+    x *= 1 / np.where(norms > 0, norms, np.inf)[:, None]
     with np.errstate(over="ignore"):
-        return x, np.where(finite, length / shrink, np.nan)
+        return UnitResiduals(x, np.where(is_finite, norms / scales, np.nan))
 
 
 def row_norms(rows: Array) -> Array:
+    """Return the Euclidean norm of each row."""
     return np.sqrt(np.einsum("ij,ij->i", rows, rows))
 
 
 def exact_reciprocal(magnitude: Array) -> Array:
     """Return powers of two near ``1 / magnitude``, which scale without rounding."""
-    return np.ldexp(1.0, -np.clip(np.frexp(magnitude)[1], -1000, 1000))
+    _, exponent = np.frexp(magnitude)
+    return np.ldexp(1.0, -np.clip(exponent, -_MAX_EXPONENT, _MAX_EXPONENT))
 
 
 def orthonormal_rows(rows: Array) -> Array:
-    """Return a basis of the span of rows no longer than 1."""
-    _, lengths, directions = np.linalg.svd(rows, full_matrices=False)
-    return directions[lengths > COLLINEAR]
+    """Return an orthonormal basis of the rows' span, of shape (rank, n_samples).
+
+    The rows must have norms of at most 1, since the threshold for the rank is absolute.
+    """
+    _, singular_values, directions = np.linalg.svd(rows, full_matrices=False)
+    return directions[singular_values > COLLINEAR]
+
+
+def _n_levels(codes: Array) -> int:
+    return int(codes.max()) + 1

@@ -1,4 +1,4 @@
-"""What the design leaves of each feature, for dense and sparse blocks."""
+"""Residuals of dense and sparse blocks, of shape (n_features, n_samples)."""
 
 import numpy as np
 from scipy import sparse
@@ -7,53 +7,70 @@ from .._blocks import BLOCK_CELLS, Block, reduce_entries
 from .._runner import spans
 from .._typing import Array
 from .design import Design
-from .nuisance import Nuisance, exact_reciprocal, unit_residuals
+from .nuisance import Nuisance, UnitResiduals, exact_reciprocal, unit_residuals
 
-# The same within a block, where doing it again costs little.
+# A difference of two sums of squares that keeps less than this proportion has lost over
+# three digits, and is computed again from the residuals. The threshold can be this
+# strict because the block is already in memory.
 CANCELLATION = 1e-3
 
 
-def standardise(block: Block, nuisance: Nuisance) -> tuple[Block, Array]:
-    """Scale features so that what the nuisance leaves has length 1; see unit_residuals.
+def standardise(block: Block, nuisance: Nuisance) -> UnitResiduals:
+    """Divide each feature by its residual norm: `unit_residuals` for any block.
 
     Sparse features keep their nuisance part, and so their zeros. That part drops
     out of any product with a direction orthogonal to the nuisance.
     """
-    if not sparse.issparse(block):
-        return unit_residuals(block, nuisance)
-
-    unit, counts = block.astype(float), np.diff(block.indptr)
-    largest = reduce_entries(np.maximum, np.abs(unit.data), unit.indptr)
-    finite, shrink = np.isfinite(largest), exact_reciprocal(largest)
-    unit.data[np.repeat(~finite, counts)] = 0
-    unit.data *= np.repeat(shrink, counts)
-
-    squares = reduce_entries(np.add, unit.data**2, unit.indptr)
-    total = squares - nuisance.explained(unit)
-    fragile = total < CANCELLATION * squares
-    length = np.sqrt(np.where(fragile, 0, total))
-    unit.data /= np.repeat(np.where(length > 0, length, np.inf), counts)
-    with np.errstate(over="ignore"):
-        length = np.where(finite, length / shrink, np.nan)
-
-    if fragile.any():
-        parts = [unit[~fragile]]
-        for rows in dense_groups(block, fragile):
-            redone, length[rows] = unit_residuals(block[rows].toarray(), nuisance)
-            parts.append(sparse.csr_array(redone))
-        stacked_order = np.argsort(fragile, kind="stable")
-        unit = sparse.vstack(parts, format="csr")[np.argsort(stacked_order)]
-    return unit, length
+    if sparse.issparse(block):
+        return _standardise_sparse(block, nuisance)
+    return unit_residuals(block, nuisance)
 
 
 def target_residuals(block: Array, design: Design) -> Array:
-    """Return standardised dense features less the part that one contrast explains."""
-    unit, _ = unit_residuals(block, design.nuisance)
-    unit -= (unit @ design.basis.T) @ design.basis
-    return unit
+    """Return dense features' residuals from both the nuisance and the target.
+
+    The design has one test. Each feature is standardised first, so the squared norm
+    of its residuals is 1 - R**2, with R its partial correlation with the target.
+    """
+    residuals = unit_residuals(block, design.nuisance).unit
+    residuals -= (residuals @ design.basis.T) @ design.basis
+    return residuals
 
 
 def dense_groups(block: Block, chosen: Array) -> list[Array]:
-    """Split the chosen features into groups small enough to be made dense."""
-    rows = np.flatnonzero(chosen)
-    return [rows[span] for span in spans(len(rows), BLOCK_CELLS // block.shape[1])]
+    """Return the positions in the mask `chosen`, in batches that may be made dense."""
+    features = np.flatnonzero(chosen)
+    batch_size = BLOCK_CELLS // block.shape[1]
+    return [features[span] for span in spans(len(features), batch_size)]
+
+
+def _standardise_sparse(block: sparse.csr_array, nuisance: Nuisance) -> UnitResiduals:
+    """Find each squared residual norm as the total less the explained sum of squares.
+
+    Features for which that difference cancels are done again in dense form.
+    """
+    unit = block.astype(float)
+    n_stored = np.diff(block.indptr)
+    magnitudes = reduce_entries(np.maximum, np.abs(unit.data), unit.indptr)
+    is_finite = np.isfinite(magnitudes)
+    unit.data[np.repeat(~is_finite, n_stored)] = 0
+    scales = exact_reciprocal(magnitudes)  # so that squares stay in range
+    unit.data *= np.repeat(scales, n_stored)
+
+    total_squares = reduce_entries(np.add, unit.data**2, unit.indptr)
+    residual_squares = total_squares - nuisance.explained(unit)
+    cancels = residual_squares < CANCELLATION * total_squares
+    norms = np.sqrt(np.where(cancels, 0, residual_squares))
+    unit.data /= np.repeat(np.where(norms > 0, norms, np.inf), n_stored)
+    with np.errstate(over="ignore"):
+        norms = np.where(is_finite, norms / scales, np.nan)
+
+    if cancels.any():
+        parts = [unit[~cancels]]
+        for features in dense_groups(block, cancels):
+            dense = unit_residuals(block[features].toarray(), nuisance)
+            parts.append(sparse.csr_array(dense.unit))
+            norms[features] = dense.norms
+        stacked_order = np.argsort(cancels, kind="stable")
+        unit = sparse.vstack(parts, format="csr")[np.argsort(stacked_order)]
+    return UnitResiduals(unit, norms)

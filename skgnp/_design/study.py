@@ -1,4 +1,4 @@
-"""Study: the rows' contrasts, adjustments and allowed permutations. Never sees X."""
+"""All that a fit knows about its samples apart from X: y, covariates and groups."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -12,16 +12,27 @@ from .targets import Target
 
 
 class Groups(NamedTuple):
-    case: str  # among the options
-    # Turns the rows of X into those of the study, unless they are the same.
+    """How the rows of X belong together.
+
+    Attributes
+    ----------
+    case : {"none", "replicates", "repeated measures"}
+        The last if y varies within any group. A `Conflict` refers to these names.
+    replicates : Levels or None
+        For each row of X, the sample that it is averaged into. Rows are replicates if
+        they have the same group and the same y. None if each row is a sample.
+    within : ndarray of shape (n_samples,) or None
+        With repeated measures, the code of each sample's group.
+    """
+
+    case: str
     replicates: Levels | None = None
-    # The group of each of the study's rows, if y varies within groups.
     within: Array | None = None
 
 
 @dataclass(frozen=True)
 class Study:
-    """Its rows are those of X, once replicates are averaged."""
+    """A study's samples are the rows of X, once replicates are averaged."""
 
     target: Target
     covariates: Covariates

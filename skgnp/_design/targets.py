@@ -9,26 +9,39 @@ import numpy as np
 
 from .._typing import Array
 from .design import Design, build_design
-from .nuisance import Nuisance, build_nuisance, check_design_size, unit_residuals
-
-
-def log_rank_scores(event: Array, time: Array) -> Array:
-    """Return each row's event less the Nelson-Aalen hazard that it lived through."""
-    _, moment, leaving = np.unique(time, return_inverse=True, return_counts=True)
-    at_risk = np.cumsum(leaving[::-1])[::-1]
-    return event - np.cumsum(np.bincount(moment, event) / at_risk)[moment]
+from .nuisance import (
+    Nuisance,
+    UnitResiduals,
+    build_nuisance,
+    check_design_size,
+    unit_residuals,
+)
 
 
 @dataclass(frozen=True)
 class Target(ABC):
+    """y, once it is read.
+
+    Attributes
+    ----------
+    kind : str
+        The selector's `target_type_`.
+    labels : ndarray of shape (n_samples,) or (n_samples, n_outputs)
+        y in the form that a user's statistic receives.
+    values : ndarray
+        Class codes of shape (n_samples,), or numbers of shape (n_outputs, n_samples).
+    names : ndarray
+        The labels of the classes or outputs.
+    """
+
     kind: ClassVar[str]
-    labels: Array  # y as given, for a user's statistic
-    values: Array  # class codes, or numbers with one output to a row
-    names: Array  # of the classes or outputs
+    labels: Array
+    values: Array
+    names: Array
 
     @property
     def case(self) -> str:
-        """Its case of "y" among the options."""
+        """The name by which a `Conflict` refers to this kind of y."""
         return self.kind
 
     @property
@@ -37,15 +50,16 @@ class Target(ABC):
 
     @property
     def contrasts(self) -> Array | None:
-        """Name each signed contrast."""
+        """The names of the signed contrasts, or None for an F test."""
         return self.names
 
     def class_codes(self, contrast: int) -> Array | None:
-        """Return the classes that a contrast compares, if it compares classes."""
+        """Return each sample's class in a contrast, if that compares classes."""
         return None
 
     @abstractmethod
-    def design(self, nuisance: Nuisance) -> Design: ...
+    def design(self, nuisance: Nuisance) -> Design:
+        """Code y as contrasts, and remove the nuisance from them."""
 
     def ranked(self, rank: Callable[[Array], Array]) -> Self:
         """Return the target that a rank statistic tests against."""
@@ -53,7 +67,7 @@ class Target(ABC):
 
 
 class Classes(Target):
-    """Two classes by t, or more by F."""
+    """A t test of the second class against the first, or an F test of more classes."""
 
     kind = "categorical"
 
@@ -75,14 +89,17 @@ class Classes(Target):
     def design(self, nuisance: Nuisance) -> Design:
         counts = np.bincount(self.values).astype(float)
         check_design_size(len(self.values), len(counts))
-        basis = _class_contrasts(counts).take(self.values, axis=1)
+        basis = _helmert_contrasts(counts).take(self.values, axis=1)
         if len(counts) > 2:
             return build_design(nuisance, basis, signed=False)
-        lengths = np.sqrt(counts.prod(keepdims=True) / counts.sum())
-        return build_design(nuisance, basis, True, lengths)
+        # The centred indicator of either class has norm sqrt(n0 * n1 / n).
+        norms = np.sqrt(counts.prod(keepdims=True) / counts.sum())
+        return build_design(nuisance, basis, signed=True, contrast_norms=norms)
 
 
 class EachAgainstRest(Classes):
+    """One t test per class, against all other classes pooled."""
+
     @property
     def contrasts(self) -> Array:
         return self.names
@@ -92,13 +109,15 @@ class EachAgainstRest(Classes):
 
     def design(self, nuisance: Nuisance) -> Design:
         check_design_size(len(self.values), len(self.names))
-        members = self.values == np.arange(len(self.names))[:, None]
-        basis, lengths = _centred(members)
-        return build_design(nuisance, basis, True, lengths, self.names)
+        indicators = self.values == np.arange(len(self.names))[:, None]
+        basis, norms = _centred(indicators)
+        return build_design(
+            nuisance, basis, signed=True, contrast_norms=norms, names=self.names
+        )
 
 
 class MirroredClasses(Classes):
-    """Two classes against each other, two-sided: one test that goes by both names."""
+    """Each of two classes against the other, two-sided: one test with two names."""
 
     @property
     def contrasts(self) -> Array:
@@ -106,58 +125,87 @@ class MirroredClasses(Classes):
 
 
 class Continuous(Target):
+    """A t test of the slope on y."""
+
     kind = "continuous"
 
     def design(self, nuisance: Nuisance) -> Design:
-        return build_design(nuisance, _centred(self.values)[0], True, None, self.names)
+        return build_design(nuisance, _centred(self.values).unit, signed=True)
 
     def ranked(self, rank: Callable[[Array], Array]) -> Self:
         return replace(self, values=rank(self.values))
 
 
 class Survival(Continuous):
-    """`values` are log-rank scores, which depend on the order of the times alone."""
+    """Censored times, whose `values` are their `log_rank_scores`."""
 
     kind = "survival"
 
     def ranked(self, rank: Callable[[Array], Array]) -> Self:
+        # The scores already depend on the order of the times alone.
         return self
 
 
 class Outputs(Continuous):
-    """Several columns; those with two values are coded 0 and 1."""
+    """One t test per column of y. Columns with two values are coded 0 and 1."""
 
     kind = "multioutput"
 
     @property
     def case(self) -> str:
-        return "two-valued outputs" if self._are_flags().all() else "numeric outputs"
+        return "two-valued outputs" if self._is_binary().all() else "numeric outputs"
 
     def class_codes(self, contrast: int) -> Array | None:
-        return (
-            self.values[contrast].astype(int) if self._are_flags()[contrast] else None
-        )
+        if self._is_binary()[contrast]:
+            return self.values[contrast].astype(int)
+        return None
 
     def design(self, nuisance: Nuisance) -> Design:
-        basis, lengths = _centred(self.values)
-        differences = lengths if self._are_flags().all() else None
-        return build_design(nuisance, basis, True, differences, self.names)
+        basis, norms = _centred(self.values)
+        return build_design(
+            nuisance,
+            basis,
+            signed=True,
+            contrast_norms=norms if self._is_binary().all() else None,
+            names=self.names,
+        )
 
     def ranked(self, rank: Callable[[Array], Array]) -> Self:
-        values = np.where(self._are_flags()[:, None], self.values, rank(self.values))
+        values = np.where(self._is_binary()[:, None], self.values, rank(self.values))
         return replace(self, values=values)
 
-    def _are_flags(self) -> Array:
+    def _is_binary(self) -> Array:
+        """Tell for each output whether it holds only 0 and 1."""
         return ((self.values == 0) | (self.values == 1)).all(axis=1)
 
 
-def _centred(rows: Array) -> tuple[Array, Array]:
-    return unit_residuals(rows, build_nuisance(rows.shape[1]))
+def log_rank_scores(event: Array, time: Array) -> Array:
+    """Return ``event - H(time)`` for each sample.
+
+    H is the Nelson-Aalen cumulative hazard: H(t) sums, over the distinct times up to
+    and including t, the number of events over the number of samples at risk.
+    """
+    _, time_codes, n_leaving = np.unique(time, return_inverse=True, return_counts=True)
+    n_at_risk = np.cumsum(n_leaving[::-1])[::-1]
+    n_events = np.bincount(time_codes, weights=event)
+    cumulative_hazard = np.cumsum(n_events / n_at_risk)
+    return event - cumulative_hazard[time_codes]
 
 
-def _class_contrasts(counts: Array) -> Array:
-    """Contrast each class with all before it; one row per contrast (Helmert)."""
-    before, own = np.cumsum(counts)[:-1, None], counts[1:, None]
+def _centred(rows: Array) -> UnitResiduals:
+    intercept = build_nuisance(n_samples=rows.shape[1])
+    return unit_residuals(rows, intercept)
+
+
+def _helmert_contrasts(counts: Array) -> Array:
+    """Return each class's weight in each contrast, of shape (n_classes - 1, n_classes).
+
+    A contrast is the mean of one class, of m samples, less the mean of the N samples
+    in the classes before it, times ``sqrt(N * m / (N + m))``. Expanded to the samples,
+    the contrasts are orthonormal and sum to 0.
+    """
+    n_before = np.cumsum(counts)[:-1, None]
+    n_in_class = counts[1:, None]
     shape = (len(counts) - 1, len(counts))
-    contrasts = np.eye(*shape, k=1) / own - np.tri(*shape) / before
-    return contrasts * np.sqrt(before * own / (before + own))
+    differences = np.eye(*shape, k=1) / n_in_class - np.tri(*shape) / n_before
+    return differences * np.sqrt(n_before * n_in_class / (n_before + n_in_class))
