@@ -1,4 +1,31 @@
-"""Signs that input was not meant as it was read: the home of every InputWarning.
+"""All that reads and judges a user's arguments.
 
-The functions take plain labels and arrays, and know nothing of the statistics.
+Input that cannot be used is refused, with a message that names the cause and the fix.
+Input that can be used, but was probably meant another way, gets an `InputWarning`. The
+thresholds of those warnings decide only what is said, never a result.
+
+The parameters:
+
+parameters.py  checks of single values
+options.py     the selector's parameters, read into `Options`
+conflicts.py   options that do not go together
+
+The arguments with one row per sample:
+
+study.py       y, the covariates and the groups, read together into a `Study`
+rows.py        any container as a table whose rows match those of X
+columns.py     one column of such a table, as numbers or as coded labels
+labels.py      stray spaces, look-alike spellings and markers of missing values
+y.py           which kind of target y is
+y_warnings.py  signs that y was meant as another kind, or holds a row of totals
+survival.py    a time and an event
+covariates.py  the covariates, and signs that one was given in the wrong type
+groups.py      replicates and repeated measures
+
+X, which `_containers` reads, and z:
+
+text.py        text where numbers were meant, in X, y or a covariate
+features.py    selected columns that are row numbers, or constant but for rounding
+order.py       columns whose labels differ between `fit` and `transform`
+z.py           a user's z statistics
 """

@@ -1,4 +1,7 @@
-"""One column of y, the covariates or the groups: numbers, or tidy labels."""
+"""One column of y, the covariates or the groups, as numbers or as coded labels.
+
+Throughout, `source` names the column in messages, as in ``"covariate 'age'"``.
+"""
 
 from dataclasses import dataclass, replace
 from decimal import Decimal
@@ -6,16 +9,21 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from pandas.api import types
+from pandas.api.types import infer_dtype
 
 from .._messages import first_few
 from .._typing import Array
 from .labels import tidy_labels, warn_of_stray_labels
 from .parameters import is_number
 
+# For the classes of y and the levels of a covariate. Each can add a dense row to the
+# design, and a column with more is probably an identifier.
 MAX_CLASSES = 1000
-_NUMBERS = {"integer", "floating", "mixed-integer-float", "decimal"}
-_TIMES = {
+
+# Results of pandas' infer_dtype.
+_NUMERIC_KINDS = {"integer", "floating", "mixed-integer-float", "decimal"}
+_MIXED_KINDS = {"mixed", "mixed-integer"}
+_TIME_KINDS = {
     "date",
     "datetime",
     "datetime64",
@@ -28,69 +36,86 @@ _TIMES = {
 
 @dataclass(frozen=True)
 class Column:
+    """A column without missing values.
+
+    Attributes
+    ----------
+    name : object
+        The user's label of the column.
+    values : ndarray of shape (n_rows,)
+        Numbers, or codes into `labels`.
+    labels : ndarray of shape (n_labels,) or None
+        The distinct labels, sorted; an ordered Categorical keeps its order. None if the
+        column holds numbers.
+    is_categorical : bool
+        Whether it was a Categorical, by which the user declared it to hold labels.
+    category_positions : ndarray of shape (n_labels,) or None
+        In an ordered Categorical, each label's position among all the categories,
+        counting unused ones.
+    """
+
     name: Any
-    values: Array  # numbers, or codes into `labels`
-    labels: Array | None  # sorted; an ordered Categorical keeps its order
+    values: Array
+    labels: Array | None = None
     is_categorical: bool = False
-    order: Array | None = None  # the labels' places in an ordered Categorical
+    category_positions: Array | None = None
 
     @property
-    def as_given(self) -> Array:
+    def decoded(self) -> Array:
+        """Each row's number or label."""
         return self.values if self.labels is None else self.labels[self.values]
 
     def take(self, rows: Array) -> "Column":
         return replace(self, values=self.values[rows])
 
-    def as_labels(self, owner: str) -> tuple[Array, Array]:
-        """Return the codes and the sorted labels, taking numbers for labels too."""
-        codes, found = pd.factorize(self.values, sort=True)
+    def factorize(self, source: str) -> tuple[Array, Array]:
+        """Return codes and the sorted labels that occur; numbers count as labels."""
+        codes, distinct = pd.factorize(self.values, sort=True)
         if self.labels is not None:
-            return codes, self.labels[found]
-        warn_of_stray_labels(found, owner)
-        return codes, found
+            return codes, self.labels[distinct]
+        warn_of_stray_labels(distinct, source)
+        return codes, distinct
 
 
-def read_column(name: Any, column: pd.Series, owner: str) -> Column:
-    """Read a column that has no missing values; `owner` names it in messages."""
+def read_column(name: Any, column: pd.Series, source: str) -> Column:
+    """Read a column that has no missing values."""
     if holds_numbers(column):
-        return Column(name, _as_numbers(column.to_numpy()), None)
+        return Column(name, _as_numeric_dtype(column.to_numpy()))
+
     codes, distinct = pd.factorize(column)
     labels = np.asarray(distinct)
     if labels.dtype == object:
-        merged, labels = pd.factorize(tidy_labels(labels, owner))
-        codes = merged[codes]
-    warn_of_stray_labels(labels, owner)
+        tidy_codes, labels = pd.factorize(tidy_labels(labels, source))
+        codes = tidy_codes[codes]
+    warn_of_stray_labels(labels, source)
 
     is_ordered = bool(getattr(column.dtype, "ordered", False))
     if is_ordered:
-        keys = np.empty(len(labels), int)
-        keys[codes] = column.array.codes
+        sort_keys = np.empty(len(labels), int)
+        sort_keys[codes] = column.array.codes
     else:
-        keys = pd.factorize(labels, sort=True)[0]
-    order, is_categorical = (
-        np.argsort(keys),
-        isinstance(column.dtype, pd.CategoricalDtype),
-    )
+        # Unlike np.argsort, pandas can sort a mixture of numbers and text.
+        sort_keys = pd.factorize(labels, sort=True)[0]
+    order = np.argsort(sort_keys)
     return Column(
         name,
-        np.argsort(order)[codes],
-        labels[order],
-        is_categorical,
-        keys[order] if is_ordered else None,
+        values=np.argsort(order)[codes],
+        labels=labels[order],
+        is_categorical=isinstance(column.dtype, pd.CategoricalDtype),
+        category_positions=sort_keys[order] if is_ordered else None,
     )
 
 
 def holds_numbers(column: pd.Series) -> bool:
-    """Tell numbers from labels: text, bools and anything in a Categorical."""
-    kind = types.infer_dtype(column)
-    if kind in ("mixed", "mixed-integer"):
+    """Tell numbers from labels, which are text, bools and anything in a Categorical."""
+    kind = infer_dtype(column)
+    if kind in _MIXED_KINDS:
         return all(is_number(value) or isinstance(value, Decimal) for value in column)
-    return kind in _NUMBERS
+    return kind in _NUMERIC_KINDS
 
 
-def is_unusable(column: pd.Series) -> bool:
-    """Tell dates, durations and complex numbers."""
-    return types.infer_dtype(column) in _TIMES or column.dtype.kind == "c"
+def holds_times_or_complex(column: pd.Series) -> bool:
+    return infer_dtype(column) in _TIME_KINDS or column.dtype.kind == "c"
 
 
 def find_missing(column: pd.Series) -> Array:
@@ -101,16 +126,19 @@ def find_missing(column: pd.Series) -> Array:
     return np.flatnonzero(column.isna())
 
 
-def refuse_missing(column: pd.Series, owner: str, remedy: str) -> None:
-    missing = find_missing(column)
-    if len(missing):
+def refuse_missing(column: pd.Series, source: str, remedy: str) -> None:
+    rows = find_missing(column)
+    if len(rows):
         raise ValueError(
-            f"{owner} contains NaN or infinity, at rows {first_few(missing)}. {remedy}"
+            f"{source} contains NaN or infinity, at rows {first_few(rows)}. {remedy}"
         )
 
 
-def _as_numbers(values: Array) -> Array:
+def _as_numeric_dtype(values: Array) -> Array:
+    """Convert Python numbers to int64 if they all fit, and otherwise to float."""
     if values.dtype != object:
         return values
-    is_whole = types.infer_dtype(values) == "integer" and np.abs(values).max() < 2**63
-    return values.astype(np.int64 if is_whole else float)
+    are_integers = infer_dtype(values) == "integer"
+    if are_integers and np.abs(values).max() <= np.iinfo(np.int64).max:
+        return values.astype(np.int64)
+    return values.astype(float)

@@ -1,23 +1,37 @@
-"""Reading covariates: numbers as they are, and labels as levels."""
+"""Reading covariates, and noticing one that was given in the wrong type.
+
+Numbers enter the model as a straight line, and labels as one level each. Numbers that
+arrive as text show while they are read. Batch codes that arrive as numbers show only
+in the features' residuals, so they are looked for after the fit.
+"""
 
 from typing import Any
 
 import numpy as np
+from numpy.polynomial.legendre import legvander
 from scipy import special
 
 from .._design.covariates import Covariates
 from .._design.nuisance import check_design_size
 from .._messages import InputWarning, first_few, warn
 from .._typing import Array
-from .columns import MAX_CLASSES, find_missing, is_unusable, read_column
+from .columns import MAX_CLASSES, find_missing, holds_times_or_complex, read_column
 from .rows import Layout, read_table
-from .text import explain_text
-from .y_warnings import spells_measurements
+from .text import are_measurements_as_text, explain_text
 
 # Pairs, the finest sensible blocks, have half as many levels as rows.
-_MOST_LEVELS_PER_ROW = 0.6
-_MOST_CODES = 100
-_BEYOND_A_CURVE = 12
+_MAX_LEVELS_PER_ROW = 0.6
+
+# Whole numbers can be batch codes if they are few and repeat. Looser bounds would
+# notice more batches, but test more measurements for nothing.
+_MAX_CODES = 100
+_MIN_ROWS_PER_CODE = 3
+# More values than this could be years of age, so a smooth curve through them is no
+# sign of codes. A higher degree excuses more curves, and hides more batch effects.
+_MAX_CODES_WITHOUT_CURVE = 12
+_CURVE_DEGREE = 5
+# The level of each feature's lack-of-fit test; small, as many features are tested.
+_LACK_OF_FIT_ALPHA = 1e-3
 
 
 def read_covariates(given: Any, layout: Layout) -> Covariates:
@@ -26,81 +40,97 @@ def read_covariates(given: Any, layout: Layout) -> Covariates:
         return covariates
     table = read_table(given, "covariates", layout)
     check_design_size(*table.shape)
-    missing = [name for name, column in table.items() if len(find_missing(column))]
-    if missing:
+    incomplete = [name for name, series in table.items() if len(find_missing(series))]
+    if incomplete:
         raise ValueError(
-            f"covariates contain NaN or infinity, in columns {first_few(missing)}. "
+            f"covariates contain NaN or infinity, in columns {first_few(incomplete)}. "
             "Fill those values or drop their rows."
         )
-    for name, values in table.items():
-        if is_unusable(values):
+    for name, series in table.items():
+        if holds_times_or_complex(series):
             raise ValueError(
                 f"Covariate {name!r} must hold labels or real numbers; got "
-                f"{values.dtype}. Convert it to a number for a trend, or to text for "
+                f"{series.dtype}. Convert it to a number for a trend, or to text for "
                 "one level per value."
             )
-        column = read_column(name, values, f"covariate {name!r}")
+        column = read_column(name, series, f"covariate {name!r}")
         if column.labels is None:
             covariates.add_number(name, column.values.astype(float))
         else:
-            _check_levels(name, column.labels, len(table))
-            inspect_levels(
-                name, column.labels, np.bincount(column.values), column.is_categorical
-            )
+            counts = np.bincount(column.values)
+            _check_levels(name, column.labels, counts, column.is_categorical)
             covariates.add_factor(name, column.values)
     return covariates
 
 
-def _check_levels(name: Any, levels: Array, n_samples: int) -> None:
-    if len(levels) == n_samples or len(levels) > MAX_CLASSES:
+def _check_levels(name: Any, levels: Array, counts: Array, is_declared: bool) -> None:
+    """Refuse or warn of too many levels. A Categorical `is_declared` to hold levels."""
+    n_rows = counts.sum()
+    if len(levels) == n_rows or len(levels) > MAX_CLASSES:
         raise ValueError(
-            f"Covariate {name!r} has {len(levels):,} levels in {n_samples:,} rows, "
+            f"Covariate {name!r} has {len(levels):,} levels in {n_rows:,} rows, "
             f"like an identifier; the limit is {MAX_CLASSES:,}, and fewer than the "
             "rows. Drop it, merge its rare levels, or pass subjects as groups."
             f"{explain_text(levels)}"
         )
-
-
-def inspect_levels(
-    name: Any, levels: Array, counts: Array, is_deliberate: bool
-) -> None:
-    if not is_deliberate and spells_measurements(levels, counts):
+    if not is_declared and are_measurements_as_text(levels, counts):
         warn(
             f"Covariate {name!r} is text, so each of its {len(levels):,} values is a "
             f"level.{explain_text(levels)} If they are levels, pass a Categorical.",
             InputWarning,
         )
-    elif len(levels) > _MOST_LEVELS_PER_ROW * counts.sum():
+    elif len(levels) > _MAX_LEVELS_PER_ROW * n_rows:
         warn(
             f"Covariate {name!r} has {len(levels):,} levels ({first_few(levels[:3])}) "
-            f"in {counts.sum():,} rows, so it uses up the rows and hides true "
+            f"in {n_rows:,} rows, so it uses up the rows and hides true "
             "features. Convert dates to a number or to months, or merge rare levels.",
             InputWarning,
         )
 
 
 def possible_codes(values: Array) -> Array | None:
-    """Return a level per row if a numeric covariate could be codes of batches."""
+    """Return each sample's level if a numeric covariate could be codes of batches."""
     if np.any(values != np.round(values)):
         return None
     distinct, codes = np.unique(values, return_inverse=True)
-    return codes if len(distinct) <= min(_MOST_CODES, len(values) / 3) else None
+    max_codes = min(_MAX_CODES, len(values) / _MIN_ROWS_PER_CODE)
+    return codes if len(distinct) <= max_codes else None
 
 
 def follow_the_codes(residuals: Array, codes: Array, df: int) -> Array:
-    """Tell which features' residuals still differ between the levels."""
+    """Tell for each feature whether its residuals differ between a covariate's levels.
+
+    This is the lack-of-fit F test of a polynomial in the codes, against one mean per
+    level. For normal errors and a polynomial that fits::
+
+        SS_lack_of_fit / (SS_lack_of_fit + SS_within)
+            ~ Beta(df_lack_of_fit / 2, df_within / 2)
+
+    `residuals` has shape (n_features, n_samples) and `df` degrees of freedom, from a
+    model with the covariate as a straight line. `codes` is from `possible_codes`.
+    """
     counts = np.bincount(codes)
-    means = np.array([np.bincount(codes, row) for row in residuals]) / counts**0.5
-    # Many levels could be years of age, so there a smooth curve is no evidence.
-    degree = 1 if len(counts) <= _BEYOND_A_CURVE else 5
-    trends = np.polynomial.legendre.legvander(np.linspace(-1, 1, len(counts)), degree)
-    basis = np.linalg.qr(trends * counts[:, None] ** 0.5)[0]
-    smooth = np.square(means @ basis).sum(axis=1)
-    rough, free = np.square(means).sum(axis=1) - smooth, len(counts) - degree - 1
-    total = np.square(residuals).sum(axis=1) - smooth
+    n_levels = len(counts)
+    degree = 1 if n_levels <= _MAX_CODES_WITHOUT_CURVE else _CURVE_DEGREE
+
+    # Residuals and polynomials, as coordinates on the levels' orthonormal indicators.
+    root_counts = counts**0.5
+    level_sums = np.array([np.bincount(codes, weights=row) for row in residuals])
+    coordinates = level_sums / root_counts
+    polynomials = legvander(np.linspace(-1, 1, n_levels), degree)
+    basis, _ = np.linalg.qr(polynomials * root_counts[:, None])
+
+    ss_polynomial = np.square(coordinates @ basis).sum(axis=1)
+    ss_lack_of_fit = np.square(coordinates).sum(axis=1) - ss_polynomial
+    ss_residual = np.square(residuals).sum(axis=1) - ss_polynomial
     with np.errstate(all="ignore"):
-        share = np.clip(rough / total, 0, 1)
-    return special.betaincc(free / 2, max(df - len(counts) + 2, 1) / 2, share) < 1e-3
+        proportion = np.clip(ss_lack_of_fit / ss_residual, 0, 1)
+
+    df_lack_of_fit = n_levels - degree - 1
+    # Of the levels' degrees of freedom, `df` has already lost the intercept and slope.
+    df_within = max(df - (n_levels - 2), 1)
+    pvalues = special.betaincc(df_lack_of_fit / 2, df_within / 2, proportion)
+    return pvalues < _LACK_OF_FIT_ALPHA
 
 
 def warn_of_codes(name: Any, values: Array) -> None:

@@ -1,7 +1,8 @@
-"""Selected columns that are probably not features at all.
+"""Selected columns of X that are probably not features at all.
 
-Each test takes a block with one column to a row, and skips its NaN.
-A look at a few rows clears nearly every column.
+Each check takes a dense block of shape (n_columns, n_rows_read) and the number of rows
+in all of X, and returns one bool per column. It skips NaN. A check of a few rows clears
+nearly every column, so that only the suspects need to be read in full.
 """
 
 from collections.abc import Callable
@@ -12,28 +13,42 @@ import numpy as np
 from .._messages import InputWarning, first_few, warn
 from .._typing import Array
 
-_FEWEST_ROWS = 10
+# Ten values in random order are monotone with probability 2 / 10!, or 6e-7.
+_MIN_ROWS = 10
+# Row numbers may span this many times the number of rows: a third may be dropped.
+_MAX_RANGE_PER_ROW = 1.5
+# Relative ranges that count as rounding error: 2.5 times float32's machine epsilon, and
+# 45 times float64's, which can afford to allow for error from many operations.
+_FLOAT32_ROUNDING = 3e-7
+_FLOAT64_ROUNDING = 1e-14
 
 
 def count_the_rows(block: Array, n_samples: int) -> Array:
     """Find distinct whole numbers that only rise or fall, or fill most of a range."""
     steps = np.diff(block, axis=1)
-    is_steady = ~(steps <= 0).any(axis=1) | ~(steps >= 0).any(axis=1)
-    is_distinct = ~(np.diff(np.sort(block, axis=1), axis=1) == 0).any(axis=1)
-    is_compact = is_distinct & (spread_of(block) < 1.5 * n_samples)
-    has_rows = np.isfinite(steps).sum(axis=1) >= _FEWEST_ROWS - 1
-    return _are_whole(block) & (is_steady | is_compact) & has_rows
+    # By negation, so that a step to or from NaN does not count against a column.
+    is_rising = ~(steps <= 0).any(axis=1)
+    is_falling = ~(steps >= 0).any(axis=1)
+    has_ties = (np.diff(np.sort(block, axis=1), axis=1) == 0).any(axis=1)
+    fills_range = ~has_ties & (spread_of(block) < _MAX_RANGE_PER_ROW * n_samples)
+    has_enough_rows = np.isfinite(steps).sum(axis=1) >= _MIN_ROWS - 1
+    return _are_whole(block) & (is_rising | is_falling | fills_range) & has_enough_rows
 
 
 def vary_by_rounding(block: Array, n_samples: int) -> Array:
-    size = np.fmax.reduce(np.abs(block), axis=1)
+    """Find columns whose range is within rounding error of their magnitude."""
+    magnitude = np.fmax.reduce(np.abs(block), axis=1)
     with np.errstate(over="ignore"):
-        is_single = ~(np.abs(block.astype(np.float32) - block) > 0).any(axis=1)
-        is_tight = spread_of(block) <= np.where(is_single, 3e-7, 1e-14) * size
-    is_exact = _are_whole(block) & (spread_of(block) > 0)
-    return is_tight & ~is_exact & (size > 0)
+        needs_float64 = (np.abs(block.astype(np.float32) - block) > 0).any(axis=1)
+        spread = spread_of(block)
+    tolerance = np.where(needs_float64, _FLOAT64_ROUNDING, _FLOAT32_ROUNDING)
+    is_within_rounding = spread <= tolerance * magnitude
+    # Whole numbers that differ are taken as exact, however large they are.
+    varies_exactly = _are_whole(block) & (spread > 0)
+    return is_within_rounding & ~varies_exactly & (magnitude > 0)
 
 
+# Each check, and the end of its warning.
 FAULTS: dict[Callable[[Array, int], Array], str] = {
     count_the_rows: "count the rows, like an index or id, and so follow any sorted y. "
     "Drop them, or read the file with index_col=0.",
@@ -46,9 +61,11 @@ def warn_of_columns(names: list[Any], fault: str) -> None:
     warn(f"Selected columns {first_few(names)} {fault}", InputWarning)
 
 
-def _are_whole(block: Array) -> Array:
-    return ~np.logical_or.reduce(np.abs(block - np.round(block)) > 0, axis=1)
-
-
 def spread_of(block: Array) -> Array:
+    """Return each column's maximum less its minimum."""
     return np.fmax.reduce(block, axis=1) - np.fmin.reduce(block, axis=1)
+
+
+def _are_whole(block: Array) -> Array:
+    has_fraction = np.abs(block - np.round(block)) > 0
+    return ~np.logical_or.reduce(has_fraction, axis=1)

@@ -12,51 +12,70 @@ from .._typing import Array
 from .columns import Column, holds_numbers, read_column, refuse_missing
 from .rows import Layout, read_table
 
+# If y varies within a minority of the groups, the likelier cause is a mistyped label.
+_MIN_VARYING_PROPORTION = 0.5
+
 
 def read_groups(given: Any, y: list[Column], layout: Layout) -> Groups:
-    """Find the replicates, which share a group and a value of y."""
+    """Find the replicates, and whether y varies within groups.
+
+    A cell is a combination of a group and a value of y. Its rows are replicates, which
+    become one sample. If any group has several cells, the study has repeated measures.
+    """
     if given is None:
         return Groups("none")
+    ids = _read_ids(given, layout)
+    group_of_row = _code_ids(ids)
+    cell_of_row = group_of_row
+    for column in y:
+        cell_of_row = cross(cell_of_row, pd.factorize(column.values)[0])
+
+    n_rows = len(ids)
+    n_cells = cell_of_row.max() + 1
+    group_of_cell = np.empty(n_cells, dtype=np.intp)
+    group_of_cell[cell_of_row] = group_of_row
+    y_varies = np.bincount(group_of_cell) > 1
+    if not y_varies.any():
+        return Groups("replicates", Levels(cell_of_row) if n_cells < n_rows else None)
+    _warn_if_few_vary(y_varies, ids.to_numpy(), group_of_row)
+
+    # A group with one value of y has nothing left once its mean is subtracted.
+    is_kept = y_varies[group_of_cell]
+    sample_of_cell = np.where(is_kept, np.cumsum(is_kept) - 1, -1)
+    group_of_sample = pd.factorize(group_of_cell[is_kept])[0]
+    n_samples = len(group_of_sample)
+    replicates = Levels(sample_of_cell[cell_of_row]) if n_samples < n_rows else None
+    return Groups("repeated measures", replicates, within=group_of_sample)
+
+
+def _read_ids(given: Any, layout: Layout) -> pd.Series:
     table = read_table(given, "groups", layout)
     if table.shape[1] != 1:
         raise ValueError(
             f"groups must be one column; got shape {table.shape}. To combine columns, "
             "pass table.groupby(columns).ngroup()."
         )
-    refuse_missing(table.iloc[:, 0], "groups", "Give every row its group, or drop it.")
     ids = table.iloc[:, 0]
-    # Long numeric ids must not pass through floats.
-    tidy = ids if holds_numbers(ids) else read_column("groups", ids, "groups").values
-    groups = pd.factorize(tidy)[0]
-    cells = groups
-    for column in y:
-        cells = cross(cells, pd.factorize(column.values)[0])
-
-    group_of = np.empty(cells.max() + 1, dtype=np.intp)
-    group_of[cells] = groups
-    varies = np.bincount(group_of) > 1
-    inspect_groups(varies, ids.to_numpy(), groups)
-    if not varies.any():
-        return Groups(
-            "replicates", Levels(cells) if len(group_of) < len(cells) else None
-        )
-
-    # A group with one value of y has nothing left once its mean is subtracted.
-    kept = varies[group_of]
-    replicates = Levels(np.where(kept, np.cumsum(kept) - 1, -1)[cells])
-    within = pd.factorize(group_of[kept])[0]
-    return Groups(
-        "repeated measures", replicates if len(within) < len(cells) else None, within
-    )
+    refuse_missing(ids, "groups", "Give every row its group, or drop it.")
+    return ids
 
 
-def inspect_groups(varies: Array, labels: Array, codes: Array) -> None:
-    """`varies` tells for each group's code whether y takes several values in it."""
-    if 0 < varies.mean() < 0.5:
+def _code_ids(ids: pd.Series) -> Array:
+    """Code the groups from 0, in the order of first appearance."""
+    if holds_numbers(ids):
+        # Not by read_column, which would round very long ids to floats.
+        return pd.factorize(ids)[0]
+    return pd.factorize(read_column("groups", ids, "groups").values)[0]
+
+
+def _warn_if_few_vary(y_varies: Array, id_of_row: Array, group_of_row: Array) -> None:
+    """`y_varies` tells for each group whether y takes several values in it."""
+    if y_varies.mean() < _MIN_VARYING_PROPORTION:
+        varying_ids = pd.unique(id_of_row[y_varies[group_of_row]])
         warn(
-            f"y varies within only {np.count_nonzero(varies):,} of {len(varies):,} "
-            f"groups ({first_few(pd.unique(labels[varies[codes]]))}). Rows are then "
-            "compared within groups, and the other groups tell nothing. If each "
-            "group should have one value of y, correct those.",
+            f"y varies within only {np.count_nonzero(y_varies):,} of {len(y_varies):,} "
+            f"groups ({first_few(varying_ids)}). Rows are then compared within groups, "
+            "and the other groups tell nothing. If each group should have one value "
+            "of y, correct those.",
             InputWarning,
         )

@@ -8,7 +8,12 @@ import numpy as np
 
 from .._typing import Seed
 
+# The estimators of rho from z: the method of moments, and maximum likelihood.
 RHO_METHODS = ("mom", "mle")
+
+# Drawn seeds have 63 or 64 bits, so that two fits practically never get the same.
+_GENERATOR_SEED_LIMIT = 2**63
+_RANDOM_STATE_SEED_BYTES = 8
 
 
 def refuse(name: str, allowed: str, value: object) -> NoReturn:
@@ -16,6 +21,7 @@ def refuse(name: str, allowed: str, value: object) -> NoReturn:
 
 
 def is_number(value: object) -> bool:
+    """Tell a real number; Python counts a bool as one, but here it is a mistake."""
     return isinstance(value, Real) and not isinstance(value, bool)
 
 
@@ -35,8 +41,8 @@ def check_flag(name: str, value: object) -> None:
 
 def check_count(name: str, value: Any, low: int, high: int | None = None) -> int:
     """Return a whole number in [low, high] as an int; ``1e6`` counts as whole."""
-    whole = is_integer(value) or (is_number(value) and float(value).is_integer())
-    if not whole or value < low or (high is not None and value > high):
+    is_whole = is_integer(value) or (is_number(value) and float(value).is_integer())
+    if not is_whole or value < low or (high is not None and value > high):
         limits = f"of at least {low}" if high is None else f"from {low} to {high:,}"
         refuse(name, f"an integer {limits}", value)
     return int(value)
@@ -50,10 +56,13 @@ def check_alpha(alpha: Any) -> float:
 
 def check_rho(rho: Any, methods: Collection[str] = ()) -> None:
     """Accept a correlation in [0, 1], or the name of one of `methods`."""
-    if rho in methods if isinstance(rho, str) else is_number(rho) and 0 <= rho <= 1:
-        return
-    named = ", ".join(map(repr, methods)) + " or " if methods else ""
-    refuse("rho", f"{named}a number in [0, 1]", rho)
+    is_method = isinstance(rho, str) and rho in methods
+    is_correlation = is_number(rho) and 0 <= rho <= 1
+    if not (is_method or is_correlation):
+        allowed = "a number in [0, 1]"
+        if methods:
+            allowed = f"{', '.join(map(repr, methods))} or {allowed}"
+        refuse("rho", allowed, rho)
 
 
 def check_seed(random_state: Any) -> None:
@@ -69,8 +78,9 @@ def draw_seed(random_state: Seed) -> int:
     """Reduce any form of ``random_state`` to one integer."""
     check_seed(random_state)
     if isinstance(random_state, np.random.Generator):
-        return int(random_state.integers(2**63))
+        return int(random_state.integers(_GENERATOR_SEED_LIMIT))
     if random_state is None or isinstance(random_state, np.random.RandomState):
         # As in scikit-learn, None follows np.random.seed.
-        return int.from_bytes((random_state or np.random).bytes(8))
+        source = random_state or np.random
+        return int.from_bytes(source.bytes(_RANDOM_STATE_SEED_BYTES))
     return int(random_state)

@@ -1,4 +1,8 @@
-"""Reading what comes with one row per sample: y, covariates and groups."""
+"""Reading y, covariates or groups from any container, as a table with X's rows.
+
+Rows are matched by position, as in scikit-learn. Row labels serve only to warn that
+this is probably wrong. Throughout, `name` is the argument's name, for messages.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -8,12 +12,21 @@ import pandas as pd
 from scipy import sparse
 
 from .._libraries import is_dask, library_of, refuse_unknown_array
-from .order import compare_rows
+from .._messages import InputWarning, warn
+
+# Enough evenly spaced rows to tell whether two indexes name the same samples.
+_ROWS_COMPARED = 200
+# Two indexes name the same samples if they have this proportion of labels in common.
+# A lower bound tolerates more mistyped ids, but takes more chance overlaps for a match.
+_MIN_COMMON_PROPORTION = 0.6
+# Row numbers overlap with many an index by chance, so they must nearly all be in
+# common: one label in this many may be unmatched.
+_ROW_NUMBERS_PER_UNMATCHED = 100
 
 
 @dataclass(frozen=True)
 class Layout:
-    """All that a study is told of X: enough to match its rows."""
+    """The shape of X, and its row labels if it has any."""
 
     n_samples: int
     n_features: int
@@ -42,7 +55,7 @@ def read_table(data: Any, name: str, layout: Layout) -> pd.DataFrame:
     indexes = [
         part.index for part in parts if isinstance(part, pd.Series | pd.DataFrame)
     ]
-    compare_rows(indexes, layout.index, name)
+    _warn_if_reordered(indexes, layout.index, name)
     return table
 
 
@@ -61,7 +74,10 @@ def _as_frame(data: Any, name: str) -> pd.DataFrame:
         return _decode_dictionaries(pd.DataFrame(data))
     if sparse.issparse(data):
         raise ValueError(f"{name} cannot be sparse. Pass {name}.toarray().")
+    return _from_array(data, name)
 
+
+def _from_array(data: Any, name: str) -> pd.DataFrame:
     refuse_unknown_array(data, name)
     array = np.asarray(data)
     if array.dtype.names and array.ndim == 1:
@@ -81,6 +97,7 @@ def _as_frame(data: Any, name: str) -> pd.DataFrame:
 
 
 def _as_column(data: Any, name: str) -> Any:
+    """Return a dict's entry without an index; pandas repeats a scalar for each row."""
     if np.isscalar(data):
         return data
     return _as_frame(data, name).squeeze(axis=1).array
@@ -88,11 +105,11 @@ def _as_column(data: Any, name: str) -> Any:
 
 def _decode_dictionaries(table: pd.DataFrame) -> pd.DataFrame:
     """Turn Arrow's dictionary columns into Categoricals, which keep their order."""
-    for place, dtype in enumerate(table.dtypes):
+    for position, dtype in enumerate(table.dtypes):
         if isinstance(dtype, pd.ArrowDtype) and hasattr(dtype.pyarrow_dtype, "ordered"):
             table = table.copy(deep=False)
-            chunks = table.iloc[:, place].array.__arrow_array__()
-            table.isetitem(place, chunks.to_pandas().array)
+            chunks = table.iloc[:, position].array.__arrow_array__()
+            table.isetitem(position, chunks.to_pandas().array)
     return table
 
 
@@ -100,11 +117,70 @@ def _from_polars(data: Any, name: str) -> pd.DataFrame:
     """Convert without pyarrow, which polars' own conversion needs."""
     if not hasattr(data, "shape"):
         raise TypeError(f"{name} is a polars LazyFrame. Pass {name}.collect().")
+    columns = data.get_columns() if hasattr(data, "get_columns") else [data]
     table = {}
-    for column in data.get_columns() if hasattr(data, "get_columns") else [data]:
-        table[column.name] = values = column.to_numpy()
-        kind = type(column.dtype).__name__
-        if kind in ("Enum", "Categorical"):
-            order = column.dtype.categories.to_list() if kind == "Enum" else None
-            table[column.name] = pd.Categorical(values, order, ordered=kind == "Enum")
+    for column in columns:
+        values = column.to_numpy()
+        dtype_name = type(column.dtype).__name__
+        if dtype_name == "Enum":
+            categories = column.dtype.categories.to_list()
+            values = pd.Categorical(values, categories, ordered=True)
+        elif dtype_name == "Categorical":
+            values = pd.Categorical(values)
+        table[column.name] = values
     return pd.DataFrame(table)
+
+
+def _warn_if_reordered(
+    indexes: list[pd.Index], x_index: pd.Index | None, name: str
+) -> None:
+    """Warn if an index holds X's row labels, or the first index's, in another order."""
+    if x_index is not None and any(_is_reordered(each, x_index) for each in indexes):
+        reference = "X"
+        fix = f"{name}.loc[X.index], with the same ids in both"
+    elif any(_is_reordered(each, indexes[0]) for each in indexes[1:]):
+        reference = "its first entry"
+        fix = "a DataFrame in the order of X"
+    else:
+        return
+    warn(
+        f"The index of {name} holds the row labels of {reference} in another order, "
+        f"but rows are matched by position. To match by label, pass {fix}.",
+        InputWarning,
+    )
+
+
+def _is_reordered(index: pd.Index, reference: pd.Index) -> bool:
+    """Tell whether two indexes seem to name the same samples in different orders."""
+    if index.equals(reference):
+        return False
+    rows = np.unique(np.linspace(0, len(index) - 1, _ROWS_COMPARED).astype(int))
+    ids = np.array([_normal_id(label) for label in index[rows]])
+    reference_ids = np.array([_normal_id(label) for label in reference[rows]])
+    displaced = ids[ids != reference_ids]
+    if not len(displaced):
+        return False
+    if np.char.isdigit(ids).any() != np.char.isdigit(reference_ids).any():
+        return False  # numbers and names cannot be compared
+
+    known_ids = set(map(_normal_id, reference))
+    if _is_row_numbers(index) or _is_row_numbers(reference):
+        if index.is_monotonic_increasing and reference.is_monotonic_increasing:
+            return False
+        n_unmatched = len(known_ids - set(map(_normal_id, index)))
+        return n_unmatched <= max(1, len(known_ids) // _ROW_NUMBERS_PER_UNMATCHED)
+    if np.mean([each in known_ids for each in ids]) < _MIN_COMMON_PROPORTION:
+        return False
+    return any(each in known_ids for each in displaced)
+
+
+def _is_row_numbers(index: pd.Index) -> bool:
+    return index.equals(pd.RangeIndex(len(index)))
+
+
+def _normal_id(label: Any) -> str:
+    """Spell a row label so that 7, 7.0 and "007" agree, and so do "a" and "A"."""
+    text = str(label).strip().casefold().removesuffix(".0")
+    if text.isdigit():
+        return text.lstrip("0") or "0"
+    return text

@@ -7,20 +7,33 @@ from .._design.study import Study
 from .covariates import read_covariates
 from .groups import read_groups
 from .rows import Layout
-from .y import Reading, choose_target, kind_of, read_y
+from .survival import is_survival_array
+from .y import Reading, read_target, read_y_columns
 
 
 def read_study(
     y: Any, covariates: Any, groups: Any, reading: Reading, layout: Layout
 ) -> Study:
-    columns = read_y(y, layout)
-    adjusted = read_covariates(covariates, layout)
-    grouping = read_groups(groups, columns, layout)
-    if replicates := grouping.replicates:
-        columns = [column.take(replicates.first_rows) for column in columns]
-        adjusted = adjusted.averaged(replicates)
-    target = choose_target(columns, kind_of(y, reading.target), reading)
+    """Read the arguments of `fit` other than X.
+
+    Replicates are merged before the kind of y is decided, since their repeated values
+    would make a measurement look like classes.
+    """
+    y_columns = read_y_columns(y, layout)
+    study_covariates = read_covariates(covariates, layout)
+    study_groups = read_groups(groups, y_columns, layout)
+    if replicates := study_groups.replicates:
+        y_columns = [column.take(replicates.first_rows) for column in y_columns]
+        study_covariates = study_covariates.averaged(replicates)
+
+    kind = reading.target
+    if kind == "auto" and is_survival_array(y):
+        kind = "survival"
+    target = read_target(y_columns, kind, reading)
     nuisance = build_nuisance(
-        len(target.labels), adjusted.numbers, adjusted.factors, grouping.within
+        n_samples=len(target.labels),
+        numbers=study_covariates.numbers,
+        factors=study_covariates.factors,
+        groups=study_groups.within,
     )
-    return Study(target, adjusted, grouping, nuisance)
+    return Study(target, study_covariates, study_groups, nuisance)

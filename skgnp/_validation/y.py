@@ -17,104 +17,127 @@ from .._design.targets import (
 )
 from .._messages import first_few
 from .._typing import Array
-from .columns import MAX_CLASSES, Column, is_unusable, read_column, refuse_missing
+from .columns import (
+    MAX_CLASSES,
+    Column,
+    holds_times_or_complex,
+    read_column,
+    refuse_missing,
+)
 from .rows import Layout, read_table
 from .survival import read_survival
 from .text import explain_text
 from .y_warnings import inspect_classes, inspect_measurements, inspect_outputs
 
+# The intercept, the target and the error each need a degree of freedom.
+_MIN_SAMPLES = 3
+
+# The rule of target="auto" for whole numbers. It decides results, and the selector's
+# docstring states it. Few values are classes unless they hardly repeat. Many
+# values could be ages or counts, so they must also look like consecutive codes.
 _FEW_VALUES = 20
+_MIN_ROWS_PER_VALUE_IF_FEW = 1.5
+_MIN_ROWS_PER_VALUE_IF_MANY = 3
+_MIN_PROPORTION_OF_RANGE_USED = 0.9
+
+# NumPy's dtype kinds: bool, signed and unsigned integer, and float.
+_NUMERIC_KINDS = "biuf"
 
 
 class Reading(NamedTuple):
-    """The options that say how y is read."""
+    """The selector's parameters that say how y is read."""
 
     target: str
     multiclass: str = "anova"
     alternative: str = "two-sided"
 
 
-def read_y(y: Any, layout: Layout) -> list[Column]:
+def read_y_columns(y: Any, layout: Layout) -> list[Column]:
     table = read_table(y, "y", layout)
     if not table.shape[1]:
         raise ValueError(f"y has no columns; got shape {table.shape}.")
     check_design_size(*table.shape)
     columns = []
-    for name, column in table.items():
-        owner = "y" if table.shape[1] == 1 else f"y (column {name!r})"
-        refuse_missing(column, owner, "Drop the rows whose target is missing.")
-        if is_unusable(column):
+    for name, series in table.items():
+        source = "y" if table.shape[1] == 1 else f"y (column {name!r})"
+        refuse_missing(series, source, "Drop the rows whose target is missing.")
+        if holds_times_or_complex(series):
             raise ValueError(
-                f"{owner} must hold labels or real numbers; got {column.dtype}. "
+                f"{source} must hold labels or real numbers; got {series.dtype}. "
                 "Convert dates and durations to a number, such as days."
             )
-        columns.append(read_column(name, column, owner))
+        columns.append(read_column(name, series, source))
     return columns
 
 
-def kind_of(y: Any, asked: str) -> str:
-    """Recognise scikit-survival's structured array: a bool and a time."""
-    fields = (
-        y.dtype.fields.values() if isinstance(y, np.ndarray) and y.dtype.names else ()
-    )
-    kinds = sorted(field[0].kind for field in fields)
-    is_survival = len(kinds) == 2 and kinds[0] == "b" and kinds[1] in "fiu"
-    return "survival" if asked == "auto" and is_survival else asked
+def read_target(columns: list[Column], kind: str, reading: Reading) -> Target:
+    """Read y's columns as `kind`, a value of the selector's parameter `target`.
 
-
-def choose_target(columns: list[Column], kind: str, reading: Reading) -> Target:
-    """Read the columns as `kind`, which is "auto" or a `Target.kind`."""
+    If the user declared the kind, there is no warning that another might be meant.
+    """
     column = columns[0]
-    if len(column.values) < 3:
+    n_samples = len(column.values)
+    if n_samples < _MIN_SAMPLES:
         raise ValueError(
-            f"Too few rows: got n_samples={len(column.values)}, but a test needs at "
-            "least 3. Replicates within a group count as one."
+            f"Too few rows: got n_samples={n_samples}, but a test needs at least "
+            f"{_MIN_SAMPLES}. Replicates within a group count as one."
         )
     if kind == "survival":
         return read_survival(columns)
     if len(columns) > 1:
-        return _as_outputs(columns, kind)
+        return _read_outputs(columns, kind)
 
-    is_deliberate = kind != "auto" or column.is_categorical
-    is_measured = column.labels is None and not _looks_like_codes(column.values)
-    if kind == "continuous" or (kind == "auto" and is_measured):
-        values = _as_measurements(column, "y")
-        inspect_measurements(values, is_deliberate)
-        name = column.name if isinstance(column.name, str) and column.name else "y"
-        labels = column.as_given if column.as_given.dtype != object else values
-        return Continuous(labels, values[None], np.array([name], dtype=object))
-
-    codes, classes = _as_classes(column)
-    inspect_classes(classes, np.bincount(codes), is_deliberate)
-    case: type[Classes] = Classes
-    if reading.multiclass == "one-vs-rest":
-        is_mirrored = len(classes) == 2 and reading.alternative == "two-sided"
-        case = MirroredClasses if is_mirrored else EachAgainstRest
-    return case(classes[codes], codes, classes)
+    is_declared = kind != "auto" or column.is_categorical
+    if kind == "continuous" or (kind == "auto" and not _looks_categorical(column)):
+        return _read_continuous(column, is_declared)
+    return _read_classes(column, is_declared, reading)
 
 
-def _looks_like_codes(numbers: Array) -> bool:
-    """The rule of target="auto" for numbers; the selector's docstring states it."""
+def _looks_categorical(column: Column) -> bool:
+    """Apply the rule of target="auto"."""
+    if column.labels is not None:
+        return True
+    numbers = column.values
     if numbers.dtype.kind == "f" and np.any(numbers != np.round(numbers)):
         return is_two_valued(numbers)
+
     distinct = pd.unique(numbers)
-    count, rows_each = len(distinct), len(numbers) / len(distinct)
-    if count <= _FEW_VALUES:
-        return rows_each >= 1.5
-    first, last = float(distinct.min()), float(distinct.max())
-    return first in (0, 1) and count >= 0.9 * (last - first + 1) and rows_each >= 3
+    rows_per_value = len(numbers) / len(distinct)
+    if len(distinct) <= _FEW_VALUES:
+        return rows_per_value >= _MIN_ROWS_PER_VALUE_IF_FEW
+    first = float(distinct.min())
+    n_possible = float(distinct.max()) - first + 1
+    return (
+        first in (0, 1)
+        and len(distinct) >= _MIN_PROPORTION_OF_RANGE_USED * n_possible
+        and rows_per_value >= _MIN_ROWS_PER_VALUE_IF_MANY
+    )
 
 
-def _as_classes(column: Column) -> tuple[Array, Array]:
-    codes, classes = column.as_labels("y")
+def _read_classes(column: Column, is_declared: bool, reading: Reading) -> Classes:
+    codes, classes = column.factorize("y")
+    _check_number_of_classes(classes, n_samples=len(codes))
+    inspect_classes(classes, np.bincount(codes), is_declared)
+
+    target_class: type[Classes]
+    if reading.multiclass != "one-vs-rest":
+        target_class = Classes
+    elif len(classes) == 2 and reading.alternative == "two-sided":
+        target_class = MirroredClasses
+    else:
+        target_class = EachAgainstRest
+    return target_class(labels=classes[codes], values=codes, names=classes)
+
+
+def _check_number_of_classes(classes: Array, n_samples: int) -> None:
     if len(classes) == 1:
         raise ValueError(
             f"y is constant: it has one class, {first_few(classes)}. "
             "A test needs at least two different values."
         )
-    if len(classes) == len(codes):
+    if len(classes) == n_samples:
         raise ValueError(
-            f"y has a different label in each of its {len(codes):,} rows or groups, "
+            f"y has a different label in each of its {n_samples:,} rows or groups, "
             "like an identifier. Pass the column that holds the classes, or numbers "
             f"with target='continuous'.{explain_text(classes)}"
         )
@@ -125,45 +148,58 @@ def _as_classes(column: Column) -> tuple[Array, Array]:
             "check that it is not an identifier, and merge rare classes."
             f"{explain_text(classes)}"
         )
-    return codes, classes
 
 
-def _as_measurements(column: Column, owner: str) -> Array:
-    given = column.as_given
-    if given.dtype.kind not in "biuf" and column.order is not None:
-        given = column.order[column.values]
-    if given.dtype.kind not in "biuf":
+def _read_continuous(column: Column, is_declared: bool) -> Continuous:
+    values = _as_measurements(column, "y")
+    inspect_measurements(values, is_declared)
+    decoded = column.decoded
+    name = column.name if isinstance(column.name, str) and column.name else "y"
+    return Continuous(
+        labels=values if decoded.dtype == object else decoded,
+        values=values[None],
+        names=np.array([name], dtype=object),
+    )
+
+
+def _read_outputs(columns: list[Column], kind: str) -> Outputs:
+    values = np.array([_as_output(column, kind) for column in columns])
+    names = np.fromiter((column.name for column in columns), object)
+    inspect_outputs(values, names, is_declared=kind != "auto")
+    return Outputs(labels=values.T, values=values, names=names)
+
+
+def _as_output(column: Column, kind: str) -> Array:
+    """Return one of several columns as floats; two values become 0 and 1."""
+    if is_two_valued(column.values):
+        return (column.values == column.values.max()).astype(float)
+    source = f"y (column {column.name!r})"
+    is_unordered = column.labels is not None and column.category_positions is None
+    if kind == "categorical" or is_unordered:
+        _, classes = column.factorize(source)
         raise ValueError(
-            f"target='continuous' needs numbers, but {owner} holds "
-            f"{first_few(given[:3])}. Use target='categorical', or convert "
-            f"y.{explain_text(pd.unique(given))}"
+            "Each of several outputs must hold numbers or two values, but "
+            f"{source} has the classes {first_few(classes)}. Fit it alone, or give "
+            f"each class a column.{explain_text(pd.unique(column.decoded))}"
         )
-    values = given.astype(float)
+    return _as_measurements(column, source)
+
+
+def _as_measurements(column: Column, source: str) -> Array:
+    """Return floats that vary. Ordered labels count as their categories' positions."""
+    values = column.decoded
+    if values.dtype.kind not in _NUMERIC_KINDS:
+        if column.category_positions is None:
+            raise ValueError(
+                f"target='continuous' needs numbers, but {source} holds "
+                f"{first_few(values[:3])}. Use target='categorical', or convert "
+                f"y.{explain_text(pd.unique(values))}"
+            )
+        values = column.category_positions[column.values]
+    values = values.astype(float)
     if np.all(values == values[0]):
         raise ValueError(
-            f"{owner} is constant: every row is {values[0]}. "
+            f"{source} is constant: every row is {values[0]}. "
             "A test needs at least two different values."
         )
     return values
-
-
-def _as_outputs(columns: list[Column], kind: str) -> Target:
-    rows = []
-    for column in columns:
-        owner = f"y (column {column.name!r})"
-        if is_two_valued(column.values):
-            rows.append((column.values == column.values.max()).astype(float))
-        elif kind == "categorical" or (
-            column.labels is not None and column.order is None
-        ):
-            raise ValueError(
-                "Each of several outputs must hold numbers or two values, but "
-                f"{owner} has the classes {first_few(column.as_labels(owner)[1])}. "
-                "Fit it alone, or give each class a "
-                f"column.{explain_text(pd.unique(column.as_given))}"
-            )
-        else:
-            rows.append(_as_measurements(column, owner))
-    values, names = np.array(rows), np.fromiter((c.name for c in columns), object)
-    inspect_outputs(values, names, kind != "auto")
-    return Outputs(values.T, values, names)

@@ -1,4 +1,8 @@
-"""A y that was probably meant another way."""
+"""Signs that y was meant as another kind of target, or holds a row of totals.
+
+Each `inspect_` function warns at most once. `is_declared` tells whether the user said
+what kind y is, by `target` or with a Categorical; its kind is then not questioned.
+"""
 
 import re
 
@@ -6,20 +10,45 @@ import numpy as np
 
 from .._messages import InputWarning, first_few, warn
 from .._typing import Array
-from .text import as_numbers, explain_text
+from .text import (
+    MIN_MEASURED_VALUES,
+    are_measurements_as_text,
+    are_serial_codes,
+    explain_text,
+)
 
-_FEW_LEVELS = 20
+# Among a few rows one can be the sum of the others by chance, as in 1, 2, 3.
+_MIN_ROWS_FOR_TOTAL = 10
+# Relative. A total in a file was rounded, and so were its terms.
+_TOTAL_TOLERANCE = 1e-4
+
+# Events are coded 0 and 1, or 1 and 2, or with 2 for a competing event.
+_EVENT_CODES = (0, 1, 2)
+_EVENT_NAME = re.compile("event|status|cens|dead|death", re.IGNORECASE)
+# A few negative times can be mistakes; more show another kind of quantity.
+_MAX_NEGATIVE_PROPORTION = 0.05
+
+# Whole numbers that were read as amounts may be class codes. Loosening these bounds
+# warns of more codes, and also of more true ages and counts.
+_MIN_ROWS_PER_CODE = 3
+_MIN_PROPORTION_OF_RANGE_USED = 0.9
+# Over a wider range, even counts are no sign of codes: ages can be uniform too.
+_MAX_UNIFORM_CODES = 30
+# Counts are uniform unless their chi-square is this many standard deviations too high.
+_MAX_CHI_SQUARE_EXCESS = 4
+# Codes often start at or just past a multiple of this, as in 101, 102, ...
+_ROUND_NUMBER = 100
 
 
-def inspect_classes(classes: Array, counts: Array, is_deliberate: bool) -> None:
-    """Inspect sorted classes; they are deliberate if the user said they are classes."""
-    if not is_deliberate and spells_measurements(classes, counts):
+def inspect_classes(classes: Array, counts: Array, is_declared: bool) -> None:
+    """Warn of classes that look like measurements, or that have a single row."""
+    if not is_declared and are_measurements_as_text(classes, counts):
         message = (
             f"y is text, so it was read as {len(classes):,} "
             f"classes.{explain_text(classes)} If they are classes, pass "
             "target='categorical'."
         )
-    elif not is_deliberate and _look_measured(classes):
+    elif not is_declared and _look_like_amounts(classes):
         message = (
             f"y holds whole numbers ({first_few(classes)}), which were read as "
             f"{len(classes)} unordered classes. If they are amounts, pass "
@@ -36,8 +65,11 @@ def inspect_classes(classes: Array, counts: Array, is_deliberate: bool) -> None:
     warn(message, InputWarning)
 
 
-def inspect_measurements(values: Array, is_deliberate: bool) -> None:
-    if not _warn_of_total(values) and not is_deliberate and _look_coded(values):
+def inspect_measurements(values: Array, is_declared: bool) -> None:
+    """Warn of a row of totals, or of measurements that look like class codes."""
+    if _warn_if_total(values):
+        return
+    if not is_declared and _look_like_codes(values):
         warn(
             f"y holds whole numbers from {values.min():g} to {values.max():g}, which "
             "were read as an amount. If they are class codes, pass "
@@ -46,31 +78,14 @@ def inspect_measurements(values: Array, is_deliberate: bool) -> None:
         )
 
 
-def _warn_of_total(values: Array) -> bool:
-    largest = np.abs(values).argmax()
-    with np.errstate(over="ignore"):
-        is_total = np.isclose(values.sum() - values[largest], values[largest], 1e-4, 0)
-    if len(values) < 10 or not is_total or largest not in (0, len(values) - 1):
-        return False
-    warn(
-        f"Row {largest} of y, {values[largest]:g}, is the sum of the others. If it "
-        "is a row of totals, drop it.",
-        InputWarning,
-    )
-    return True
+def inspect_outputs(values: Array, names: Array, is_declared: bool) -> None:
+    """Warn of a row of totals, or of outputs that look like a time and an event.
 
-
-def inspect_outputs(values: Array, names: Array, is_deliberate: bool) -> None:
-    """Warn of a row of totals, or of outputs that could be a time and an event."""
-    if any(map(_warn_of_total, values)) or is_deliberate:
+    `values` has shape (n_outputs, n_samples).
+    """
+    if any(_warn_if_total(output) for output in values):
         return
-    are_status = np.isin(values, (0, 1, 2)).all(axis=1)
-    are_times = ~are_status & (np.mean(values < 0, axis=1) < 0.05)
-    is_named = any(
-        re.search("event|status|cens|dead|death", str(x), re.I)
-        for x in names[are_status]
-    )
-    if are_status.any() and are_times.any() and (len(values) == 2 or is_named):
+    if not is_declared and _look_like_survival(values, names):
         warn(
             f"The columns of y, {first_few(names)}, look like a time and an event, "
             "but were read as outputs, which ignores censoring. Pass "
@@ -79,43 +94,63 @@ def inspect_outputs(values: Array, names: Array, is_deliberate: bool) -> None:
         )
 
 
-def spells_measurements(labels: Array, counts: Array) -> bool:
-    """Tell measurements that arrived as text from codes that were given as text."""
-    if labels.dtype != object or len(labels) < 4:
+def _warn_if_total(values: Array) -> bool:
+    """Warn, and return True, if the first or last value is the sum of the others."""
+    row = np.abs(values).argmax()
+    if len(values) < _MIN_ROWS_FOR_TOTAL or row not in (0, len(values) - 1):
         return False
-    numbers = as_numbers(labels)
-    is_number = ~np.isnan(numbers)
-    if is_number.mean() < 0.5:
+    with np.errstate(over="ignore"):
+        sum_of_others = values.sum() - values[row]
+        is_total = np.isclose(sum_of_others, values[row], _TOTAL_TOLERANCE, atol=0)
+    if is_total:
+        warn(
+            f"Row {row} of y, {values[row]:g}, is the sum of the others. If it "
+            "is a row of totals, drop it.",
+            InputWarning,
+        )
+    return bool(is_total)
+
+
+def _look_like_survival(values: Array, names: Array) -> bool:
+    """Look for a time and an event; among more outputs, the event must be named so."""
+    could_be_event = np.isin(values, _EVENT_CODES).all(axis=1)
+    is_rarely_negative = np.mean(values < 0, axis=1) < _MAX_NEGATIVE_PROPORTION
+    could_be_time = ~could_be_event & is_rarely_negative
+    if not (could_be_event.any() and could_be_time.any()):
         return False
-    numbers, counts = numbers[is_number], counts[is_number]
-    if np.any(numbers % 1):
-        return len(numbers) > _FEW_LEVELS / 2 or counts.mean() < 3
-    if _count_from_start(numbers) or np.ptp(counts) <= 1 < counts.min():
+    is_named = any(_EVENT_NAME.search(str(name)) for name in names[could_be_event])
+    return len(values) == 2 or is_named
+
+
+def _look_like_amounts(classes: Array) -> bool:
+    return (
+        classes.dtype.kind in "iuf"
+        and len(classes) >= MIN_MEASURED_VALUES
+        and not are_serial_codes(classes)
+    )
+
+
+def _look_like_codes(values: Array) -> bool:
+    """Tell whole numbers that fill a range, evenly or from a round number upwards."""
+    first = values.min()
+    n_possible = float(values.max()) - float(first) + 1
+    if len(values) < _MIN_ROWS_PER_CODE * n_possible:
         return False
-    return len(numbers) > _FEW_LEVELS or counts.mean() < 3
-
-
-def _count_from_start(distinct: Array) -> bool:
-    first, last = float(distinct.min()), float(distinct.max())
-    return abs(first) <= 1 and len(distinct) >= 0.75 * (last - first + 1)
-
-
-def _look_measured(classes: Array) -> bool:
-    is_numeric = classes.dtype.kind in "iuf"
-    return is_numeric and len(classes) > 3 and not _count_from_start(classes)
-
-
-def _look_coded(values: Array) -> bool:
-    """Codes fill a range evenly, and often start just past a round number."""
-    first, span = values.min(), float(values.max()) - float(values.min()) + 1
-    if 3 * span > len(values) or np.any(values != np.round(values)):
+    if np.any(values != np.round(values)):
         return False
     counts = np.bincount((values - first).astype(int))
+    if np.mean(counts > 0) < _MIN_PROPORTION_OF_RANGE_USED:
+        return False
+
+    is_balanced = np.ptp(counts) <= 1
+    starts_round = first >= _ROUND_NUMBER and first % _ROUND_NUMBER <= 1
+    is_few_and_uniform = n_possible <= _MAX_UNIFORM_CODES and _are_uniform(counts)
+    return bool(is_balanced or starts_round or is_few_and_uniform)
+
+
+def _are_uniform(counts: Array) -> bool:
+    """Apply Pearson's test: over k cells, chi-square has mean ~k and variance ~2k."""
+    n_cells = len(counts)
     expected = counts.mean()
-    unevenness = np.sum((counts - expected) ** 2) / expected - span
-    is_even = unevenness < 4 * np.sqrt(2 * span)
-    starts_round = first >= 100 and first % 100 <= 1
-    is_full = np.mean(counts > 0) >= 0.9
-    return bool(
-        is_full and (np.ptp(counts) <= 1 or starts_round or (is_even and span <= 30))
-    )
+    chi_square = np.sum((counts - expected) ** 2) / expected
+    return chi_square - n_cells < _MAX_CHI_SQUARE_EXCESS * np.sqrt(2 * n_cells)
