@@ -22,7 +22,12 @@ from ._validation.rows import Layout
 from ._validation.study import read_study
 from ._validation.y import Reading
 
-MAX_SHUFFLES = 10_000_000
+# The seeds and the result take 80 MB each at this limit.
+_MAX_REFITS = 10_000_000
+# scikit-learn takes an integer random_state only if it is below this.
+_SEED_LIMIT = 2**32
+# More batches even out the workers' loads, but each one is sent X again.
+_BATCHES_PER_WORKER = 8
 
 
 class ConfidenceInterval(NamedTuple):
@@ -37,12 +42,12 @@ class FWERResult:
     Attributes
     ----------
     fwer : float
-        Share of the permutations in which any feature was selected.
+        Proportion of the permutations in which any feature was selected.
     confidence_interval : tuple of (low, high)
-        Exact 95% interval for that share (Clopper-Pearson).
+        Exact 95% interval for that proportion (Clopper-Pearson).
     n_selected : ndarray of shape (n_shuffles,)
-        Features selected in each permutation. ``(n_selected >= k).mean()`` is the rate
-        that ``k_fwer=k`` bounds.
+        Number of features selected after each permutation.
+        ``(n_selected >= k).mean()`` is the rate that ``k_fwer=k`` bounds.
     """
 
     fwer: float
@@ -50,7 +55,7 @@ class FWERResult:
     n_selected: Array = field(repr=False)
 
     def __getstate__(self) -> dict[str, Any]:
-        # A pickle names no private class.
+        # A plain tuple, so that the pickle names no private class.
         return vars(self) | {"confidence_interval": tuple(self.confidence_interval)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -69,22 +74,25 @@ def estimate_fwer(
     random_state: Seed = None,
     n_jobs: int | None = None,
 ) -> FWERResult:
-    """Shuffle y, refit, and report how often anything is selected.
+    """Estimate a selector's family-wise error rate by refitting it to permuted y.
 
-    After a permutation no feature is related to y, so every selection is false.
+    Once y is permuted no feature is related to it, so every selection is false. The
+    estimate is the proportion of the refits that select anything.
 
     Parameters
     ----------
     selector : estimator
         Any scikit-learn selector. It is cloned, and left as it is.
     X : array-like of shape (n_samples, n_features)
+        The features, passed to every refit as they are.
     y : array-like of shape (n_samples,) or (n_samples, n_outputs)
+        The target. Its rows are permuted whole.
     covariates, groups : array-like, default=None
         As in `GNPSelector.fit`, and passed to a selector whose `fit` takes them. y is
         then permuted as the study allows: within the levels of categorical covariates,
         and between whole groups or within them.
     n_shuffles : int, default=1000
-        Number of refits, at most 10,000,000.
+        How many times y is permuted and the selector refitted; at most 10,000,000.
     random_state : int, Generator, RandomState or None, default=None
         Seeds the permutations, and the selector if it has no seed of its own.
     n_jobs : int or None, default=None
@@ -93,11 +101,12 @@ def estimate_fwer(
     Returns
     -------
     result : FWERResult
+        The estimated rate, its confidence interval, and the size of each selection.
 
     Notes
     -----
-    A permutation also cuts y's ties to numeric covariates, so faults in adjusting for
-    those go unseen. Warnings from the refits are not shown.
+    Permuting y also removes its association with numeric covariates, so a faulty
+    adjustment for those goes unnoticed. Warnings from the refits are not shown.
 
     Examples
     --------
@@ -111,83 +120,92 @@ def estimate_fwer(
     """
     if isinstance(selector, type) or not hasattr(selector, "get_support"):
         refuse("selector", "a scikit-learn selector, with get_support", selector)
-    n_shuffles = check_count("n_shuffles", n_shuffles, 1, MAX_SHUFFLES)
-    seeds = np.random.default_rng(draw_seed(random_state)).integers(
-        2**32, size=n_shuffles
-    )
+    n_shuffles = check_count("n_shuffles", n_shuffles, 1, _MAX_REFITS)
+    rng = np.random.default_rng(draw_seed(random_state))
+    seeds = rng.integers(_SEED_LIMIT, size=n_shuffles)
     if not isinstance(y, pd.Series | pd.DataFrame | pd.Categorical):
         y = np.asarray(y)
     if not y.ndim:
         refuse("y", "an array with one row per sample", y.item())
 
-    given = {"covariates": covariates, "groups": groups}
-    arguments = {
-        n: v
-        for n, v in given.items()
-        if v is not None and has_fit_parameter(selector, n)
+    fit_params = {
+        name: value
+        for name, value in {"covariates": covariates, "groups": groups}.items()
+        if value is not None and has_fit_parameter(selector, name)
     }
-    refit = _Refit(
-        selector, X, y, arguments, _allowed_permutation(selector, y, covariates, groups)
-    )
-    batches = np.array_split(seeds, min(8 * effective_n_jobs(n_jobs), n_shuffles))
-    # Refits in threads restore the filters out of turn, so restore them here as well.
+    permute = _permutation_scheme(selector, y, covariates, groups)
+    refits = _Refits(selector, X, y, fit_params, permute)
+    n_batches = min(_BATCHES_PER_WORKER * effective_n_jobs(n_jobs), n_shuffles)
+    batches = np.array_split(seeds, n_batches)
+    # Refits in threads restore the warning filters out of turn, so restore them here.
     with warnings.catch_warnings(action="ignore"):
         counts = Parallel(n_jobs)(
-            delayed(refit.count_selected)(batch) for batch in batches
+            delayed(refits.count_selected)(batch) for batch in batches
         )
+
     n_selected = np.concatenate(counts)
-    errors = stats.binomtest(int(np.count_nonzero(n_selected)), n_shuffles)
-    interval = ConfidenceInterval(*map(float, errors.proportion_ci()))
-    return FWERResult(float(errors.statistic), interval, n_selected)
+    n_errors = int(np.count_nonzero(n_selected))
+    low, high = stats.binomtest(n_errors, n_shuffles).proportion_ci()
+    interval = ConfidenceInterval(float(low), float(high))
+    return FWERResult(n_errors / n_shuffles, interval, n_selected)
 
 
 @dataclass(frozen=True)
-class _Refit:
+class _Refits:
+    """All that a worker needs to refit the selector to permutations of y."""
+
     selector: Any
     X: Any
     y: Any
-    arguments: dict[str, Any]
+    fit_params: dict[str, Any]
     permute: Callable[[int], Array]
 
     def count_selected(self, seeds: Array) -> list[int]:
+        """Refit once per seed, and return the number of features selected each time."""
         counts = []
         for seed in seeds.tolist():
-            y = self.y.take(self.permute(seed), axis=0)
+            permuted_y = self.y.take(self.permute(seed), axis=0)
             with warnings.catch_warnings(action="ignore"):
-                fitted = _for_refit(self.selector, seed).fit(
-                    self.X, y, **self.arguments
-                )
+                selector = _seeded_clone(self.selector, seed)
+                fitted = selector.fit(self.X, permuted_y, **self.fit_params)
             counts.append(int(np.count_nonzero(fitted.get_support())))
         return counts
 
 
-def _allowed_permutation(
+def _permutation_scheme(
     selector: Any, y: Any, covariates: Any, groups: Any
 ) -> Callable[[int], Array]:
-    """Return a function from a seed to the rows that y takes its values from."""
-    # A stream of its own, since the selector is about to get the plain seed.
-    if covariates is None and groups is None:
-        return lambda seed: np.random.default_rng([1, 1, seed]).permutation(len(y))
+    """Return a function from a seed to the rows of y that make up a permuted y.
 
-    asked = getattr(selector, "target", "auto")
-    study = read_study(y, covariates, groups, Reading(asked), Layout(len(y), 0, None))
+    The selector gets the same seed, so it is altered here. Otherwise the selector's
+    first permutation could repeat this one.
+    """
+    n_rows = len(y)
+    if covariates is None and groups is None:
+        return lambda seed: np.random.default_rng([1, 1, seed]).permutation(n_rows)
+
+    reading = Reading(target=getattr(selector, "target", "auto"))
+    layout = Layout(n_samples=n_rows, n_features=0, index=None)
+    study = read_study(y, covariates, groups, reading, layout)
     strata = find_strata(study.design(), study.covariates, study.groups.within)
-    replicates = study.groups.replicates or Levels(np.arange(len(y)))
+    replicates = study.groups.replicates or Levels(np.arange(n_rows))
 
     def permute(seed: int) -> Array:
-        moved = RandomPermutations(strata, 1, 2**32 + seed).rows(slice(0, 1))[0]
-        sources = replicates.first_rows[moved][replicates.codes]
-        return np.where(replicates.codes < 0, np.arange(len(y)), sources)
+        permutations = RandomPermutations(strata, 1, _SEED_LIMIT + seed)
+        sample_order = permutations.rows(slice(0, 1))[0]
+        # Replicates move together, and rows that the study leaves out stay in place.
+        sources = replicates.first_rows[sample_order][replicates.codes]
+        return np.where(replicates.codes < 0, np.arange(n_rows), sources)
 
     return permute
 
 
-def _for_refit(selector: Any, seed: int) -> Any:
-    """Clone with every seed set, and without a cache that no refit could reuse."""
-    fresh = clone(selector)
-    for name, value in fresh.get_params().items():
+def _seeded_clone(selector: Any, seed: int) -> Any:
+    """Clone with every seed set, and without a cache, which no refit could reuse."""
+    cloned = clone(selector)
+    for name, value in cloned.get_params().items():
         if name.endswith("random_state") and value is None:
-            fresh.set_params(**{name: seed})
+            cloned.set_params(**{name: seed})
         elif name == "memory":
-            fresh.set_params(memory=None)
-    return fresh
+            cloned.set_params(memory=None)
+    return cloned

@@ -1,17 +1,19 @@
-"""The package's warning classes, and warnings that point at the user's line."""
+"""The package's warning classes, and helpers that word and issue messages."""
 
 import inspect
 import warnings
 from collections.abc import Callable, Sequence
+from types import FrameType
 from typing import Any
 
 import numpy as np
 
 from ._typing import Array
 
-_LIBRARIES = ("skgnp", "sklearn", "joblib")
-
-_NAMES_SHOWN = 5
+# Packages whose frames can lie between the user's call and a warning.
+_SKIPPED_PACKAGES = ("skgnp", "sklearn", "joblib")
+# Enough labels to show a pattern, and few enough to keep a message short.
+_LABELS_SHOWN = 5
 
 
 class AssumptionWarning(UserWarning):
@@ -29,18 +31,25 @@ class InputWarning(UserWarning):
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
-    """Warn from the first frame outside this package and scikit-learn."""
-    frame, level = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").split(".")[0] in _LIBRARIES:
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+    """Warn from the first frame outside skgnp, scikit-learn and joblib."""
+    frame = inspect.currentframe()
+    stacklevel = 1
+    while frame and _package_of(frame) in _SKIPPED_PACKAGES:
+        frame = frame.f_back
+        stacklevel += 1
+    warnings.warn(message, category, stacklevel=stacklevel)
 
 
 def first_few(labels: Sequence[Any] | Array, spell: Callable[[Any], str] = repr) -> str:
-    """List the first labels for a message, and count the others."""
+    """List labels for a message, as in ``0, 1, 2, 3, 4 and 95 more``."""
     shown = [
         label.item() if isinstance(label, np.generic) else label
-        for label in labels[:_NAMES_SHOWN]
+        for label in labels[:_LABELS_SHOWN]
     ]
-    hidden = len(labels) - len(shown)
-    return ", ".join(map(spell, shown)) + (f" and {hidden:,} more" if hidden else "")
+    listed = ", ".join(map(spell, shown))
+    n_hidden = len(labels) - len(shown)
+    return f"{listed} and {n_hidden:,} more" if n_hidden else listed
+
+
+def _package_of(frame: FrameType) -> str:
+    return frame.f_globals.get("__name__", "").split(".")[0]
