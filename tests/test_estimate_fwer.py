@@ -1,3 +1,5 @@
+"""Measuring a selector's error rate by refitting it to permuted y."""
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -19,9 +21,9 @@ def test_estimate_fwer_measures_a_known_rate():
     result = estimate_fwer(SelectFpr(alpha=0.1), X[:, 3:], y, random_state=0)
     assert_rate(result.n_selected > 0, 1 - 0.9**2)
     errors = round(1000 * result.fwer)
-    low, high = stats.beta.ppf(
-        [0.025, 0.975], [errors, errors + 1], [1001 - errors, 1000 - errors]
-    )
+    # Clopper and Pearson's interval.
+    low = stats.beta.ppf(0.025, errors, 1001 - errors)
+    high = stats.beta.ppf(0.975, errors + 1, 1000 - errors)
     assert result.confidence_interval == pytest.approx((low, high))
     assert estimate_fwer(SelectKBest(k=1), X, y, n_shuffles=5).fwer == 1
 
@@ -35,13 +37,14 @@ def test_estimate_fwer_exposes_selectfwe():
 def test_estimate_fwer_is_reproducible_and_leaves_the_selector(tmp_path):
     X, y = make_data()
     selector = GNPSelector(0.5, null="permutation", n_permutations=19, memory=tmp_path)
-    data = pd.DataFrame(X), pd.Series(y, dtype="category")
-    first, second = (
-        estimate_fwer(selector, *data, n_shuffles=30, random_state=1, n_jobs=n_jobs)
+    X = pd.DataFrame(X)
+    y = pd.Series(y, dtype="category")
+    serial, parallel = (
+        estimate_fwer(selector, X, y, n_shuffles=30, random_state=1, n_jobs=n_jobs)
         for n_jobs in (None, 2)
     )
-    assert_array_equal(first.n_selected, second.n_selected)
-    assert 0 < first.fwer < 1
+    assert_array_equal(serial.n_selected, parallel.n_selected)
+    assert 0 < serial.fwer < 1
     assert not hasattr(selector, "scores_")
     assert not list(tmp_path.iterdir())
 

@@ -82,13 +82,15 @@ def test_forms_of_covariates_and_collinear_ones():
 def test_feature_that_covariates_explain_is_not_tested(store):
     X, y = make_data()
     covariates = make_covariates()
-    X[:, 4], X[:, 5] = 0.3 * covariates["age"] + 1, covariates["site"] == "west"
+    X[:, 4] = 0.3 * covariates["age"] + 1
+    X[:, 5] = covariates["site"] == "west"
     selector = fit(store(X), y, covariates)
     assert selector.n_tests_ == 38
     assert not selector.zscores_[4:6].any()
 
 
 def confounded(rng, target="two"):
+    """Return X, y and a batch that shifts both. Only feature 0 depends on y itself."""
     batch = np.arange(60) % 3
     y = batch + rng.standard_normal(60)
     if target != "continuous":
@@ -101,7 +103,8 @@ def confounded(rng, target="two"):
 @pytest.mark.parametrize("target", TARGETS)
 @pytest.mark.parametrize("null", ["exchangeable", "permutation"])
 def test_batch_effects_are_not_selected(null, target):
-    rng, options = np.random.default_rng(0), {"null": null, "n_permutations": 99}
+    rng = np.random.default_rng(0)
+    options = {"null": null, "n_permutations": 99}
     masks = np.array(
         [
             fit(*confounded(rng, target), random_state=rng, **options).get_support()
@@ -110,7 +113,9 @@ def test_batch_effects_are_not_selected(null, target):
     )
     assert_rate(masks[:, 1:].any(axis=1), 0.05)
     assert masks[:, 0].mean() > 0.95
-    assert fit(*confounded(rng, target)[:2], **options).get_support()[1:].any()
+    X, y, _ = confounded(rng, target)
+    unadjusted = fit(X, y, **options)
+    assert unadjusted.get_support()[1:].any()
 
 
 def test_covariates_are_routed():

@@ -40,17 +40,19 @@ STORES = [np.asfortranarray, sparse.csr_array, lambda X: da.from_array(X, (25, 1
 
 
 def replicated(rng, n_groups=20, size=6, p=30):
+    """Return X, y and groups that have one class each. Feature 0 is related to y."""
     groups = np.repeat(np.arange(n_groups), size)
-    X = rng.standard_normal((n_groups, p))[groups] + 0.3 * rng.standard_normal(
-        (len(groups), p)
-    )
+    group_effects = rng.standard_normal((n_groups, p))
+    X = group_effects[groups] + 0.3 * rng.standard_normal((len(groups), p))
     y = groups % 2
     X[:, 0] += 3 * y
     return X, y, groups
 
 
 def paired(rng, n_pairs=15, p=30):
-    groups, y = np.repeat(np.arange(n_pairs), 2), np.tile([0, 1], n_pairs)
+    """Return X, y and pairs with a row of each class. Feature 0 is related to y."""
+    groups = np.repeat(np.arange(n_pairs), 2)
+    y = np.tile([0, 1], n_pairs)
     X = 5 * rng.standard_normal((n_pairs, p))[groups] + rng.standard_normal((len(y), p))
     X[:, 0] += 3 * y
     return X, y, groups
@@ -59,7 +61,8 @@ def paired(rng, n_pairs=15, p=30):
 @pytest.mark.parametrize("options", METHODS)
 @pytest.mark.parametrize("target", TARGETS)
 def test_replicates_are_averaged_with_their_covariates(target, options):
-    rng, (X, y) = np.random.default_rng(0), make_data(target)
+    rng = np.random.default_rng(0)
+    X, y = make_data(target)
     groups = np.repeat(np.arange(60), rng.integers(1, 4, 60))
     rows = X[groups] + rng.standard_normal((len(groups), 40))
     table = pd.DataFrame({"age": rng.random(len(groups)), "site": groups % 3 == 0})
@@ -68,7 +71,7 @@ def test_replicates_are_averaged_with_their_covariates(target, options):
     assert_same_fit(fit(rows, y[groups], table, groups, **options), expected)
 
 
-def test_factor_that_varies_among_replicates_becomes_shares():
+def test_factor_that_varies_among_replicates_becomes_proportions():
     X, y, groups = replicated(np.random.default_rng(0))
     plate = np.random.default_rng(1).choice(list("abc"), len(y))
     assert_same_fit(fit(X, y, plate, groups), fit(X, y, dummies(plate), groups))
@@ -96,14 +99,13 @@ def test_pairs_give_the_paired_t(alternative):
 
 
 @pytest.mark.parametrize("procedure", [{}, {"step_down": True}, {"k_fwer": 2}])
-def test_pairs_are_shuffled_by_sign_flips(procedure):
+def test_pairs_are_permuted_by_sign_flips(procedure):
     X, y, groups = paired(np.random.default_rng(0), n_pairs=7)
     differences = X[1::2] - X[::2]
 
     def score(y):
-        return np.abs((2 * y[1::2] - 1) @ differences) / np.linalg.norm(
-            differences, axis=0
-        )
+        signs = 2 * y[1::2] - 1
+        return np.abs(signs @ differences) / np.linalg.norm(differences, axis=0)
 
     selector = fit(X, y, groups=groups, null="permutation", **procedure)
     assert_allclose(
@@ -113,15 +115,16 @@ def test_pairs_are_shuffled_by_sign_flips(procedure):
 
 @pytest.mark.parametrize("target", TARGETS)
 def test_repeated_measures_match_least_squares(target):
-    rng, (X, y) = np.random.default_rng(1), make_data(target)
+    rng = np.random.default_rng(1)
+    X, y = make_data(target)
     # Each group sees each value of y once, and a few groups see only one.
-    groups = (
-        pd.Series(y).groupby(y).cumcount().to_numpy()
-        if target != "continuous"
-        else np.arange(60) // 3
-    )
+    if target == "continuous":
+        groups = np.arange(60) // 3
+    else:
+        groups = pd.Series(y).groupby(y).cumcount().to_numpy()
     groups = np.where(np.arange(60) < 3, 100 + np.arange(60), groups)
-    X, age = X + 9 * np.sin(groups)[:, None], rng.standard_normal(60)
+    X = X + 9 * np.sin(groups)[:, None]
+    age = rng.standard_normal(60)
     columns = y if target == "continuous" else dummies(y)
     expected = [least_squares(x, columns, np.c_[age, dummies(groups)])[0] for x in X.T]
     assert_allclose(fit(X, y, age, groups).pvalues_, expected, rtol=1e-7)
@@ -140,17 +143,17 @@ def test_ranks_are_taken_after_subtracting():
 def test_every_container_agrees(size, options):
     X, y = make_counts()
     groups = np.arange(60) // 5 if size == 5 else np.arange(60) // 4 * 2 + y
-    expected = fit(X, y, np.sin(np.arange(60)), groups, **options)
+    covariate = np.sin(np.arange(60))
+    expected = fit(X, y, covariate, groups, **options)
     for store in STORES:
-        assert_same_fit(
-            fit(store(X), y, np.sin(np.arange(60)), groups, **options), expected
-        )
+        assert_same_fit(fit(store(X), y, covariate, groups, **options), expected)
 
 
 @settings(max_examples=10)
 @given(st.integers(0, 1000), st.sampled_from(["linear", "rank"]))
 def test_order_of_rows_and_names_of_groups_do_not_matter(seed, statistic):
-    (X, y), groups = make_counts("many"), np.arange(60) // 5
+    X, y = make_counts("many")
+    groups = np.arange(60) // 5
     rows = np.random.default_rng(seed).permutation(60)
     names = np.char.add("s", (7 * groups % 12).astype(str))
     expected = fit(X, y, groups=groups, statistic=statistic)
@@ -161,7 +164,8 @@ def test_order_of_rows_and_names_of_groups_do_not_matter(seed, statistic):
 
 @pytest.mark.parametrize("make", [replicated, paired, lambda rng: paired(rng, 300)])
 def test_error_rate_holds_and_the_signal_is_found(make):
-    rng, masks = np.random.default_rng(0), []
+    rng = np.random.default_rng(0)
+    masks = []
     for _ in range(120):
         X, y, groups = make(rng)
         masks.append(
@@ -227,25 +231,20 @@ def test_groups_reach_the_selector_only_when_asked():
         assert_same_fit(search(GNPSelector()), fit(X, y))
 
 
-def test_estimate_fwer_shuffles_as_the_study_allows():
-    rng, settings = np.random.default_rng(0), {"n_shuffles": 60, "random_state": 0}
+def test_estimate_fwer_permutes_as_the_study_allows():
+    rng = np.random.default_rng(0)
+    options = {"n_shuffles": 60, "random_state": 0}
     X, y, groups = replicated(rng)
-    assert estimate_fwer(SelectFwe(), X, y, groups=groups, **settings).fwer > 0.9
-    assert_rate_at_most(
-        estimate_fwer(GNPSelector(), X, y, groups=groups, **settings).n_selected > 0,
-        0.05,
-    )
+    assert estimate_fwer(SelectFwe(), X, y, groups=groups, **options).fwer > 0.9
+    result = estimate_fwer(GNPSelector(), X, y, groups=groups, **options)
+    assert_rate_at_most(result.n_selected > 0, 0.05)
 
     batch = np.arange(120) < 60
-    X, y = (
-        rng.standard_normal((120, 30)) + 3 * batch[:, None],
-        rng.random(120) < 0.1 + 0.8 * batch,
-    )
-    assert estimate_fwer(SelectFwe(), X, y, covariates=batch, **settings).fwer == 1
-    assert_rate_at_most(
-        estimate_fwer(GNPSelector(), X, y, covariates=batch, **settings).n_selected > 0,
-        0.05,
-    )
+    X = rng.standard_normal((120, 30)) + 3 * batch[:, None]
+    y = rng.random(120) < 0.1 + 0.8 * batch
+    assert estimate_fwer(SelectFwe(), X, y, covariates=batch, **options).fwer == 1
+    result = estimate_fwer(GNPSelector(), X, y, covariates=batch, **options)
+    assert_rate_at_most(result.n_selected > 0, 0.05)
 
 
 def test_estimate_fwer_moves_whole_conditions_within_groups():
@@ -256,10 +255,11 @@ def test_estimate_fwer_moves_whole_conditions_within_groups():
             seen.append(y)
             return super().fit(X, y)
 
-    groups, y = np.arange(48) // 4, np.arange(48) // 2 % 2
-    estimate_fwer(
-        Spy(), make_data(n=48)[0], y, groups=groups, n_shuffles=9, random_state=0
-    )
+    X, _ = make_data(n=48)
+    groups = np.arange(48) // 4
+    y = np.arange(48) // 2 % 2
+    estimate_fwer(Spy(), X, y, groups=groups, n_shuffles=9, random_state=0)
+    # The axes are permutation, group, condition and replicate.
     cells = np.reshape(seen, (9, 12, 2, 2))
     assert_array_equal(cells[..., 0], cells[..., 1])
     assert_array_equal(cells.sum(axis=(2, 3)), 2)

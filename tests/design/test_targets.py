@@ -35,18 +35,16 @@ def sorlie():
 
 def test_survival_follows_coxs_score_test(sorlie):
     selector = fit(*sorlie)
-    assert (selector.target_type_, selector.get_support().sum()) == ("survival", 23)
-    assert (
-        np.corrcoef(selector.zscores_, pd.read_csv(DATA / "sorlie_coxph.csv")["z"])[
-            0, 1
-        ]
-        > 0.998
-    )
+    assert selector.target_type_ == "survival"
+    assert selector.get_support().sum() == 23
+    cox_z = pd.read_csv(DATA / "sorlie_coxph.csv")["z"]
+    assert np.corrcoef(selector.zscores_, cox_z)[0, 1] > 0.998
 
 
 def test_survival_is_the_continuous_case_on_log_rank_scores(sorlie):
     X, y = sorlie
-    time, event = y["time"], y["event"]
+    time = y["time"]
+    event = y["event"]
     at_risk = (time[:, None] >= time).sum(axis=0)
     scores = event - (time[:, None] >= time) @ (event / at_risk)
     assert_same_fit(fit(X, y), fit(X, scores))
@@ -94,7 +92,8 @@ def test_outputs_are_single_fits_in_one_family(statistic):
     adjusted = gnp_test(z.ravel()).adjusted_pvalues.reshape(z.shape)
     assert_allclose(selector.zscores_, z[range(40), np.abs(z).argmax(axis=1)])
     assert_allclose(selector.adjusted_pvalues_, adjusted.min(axis=1), rtol=1e-7)
-    assert (selector.n_tests_, selector.classes_) == (120, None)
+    assert selector.n_tests_ == 120
+    assert selector.classes_ is None
 
     table = pickle.loads(pickle.dumps(selector)).contrast_summary()
     assert list(table) == [
@@ -130,12 +129,13 @@ def test_each_class_against_the_rest_is_scipys_t(statistic):
     table = fit(X, y, statistic=statistic, **MARKERS).contrast_summary()
     for label, rows in table.groupby("contrast"):
         columns = rows["feature"].str[1:].astype(int)
-        own, rest = X[y == label][:, columns], X[y != label][:, columns]
+        members = X[y == label][:, columns]
+        rest = X[y != label][:, columns]
         expected = stats.ttest_ind(
-            own, rest, equal_var=statistic == "linear", alternative="greater"
+            members, rest, equal_var=statistic == "linear", alternative="greater"
         )
         assert_allclose(rows["pvalue"], expected.pvalue, rtol=1e-8)
-        assert_allclose(rows["effect_size"], own.mean(0) - rest.mean(0))
+        assert_allclose(rows["effect_size"], members.mean(0) - rest.mean(0))
 
 
 def test_two_classes_and_the_f_test_in_the_contrast_table():
@@ -151,7 +151,7 @@ def test_two_classes_and_the_f_test_in_the_contrast_table():
 
 @pytest.mark.parametrize("procedure", [{}, {"step_down": True}, {"k_fwer": 3}])
 @pytest.mark.parametrize("cells", [2**18, 3000])
-def test_a_shuffle_moves_whole_rows_of_y(cells, procedure, monkeypatch):
+def test_a_permutation_moves_whole_rows_of_y(cells, procedure, monkeypatch):
     monkeypatch.setattr(scan, "_TILE_CELLS", cells)
     rng = np.random.default_rng(0)
     y = rng.standard_normal((6, 2))
@@ -169,8 +169,8 @@ def test_markers_on_every_container(options):
     X, y = make_counts("many")
     options = options | MARKERS | {"statistic": "rank", "covariates": np.arange(60) % 2}
     expected = fit(X, y, **options)
-    for held in (sparse.csr_array(X), da.from_array(X, (25, 15))):
-        assert_same_fit(fit(held, y, **options), expected)
+    for stored in (sparse.csr_array(X), da.from_array(X, (25, 15))):
+        assert_same_fit(fit(stored, y, **options), expected)
     assert_array_equal(
         expected.get_support(), expected.scores_ >= expected.critical_value_
     )
@@ -178,7 +178,10 @@ def test_markers_on_every_container(options):
 
 @pytest.mark.parametrize("options", [{}, PERMUTATION | {"step_down": True}])
 def test_markers_are_found_and_the_rate_holds_over_all_pairs(options):
-    rng, y, outcomes = np.random.default_rng(0), np.arange(80) % 4, []
+    rng = np.random.default_rng(0)
+    y = np.arange(80) % 4
+    any_false = []
+    power = []
     for _ in range(150):
         X = exchangeable(rng, 80, 50, 0.5)
         X[:, :4] += 2 * np.eye(4)[y]
@@ -186,9 +189,7 @@ def test_markers_are_found_and_the_rate_holds_over_all_pairs(options):
             X, y, statistic="rank", random_state=rng, **MARKERS, **options
         ).contrast_summary()
         is_true = table["feature"] == "x" + table["contrast"].astype(str)
-        outcomes.append(
-            [table["selected"][~is_true].any(), table["selected"][is_true].mean()]
-        )
-    errs, found = np.transpose(outcomes)
-    assert_rate_at_most(errs, 0.05)
-    assert found.mean() > 0.95
+        any_false.append(table["selected"][~is_true].any())
+        power.append(table["selected"][is_true].mean())
+    assert_rate_at_most(any_false, 0.05)
+    assert np.mean(power) > 0.95

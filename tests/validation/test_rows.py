@@ -14,12 +14,8 @@ from numpy.testing import assert_array_equal
 from skgnp import GNPSelector, InputWarning
 
 
-def frame(X):
-    return pd.DataFrame(X, index=np.arange(len(X))[::-1] + 100).add_prefix("gène ")
-
-
 @pytest.mark.parametrize(
-    "hold",
+    "container",
     [
         list,
         pd.Series,
@@ -35,9 +31,9 @@ def frame(X):
         lambda y: pl.Series(y.astype(str), dtype=pl.Categorical),
     ],
 )
-def test_containers_of_y(hold):
+def test_containers_of_y(container):
     X, y = make_data()
-    assert_same_fit(fit(X, hold(y)), fit(X, y))
+    assert_same_fit(fit(X, container(y)), fit(X, y))
 
 
 def test_ordered_categorical_keeps_its_order():
@@ -58,7 +54,7 @@ def test_length_mismatch_spots_a_transposed_x():
 
 def test_reordered_index_warns():
     X, y = make_data()
-    table = frame(X)
+    table = pd.DataFrame(X, index=np.arange(len(X))[::-1] + 100).add_prefix("gène ")
     labels = pd.Series(y, index=table.index)
     GNPSelector().fit(table, labels)
     GNPSelector().fit(table, pd.Series(y))
@@ -67,7 +63,7 @@ def test_reordered_index_warns():
 
 
 @pytest.mark.parametrize(
-    "hold",
+    "container",
     [
         lambda c: pl.Series(np.asarray(c), dtype=pl.Enum(list(c.categories))),
         pa.array,
@@ -75,10 +71,10 @@ def test_reordered_index_warns():
         lambda c: pd.Series(pd.arrays.ArrowExtensionArray(pa.array(c))),
     ],
 )
-def test_ordered_labels_of_other_libraries_keep_their_order(hold):
+def test_ordered_labels_of_other_libraries_keep_their_order(container):
     X, y = make_data()
     levels = pd.Categorical.from_codes(y, ["healthy", "disease"], ordered=True)
-    selector = fit(X, hold(levels), alternative="greater")
+    selector = fit(X, container(levels), alternative="greater")
     assert list(selector.classes_) == ["healthy", "disease"]
     assert_same_fit(selector, fit(X, y, alternative="greater"))
 
@@ -86,19 +82,22 @@ def test_ordered_labels_of_other_libraries_keep_their_order(hold):
 def test_arrow_dictionary_of_integers_gives_levels():
     X, y = make_data()
     batch = pa.array(np.arange(60) % 4).dictionary_encode()
-    for held in (batch, pd.Series(pd.arrays.ArrowExtensionArray(batch))):
-        assert_same_fit(fit(X, y, held), fit(X, y, (np.arange(60) % 4).astype(str)))
+    for covariate in (batch, pd.Series(pd.arrays.ArrowExtensionArray(batch))):
+        assert_same_fit(
+            fit(X, y, covariate), fit(X, y, (np.arange(60) % 4).astype(str))
+        )
 
 
 def test_dict_of_series_is_read_by_position():
     X, y = make_data()
-    age, dose = pd.Series(np.sin(np.arange(60))), pd.Series(np.cos(np.arange(60)))
+    age = pd.Series(np.sin(np.arange(60)))
+    dose = pd.Series(np.cos(np.arange(60)))
     with pytest.warns(InputWarning, match="matched by position"):
         selector = fit(X, y, {"age": age[::-1], "dose": dose})
     assert_same_fit(selector, fit(X, y, np.c_[age[::-1], dose]))
 
 
-def test_other_holders_of_y_and_covariates(tmp_path):
+def test_other_containers_of_y_and_covariates(tmp_path):
     X, y = make_data()
     amounts = [Decimal(i) / 7 if i % 2 else i for i in range(60)]
     assert_same_fit(fit(X, amounts), fit(X, np.array(amounts, dtype=float)))
@@ -109,24 +108,24 @@ def test_other_holders_of_y_and_covariates(tmp_path):
         fit(X, y, pl.LazyFrame({"age": range(60)}))
 
 
-class Subclass(pl.DataFrame):
+class PolarsSubclass(pl.DataFrame):
     pass
 
 
 @pytest.mark.parametrize(
-    "hold",
+    "container",
     [
         lambda X: pd.DataFrame(X, columns=900.0 + 2 * np.arange(40)),
         pd.DataFrame,
         lambda X: pd.DataFrame(
             X, columns=pd.MultiIndex.from_product([range(8), [*"abcde"]])
         ),
-        Subclass,
+        PolarsSubclass,
     ],
 )
-def test_reordered_columns_are_refused_whatever_their_labels(hold):
+def test_reordered_columns_are_refused_whatever_their_labels(container):
     X, y = make_data()
-    table = hold(X)
+    table = container(X)
     selector = fit(table, y)
     assert_array_equal(selector.transform(table), X[:, selector.get_support()])
     with pytest.raises(ValueError, match="same order"):

@@ -15,40 +15,37 @@ from skgnp import InputWarning, gnp_test
 ROWS = np.arange(60)
 
 
-def labelled(first="Tumor", usual="Tumor"):
+def labelled(typed="Tumor", usual="Tumor"):
+    """Return X, y and y as text, with two of the `usual` labels spelled as `typed`."""
     X, y = make_data()
     labels = np.array(["Normal", usual], dtype=object)[y]
-    labels[np.flatnonzero(y)[:2]] = first
+    labels[np.flatnonzero(y)[:2]] = typed
     return X, y, labels
 
 
-@pytest.mark.parametrize("hold", [np.asarray, list, pd.Categorical])
+@pytest.mark.parametrize("container", [np.asarray, list, pd.Categorical])
 @pytest.mark.parametrize(
     "typed",
     [
-        *(
-            "Tum\u00f6r ",
-            " Tum\u00f6r",
-            "Tum\u00f6r\u00a0",
-            "Tum\u00f6r\t",
-            "\u3000Tum\u00f6r",
-        ),
-        *(
-            "\ufeffTum\u00f6r",
-            "Tum\u00f6r\u200b",
-            unicodedata.normalize("NFD", "Tum\u00f6r"),
-        ),
+        "Tum\u00f6r ",
+        " Tum\u00f6r",
+        "Tum\u00f6r\u00a0",
+        "Tum\u00f6r\t",
+        "\u3000Tum\u00f6r",
+        "\ufeffTum\u00f6r",
+        "Tum\u00f6r\u200b",
+        unicodedata.normalize("NFD", "Tum\u00f6r"),
     ],
     ids=ascii,
 )
-def test_spaces_and_unicode_forms_never_matter(typed, hold):
+def test_spaces_and_unicode_forms_never_matter(typed, container):
     X, y, labels = labelled(typed, "Tum\u00f6r")
     with pytest.warns(InputWarning, match="spaces around them.*str.strip"):
-        selector = fit(X, hold(labels))
+        selector = fit(X, container(labels))
     assert list(selector.classes_) == ["Normal", "Tum\u00f6r"]
     assert_same_fit(selector, fit(X, y))
     with pytest.warns(InputWarning, match="covariate"):
-        assert_same_fit(fit(X, ROWS % 2, hold(labels)), fit(X, ROWS % 2, y))
+        assert_same_fit(fit(X, ROWS % 2, container(labels)), fit(X, ROWS % 2, y))
 
 
 @pytest.mark.parametrize(
@@ -148,12 +145,12 @@ def test_misread_files_name_the_cause():
 
 
 @pytest.mark.parametrize("rows", [ROWS, np.random.default_rng(0).permutation(60)[:50]])
-@pytest.mark.parametrize("hold", [np.asarray, sparse.csr_array])
-def test_column_that_counts_the_rows_is_named(hold, rows):
+@pytest.mark.parametrize("container", [np.asarray, sparse.csr_array])
+def test_column_that_counts_the_rows_is_named(container, rows):
     X, _ = make_data()
     X[:, 17] = 1001 + ROWS
     with pytest.warns(InputWarning, match="columns 17 count the rows"):
-        fit(hold(X[rows]), rows < 30)
+        fit(container(X[rows]), rows < 30)
 
 
 def test_ranked_data_do_not_count_the_rows():
@@ -173,7 +170,8 @@ def test_column_that_varies_by_rounding_is_named(pair, statistic):
 
 
 def test_coded_batches_are_advised_to_be_categorical():
-    rng, batch = np.random.default_rng(0), np.arange(120) % 6 + 1
+    rng = np.random.default_rng(0)
+    batch = np.arange(120) % 6 + 1
     zigzag = batch % 2
     y = rng.random(120) < 0.2 + 0.6 * zigzag
     X = rng.standard_normal((120, 200))
@@ -191,7 +189,8 @@ def test_covariates_that_became_levels():
         InputWarning, match="108 levels .* in 120 rows.*uses up the rows"
     ):
         fit(X, y, days.astype(str))
-    site, age = rng.choice(["north", "south"], 120), rng.integers(20, 80, 120)
+    site = rng.choice(["north", "south"], 120)
+    age = rng.integers(20, 80, 120)
     with pytest.warns(InputWarning, match="numbers stored as text.*column_stack"):
         fit(X, y, np.column_stack([site, age]))
 
@@ -200,7 +199,8 @@ def test_doubtful_whole_numbers_advise_target(gasoline):
     X, octane = gasoline
     with pytest.warns(InputWarning, match="target='continuous'"):
         assert fit(X, octane.round()).target_type_ == "categorical"
-    codes, X = np.arange(150) % 25 + 101, make_data(n=150)[0]
+    X, _ = make_data(n=150)
+    codes = np.arange(150) % 25 + 101
     with pytest.warns(InputWarning, match="target='categorical'"):
         assert fit(X, codes).target_type_ == "continuous"
     fit(X, codes, target="continuous")
@@ -209,19 +209,19 @@ def test_doubtful_whole_numbers_advise_target(gasoline):
 
 
 @pytest.mark.parametrize(
-    "spoil",
+    "retype",
     [
         lambda ids: ["typo", *ids[1:]],
         lambda ids: ids.astype(str),
         lambda ids: ids * 1.0,
     ],
 )
-def test_reordered_rows_warn_though_the_ids_differ(spoil):
+def test_reordered_rows_warn_though_the_ids_differ(retype):
     X, y = make_data()
     table = pd.DataFrame(X, index=ROWS + 500)
-    fit(table, pd.Series(y, spoil(ROWS + 500)))
+    fit(table, pd.Series(y, retype(ROWS + 500)))
     with pytest.warns(InputWarning, match="another order"):
-        fit(table, pd.Series(y, spoil(ROWS[::-1] + 500)))
+        fit(table, pd.Series(y, retype(ROWS[::-1] + 500)))
 
 
 def test_split_frame_beside_a_fresh_series_is_silent():
@@ -245,29 +245,41 @@ def test_lost_signs_are_told_from_a_common_factor():
         gnp_test(z)
 
 
-def test_near_variants_are_named_too():
-    X, y = make_data()
+def test_row_of_totals_is_named_among_several_outputs():
+    X, _ = make_data()
     amounts = 2 + np.c_[np.sin(ROWS), np.cos(ROWS)]
     with pytest.warns(InputWarning, match="sum of the others"):
         fit(np.vstack([X, X.sum(axis=0)]), np.vstack([amounts, amounts.sum(axis=0)]))
+
+
+def test_outputs_that_look_like_survival_are_named():
+    X, y = make_data()
     for table in (
         {"t": ROWS - 1, "s": ROWS % 3},
         {"start": ROWS, "stop": ROWS**2, "event": y},
     ):
         with pytest.warns(InputWarning, match="a time and an event"):
             fit(X, pd.DataFrame(table))
+
+
+def test_row_numbers_warn_if_reordered_but_not_if_shifted():
+    X, y = make_data()
     with pytest.warns(InputWarning, match="another order"):
         fit(pd.DataFrame(X), pd.Series(y, [99, *ROWS[:0:-1]]))
     fit(pd.DataFrame(X), pd.Series(y, ROWS + 1))
-    X[:, 3:6], X[0, 3:6] = np.where(y, 0.1 + 0.2, 0.3)[:, None], np.nan
+
+
+def test_rounding_error_is_named_beside_missing_values():
+    X, y = make_data()
+    X[:, 3:6] = np.where(y, 0.1 + 0.2, 0.3)[:, None]
+    X[0, 3:6] = np.nan
     with pytest.warns(InputWarning, match="columns 3, 4, 5 are constant but"):
         fit(X[:, :8], y, nan_policy="omit")
 
 
 def test_integers_beyond_64_bits():
     X, y = make_data()
-    assert_same_fit(
-        fit(X, y, [10**25 * (row % 3) for row in range(60)]), fit(X, y, ROWS % 3)
-    )
+    covariate = [10**25 * (row % 3) for row in range(60)]
+    assert_same_fit(fit(X, y, covariate), fit(X, y, ROWS % 3))
     ids = [10**25 + row // 6 for row in range(60)]
     assert_same_fit(fit(X, y, groups=ids), fit(X, y, groups=ROWS // 6))
