@@ -1,36 +1,52 @@
 """What is kept of the permuted statistics, which are far too many to hold.
 
-A test is a pair of feature and contrast, numbered with the contrast running fastest.
-A statistic is any increasing function of the score that all tests share. A tracker gets
-the statistics tile by tile, and asks for exact ones only where they can matter.
+A *test* is a pair of feature and contrast, numbered with the contrast varying fastest.
+A *statistic* is any increasing function of the score that all tests share. A test's
+*threshold* is its observed statistic, less an allowance for rounding.
+
+A tracker gets the statistics tile by tile, and asks for exact ones only where they can
+matter. It keeps no results itself, so threads and workers can share it.
 """
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from .._blocks import as_slice
 from .._typing import Array
 
-# Given bounds on each statistic, marks those that can change the record.
+# Given a lower and an upper bound on each statistic, as (tests, permutations), marks
+# those that the tracker needs exactly.
 Matters: TypeAlias = Callable[[Array, Array], Array]
 
 
 @dataclass(frozen=True)
 class Tile:
-    """The statistics of some features' tests under a batch of permutations."""
+    """The statistics of a strip of features under a batch of permutations, on demand.
+
+    Attributes
+    ----------
+    columns : ndarray
+        The features' columns in X.
+    bounds : callable
+        ``bounds()`` gives a lower and an upper bound on each permutation's largest
+        statistic. It should be quicker than `statistics`.
+    statistics : callable
+        ``statistics(chosen, matters)`` gives (tests, chosen), for ascending indices
+        into the batch. A lower bound will do for any that `matters` does not mark.
+    """
 
     columns: Array
-    # Below and above each permutation's largest statistic; quicker than the statistics.
     bounds: Callable[[], tuple[Array, Array]]
-    # (tests, chosen permutations). A lower bound will do where one does not matter.
     statistics: Callable[[Array, Matters], Array]
 
     @classmethod
     def known(cls, columns: Array, statistics: Array) -> "Tile":
+        """Wrap statistics that are already computed, as (tests, permutations)."""
+
         def bounds() -> tuple[Array, Array]:
             largest = statistics.max(axis=0)
             return largest, largest
@@ -38,81 +54,107 @@ class Tile:
         return cls(columns, bounds, lambda chosen, _: statistics[:, as_slice(chosen)])
 
 
+class Stretches(NamedTuple):
+    """Intervals of integers, each from its start up to but not including its end."""
+
+    starts: Array
+    ends: Array
+
+    @classmethod
+    def empty(cls) -> "Stretches":
+        return cls(np.empty(0, np.int64), np.empty(0, np.int64))
+
+    @classmethod
+    def union(cls, parts: Sequence["Stretches"]) -> "Stretches":
+        """Return disjoint stretches that cover the same integers as all the parts."""
+        starts = np.sort(np.concatenate([part.starts for part in parts]))
+        ends = np.sort(np.concatenate([part.ends for part in parts]))
+        # The cover breaks where i stretches have ended before the (i + 1)-th starts.
+        breaks = np.flatnonzero(starts[1:] > ends[:-1])
+        return cls(
+            starts=np.r_[starts[:1], starts[breaks + 1]],
+            ends=np.r_[ends[breaks], ends[-1:]],
+        )
+
+
 @dataclass(frozen=True)
 class NullMaxima:
-    """What the permutations showed in some of the features."""
+    """What a tracker has kept of the permuted statistics of the features so far."""
 
     largest: Array  # (k, permutations); the first row is the k-th largest
-    # For step-down; see StepDownTracker.
-    stretches: Array = field(default_factory=lambda: np.empty((2, 0), np.int64))
-    last_place: int = -1
+    # Only StepDownTracker fills these: the thresholds that each permutation counts
+    # against, and the highest rank among the tests so far.
+    stretches: Stretches = field(default_factory=Stretches.empty)
+    highest_rank: int = -1
 
     def part(self, batch: slice) -> "NullMaxima":
-        return NullMaxima(self.largest[:, batch].copy(), last_place=self.last_place)
+        """Copy the maxima of a batch. The stretches stay behind until `join`."""
+        return NullMaxima(self.largest[:, batch].copy(), highest_rank=self.highest_rank)
 
 
 class MaximaTracker:
-    """Keeps the `k` largest statistics that each permutation gives the `columns`."""
+    """Keeps the `k` largest statistics that each permutation gives the `columns`.
+
+    A scan calls `start` once. For each block it calls `count` on every batch, and then
+    `join`. At the end, `reached` gives the counts for the p-values.
+    """
 
     def __init__(self, columns: Array, k: int = 1) -> None:
-        self.columns, self.k = columns, k
+        self.columns = columns
+        self.k = k
 
     def order(self, columns: Array) -> Array:
-        """Return the order in which these columns are cheapest to count."""
+        """Return the indices that put these columns in the cheapest order to count."""
         return np.arange(len(columns))
 
-    def start(self, n_shuffles: int) -> NullMaxima:
-        return NullMaxima(np.full((self.k, n_shuffles), -np.inf))
+    def start(self, n_permutations: int) -> NullMaxima:
+        """Return the maxima of no features."""
+        return NullMaxima(np.full((self.k, n_permutations), -np.inf))
 
     def count(
         self, tiles: Sequence[Tile], earlier: NullMaxima, batch: slice
     ) -> NullMaxima:
-        """Add the tiles to the `earlier` record of the permutations in `batch`."""
+        """Add the tiles to the `earlier` maxima of `batch`, which may be changed."""
         largest = earlier.largest
-        at_least, at_most = np.stack([tile.bounds() for tile in tiles], axis=1)
-        floor = self._largest(largest, at_least)[0]
-        for tile, ceiling in zip(tiles, at_most, strict=True):
-            chosen = np.flatnonzero(ceiling >= np.maximum(floor, largest[0]))
+        # Each is (tiles, permutations).
+        lows, highs = np.stack([tile.bounds() for tile in tiles], axis=1)
+        # The k-th largest will be at least this, so a tile below it can be skipped.
+        floor = self._k_largest(largest, lows)[0]
+        for tile, high in zip(tiles, highs, strict=True):
+            chosen = np.flatnonzero(high >= np.maximum(floor, largest[0]))
             if len(chosen):
                 so_far = largest[:, chosen]
                 statistics = tile.statistics(chosen, partial(self._matters, so_far))
-                largest[:, chosen] = self._largest(so_far, statistics)
+                largest[:, chosen] = self._k_largest(so_far, statistics)
         return NullMaxima(largest)
 
     def join(self, batches: Sequence[NullMaxima], earlier: NullMaxima) -> NullMaxima:
-        """Join the records that `count` made from the parts of `earlier`."""
+        """Put together what `count` made of the consecutive parts of `earlier`."""
         return NullMaxima(
             np.hstack([batch.largest for batch in batches]),
-            union([maxima.stretches for maxima in (earlier, *batches)]),
-            batches[0].last_place,
+            Stretches.union([maxima.stretches for maxima in (earlier, *batches)]),
+            batches[0].highest_rank,
         )
 
     def merge(self, first: NullMaxima, second: NullMaxima) -> NullMaxima:
-        """Join the records of different features."""
+        """Combine the maxima of different features under the same permutations."""
         return NullMaxima(
-            self._largest(first.largest, second.largest),
-            union([first.stretches, second.stretches]),
-            max(first.last_place, second.last_place),
+            self._k_largest(first.largest, second.largest),
+            Stretches.union([first.stretches, second.stretches]),
+            max(first.highest_rank, second.highest_rank),
         )
 
     def reached(self, maxima: NullMaxima, thresholds: Array) -> Array:
-        """Count the permutations that tell against each test."""
-        kth = np.sort(maxima.largest[0])
-        return len(kth) - np.searchsorted(kth, thresholds)
+        """Count for each threshold the permutations whose k-th largest reaches it."""
+        kth_largest = np.sort(maxima.largest[0])
+        return len(kth_largest) - np.searchsorted(kth_largest, thresholds)
 
-    def _matters(self, earlier: Array, low: Array, high: Array) -> Array:
-        return high >= self._largest(earlier, low)[0]
+    def _matters(self, so_far: Array, low: Array, high: Array) -> Array:
+        """Mark the statistics that may be among the k largest."""
+        return high >= self._k_largest(so_far, low)[0]
 
-    def _largest(self, largest: Array, other: Array) -> Array:
+    def _k_largest(self, largest: Array, other: Array) -> Array:
+        """Return each column's k largest in both arrays, the least of them first."""
         if self.k == 1:
             return np.maximum(largest, other.max(axis=0))
         return np.partition(np.vstack([largest, other]), -self.k, axis=0)[-self.k :]
-
-
-def union(stretches: list[Array]) -> Array:
-    """Merge half-open stretches, given as rows of starts and ends."""
-    starts, ends = np.sort(np.hstack(stretches), axis=1)
-    apart = np.flatnonzero(starts[1:] > ends[:-1])
-    return np.stack(
-        [np.r_[starts[:1], starts[apart + 1]], np.r_[ends[apart], ends[-1:]]]
-    )

@@ -1,6 +1,7 @@
 """Which rows may change places in a permutation."""
 
-from typing import Any, NamedTuple
+from collections.abc import Hashable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,48 +10,69 @@ from .._design.design import Design
 from .._design.levels import cross
 from .._typing import Array
 
-# Permutations that move less of the target than this keep most of a signal in place.
+# The least proportion of the target's variance that must lie within strata. The rest
+# stays in place under every permutation, and so does that much of a true signal. A
+# higher value gains power, but ignores more factors.
 _LEAST_MOVED = 0.4
+# Proportions are compared to this many decimals, so that rounding decides nothing.
+_DECIMALS = 9
 
 
 class Strata(NamedTuple):
     labels: Array  # rows move only among those with their label
-    dropped: list[Any]  # names of the factors that the permutations ignore
-    keep_nuisance: bool  # whether a permuted target needs no new adjustment
+    dropped: list[Hashable]  # names of the factors that the permutations ignore
+    # Whether a permuted target can correlate with the covariates.
+    needs_readjustment: bool
 
 
 def find_strata(design: Design, covariates: Covariates, groups: Array | None) -> Strata:
     """Cross the groups and factors, which is exact even if levels differ in spread.
 
-    If that leaves too little to shuffle, whole factors are left out. Their order
-    has no say in which.
+    If that leaves too little to permute, whole factors are left out: those that are
+    least harmful to ignore, whatever their order among the covariates.
     """
     labels = np.zeros(design.n_samples, dtype=np.intp) if groups is None else groups
-    squares, dropped = np.square(design.basis).sum(axis=0), []
-
-    def harm(place: int) -> tuple[float, bytes]:
-        # Ignoring a factor does harm as far as the target's spread follows it.
-        codes = covariates.factors[place]
-        share = _between(squares - squares.mean(), codes) / (squares @ squares)
-        return round(share, 9), codes.tobytes()
-
-    # Swapping a pair flips the sign of its difference, whatever each row's spread.
-    are_pairs = groups is not None and np.bincount(groups).max() == 2
-    places = [] if are_pairs else range(len(covariates.factors))
-    for place in sorted(places, key=harm, reverse=True):
-        finer = cross(labels, covariates.factors[place])
-        fixed = np.mean([_between(direction, finer) for direction in design.basis])
-        if round(1 - fixed, 9) >= _LEAST_MOVED:
-            labels = finer
-        else:
-            dropped.append(covariates.factor_names[place])
-    keep_nuisance = not (covariates if are_pairs else covariates.numbers or dropped)
-    # Small types sort faster.
-    return Strata(
-        labels.astype(np.min_scalar_type(labels.max())), dropped, keep_nuisance
-    )
+    dropped: list[Hashable] = []
+    if groups is not None and np.bincount(groups).max() == 2:
+        # Swapping a pair flips the sign of its difference, whatever each row's spread.
+        # So pairs need no finer strata.
+        needs_readjustment = bool(covariates)
+    else:
+        for factor in _most_harmful_first(design, covariates.factors):
+            finer = cross(labels, covariates.factors[factor])
+            if _proportion_moved(design, finer) >= _LEAST_MOVED:
+                labels = finer
+            else:
+                dropped.append(covariates.factor_names[factor])
+        needs_readjustment = bool(covariates.numbers or dropped)
+    narrow_type = np.min_scalar_type(labels.max())  # which sorts faster
+    return Strata(labels.astype(narrow_type), dropped, needs_readjustment)
 
 
-def _between(values: Array, codes: Array) -> float:
-    """Return the sum of squares that the levels' means account for."""
-    return float(np.sum(np.bincount(codes, values) ** 2 / np.bincount(codes)))
+def _most_harmful_first(design: Design, factors: list[Array]) -> list[int]:
+    """Order the factors' indices by how far the target's spread follows each.
+
+    That is when permuting across a factor's levels does harm.
+    """
+    squares = np.square(design.basis).sum(axis=0)
+
+    def harm(factor: int) -> tuple[float, bytes]:
+        codes = factors[factor]
+        between = _between_levels(squares - squares.mean(), codes)
+        proportion = between / (squares @ squares)
+        # The codes break ties, so that the order of the covariates does not.
+        return round(proportion, _DECIMALS), codes.tobytes()
+
+    return sorted(range(len(factors)), key=harm, reverse=True)
+
+
+def _proportion_moved(design: Design, labels: Array) -> float:
+    """Return the proportion of the target's variance that lies within the strata."""
+    between = np.mean([_between_levels(row, labels) for row in design.basis])
+    return float(round(1 - between, _DECIMALS))
+
+
+def _between_levels(values: Array, codes: Array) -> float:
+    """Return the sum of squares between levels: the sum of total**2 / count."""
+    totals = np.bincount(codes, weights=values)
+    return float(np.sum(totals**2 / np.bincount(codes)))

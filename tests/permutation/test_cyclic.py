@@ -11,8 +11,7 @@ from helpers import TARGETS, assert_rate, assert_same_fit, fit, make_counts, pea
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse, stats
 
-from skgnp._permutation import cross_correlation as correlator
-from skgnp._permutation import fourier
+from skgnp._permutation import cross_correlation, fourier
 from skgnp._permutation.cyclic import CyclicPermutations
 from skgnp._permutation.fourier import FourierScan
 from skgnp._permutation.strata import Strata
@@ -22,18 +21,20 @@ ROWS = np.arange(N)
 
 
 def by_fft(monkeypatch, choice):
-    monkeypatch.setattr(FourierScan, "_is_quicker", lambda *_: choice)
+    monkeypatch.setattr(FourierScan, "_prefers_fft", lambda *_: choice)
 
 
 @pytest.mark.parametrize("labels", [[0, 0, 0, 0], [0, 1, 0, 1, 0]])
 def test_every_rank_of_the_observed_is_equally_likely(labels):
     """Enumerate y's orders, the slots and the other run's layouts."""
-    labels, n = np.array(labels), len(labels)
+    labels = np.array(labels)
+    n = len(labels)
     x, y = np.random.default_rng(0).standard_normal((2, n))
     allowed = [
         np.array(o) for o in permutations(range(n)) if np.all(labels[list(o)] == labels)
     ]
     ring = np.argsort(labels, kind="stable")
+    strata = Strata(labels, dropped=[], needs_readjustment=False)
     ranks = Counter()
     for slot in range(6):
         for other in allowed:
@@ -41,17 +42,16 @@ def test_every_rank_of_the_observed_is_equally_likely(labels):
             class Fixed(CyclicPermutations):
                 observed_slot = slot
 
-                def _random_ring(self, stream, other=other):
+                def _random_order(self, stream, other=other):
                     return other[ring] if stream else ring
 
-            rows = Fixed(Strata(labels, [], True), 5, 0, 3).rows(slice(0, 5))
+            rows = Fixed(strata, total=5, seed=0, run_length=3).rows(slice(0, 5))
             assert_array_equal(labels[rows], np.tile(labels, (5, 1)))
             for order in allowed:
-                shuffled, observed = y[order][rows] @ x, y[order] @ x
-                above, tied = (
-                    (shuffled > observed + 1e-12).sum(),
-                    np.isclose(shuffled, observed).sum(),
-                )
+                permuted = y[order][rows] @ x
+                observed = y[order] @ x
+                above = (permuted > observed + 1e-12).sum()
+                tied = np.isclose(permuted, observed).sum()
                 for rank in range(above, above + tied + 1):  # ties share their ranks
                     ranks[rank] += 1 / (tied + 1)
     assert_allclose([ranks[rank] for rank in range(6)], len(allowed) ** 2)
@@ -96,30 +96,22 @@ def test_segments_contrasts_and_containers(multiclass, few_segments, monkeypatch
     by_fft(monkeypatch, False)
     expected = fit(X[::-1], y, np.sin(np.arange(4001)), **options)
     by_fft(monkeypatch, True)
-    monkeypatch.setattr(correlator, "_FEW_SEGMENTS", few_segments)
-    for held in (X[::-1], da.from_array(X[::-1], (900, 4))):
-        assert_same_fit(fit(held, y, np.sin(np.arange(4001)), **options), expected)
+    monkeypatch.setattr(cross_correlation, "_FEW_SEGMENTS", few_segments)
+    for container in (X[::-1], da.from_array(X[::-1], (900, 4))):
+        assert_same_fit(fit(container, y, np.sin(np.arange(4001)), **options), expected)
 
 
 @pytest.mark.parametrize("shape", ["sorted", "periodic", "sparse"])
 def test_error_rate_holds_whatever_the_order_of_the_rows(shape):
-    rng, masks = np.random.default_rng(0), []
+    rng = np.random.default_rng(0)
     y = {"sorted": ROWS < 300, "periodic": ROWS % 4 == 0, "sparse": ROWS < 30}[shape]
+    density = 0.02 if shape == "sparse" else 1
+    options = {"null": "permutation", "n_permutations": 199, "alpha": 0.2}
+    masks = []
     for _ in range(200):
-        X = rng.exponential(size=(N, 20)) * (
-            rng.random((N, 20)) < (0.02 if shape == "sparse" else 1)
-        )
+        X = rng.exponential(size=(N, 20)) * (rng.random((N, 20)) < density)
         X[:, 0] += 0.5 * y
-        masks.append(
-            fit(
-                X,
-                y,
-                null="permutation",
-                n_permutations=199,
-                random_state=rng,
-                alpha=0.2,
-            ).get_support()
-        )
+        masks.append(fit(X, y, random_state=rng, **options).get_support())
     assert_rate(np.array(masks)[:, 1:].any(axis=1), 0.2)
     assert np.array(masks)[:, 0].mean() > 0.95
 
@@ -137,10 +129,6 @@ def test_one_odd_row_is_enumerated_by_a_full_turn():
 
 def test_memory_and_progress(capsys):
     X, y = make_counts(n=100_003, p=40)
-    assert (
-        peak_bytes(
-            lambda: fit(X, y, null="permutation", step_down=True, n_jobs=2, verbose=1)
-        )
-        < 100e6
-    )
+    options = {"null": "permutation", "step_down": True, "n_jobs": 2, "verbose": 1}
+    assert peak_bytes(lambda: fit(X, y, **options)) < 100e6
     assert "Permuting: 100%" in capsys.readouterr().err

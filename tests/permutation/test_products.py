@@ -1,12 +1,8 @@
+"""Permuted statistics by matrix product: tiles and float32 must not show."""
+
 import numpy as np
 import pytest
-from helpers import (
-    TARGETS,
-    fit,
-    make_counts,
-    make_data,
-    peak_bytes,
-)
+from helpers import TARGETS, fit, make_counts, make_data, peak_bytes
 from numpy.testing import assert_array_equal
 from scipy import sparse
 
@@ -39,4 +35,5 @@ def test_tiling_and_float32_never_change_the_result(target, procedure, monkeypat
 
 def test_permutations_by_features_are_never_held():
     X, y = make_data(n=20, p=5000)
-    assert peak_bytes(lambda: permute(X, y, step_down=True)) < 9999 * 5000 * 4 / 10
+    whole_table = 9999 * 5000 * 4  # bytes in float32
+    assert peak_bytes(lambda: permute(X, y, step_down=True)) < whole_table / 10

@@ -25,12 +25,10 @@ def noisy_batch(rng, n_others):
 
 def test_noisy_batch_listed_last():
     rng = np.random.default_rng(0)
-    masks = np.array(
-        [
-            fit(*noisy_batch(rng, 2), random_state=rng, **PERMUTATION).get_support()
-            for _ in range(200)
-        ]
+    fits = (
+        fit(*noisy_batch(rng, 2), random_state=rng, **PERMUTATION) for _ in range(200)
     )
+    masks = np.array([selector.get_support() for selector in fits])
     assert_rate_at_most(masks[:, 1:].any(axis=1), 0.05)
     assert masks[:, 0].mean() > 0.8
 
@@ -49,6 +47,6 @@ def test_order_of_covariates_does_not_matter(seed, order, statistic):
 
 def test_too_fine_a_crossing_keeps_the_noisy_batch_and_warns():
     study = noisy_batch(np.random.default_rng(0), 5)
-    _, doubts = fit_and_listen(*study, random_state=0, **PERMUTATION)
-    assert "shuffled across the levels of 'c" in doubts
-    assert "'batch'" not in doubts
+    _, warning = fit_and_listen(*study, random_state=0, **PERMUTATION)
+    assert "across the levels of 'c" in warning
+    assert "'batch'" not in warning
