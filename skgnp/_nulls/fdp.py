@@ -1,11 +1,17 @@
-"""Hemerik's (2025) bound on the share of false selections, from permutations.
+"""Hemerik's (2025) bound on the false discovery proportion, from permutations.
 
-Take the tests strongest first. A permutation fails at a step if more of its statistics
-reach that step's bar than the selection so far may hold false ones.
+Sort the tests, strongest first. *Step* i, counted from 1, selects the first i of them,
+and its threshold is the i-th observed statistic. That selection may hold
+floor(max_fdp * i) false discoveries. A permutation *fails* at step i if more of its
+statistics than that reach the threshold. With max_fdp = 0.1, it takes one statistic to
+fail at steps 1 to 9, and two at steps 10 to 19.
+
+The i-th adjusted p-value is the proportion of arrangements that fail at or before step
+i. So all that is needed of a permutation is the step of its first failure.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -15,108 +21,142 @@ from .._permutation.schemes import Permutations
 from .._runner import spans
 from .._typing import Array
 
-# The most statistics that are held at once.
-_HELD = 2**22
-# Up to this many statistics, every permutation is followed to its failure.
-_FEW = 2**22
+# Keeps floor() from losing a whole number to rounding, as in 0.29 * 100 < 29.
+_ROUNDING = 1e-9
+# The most statistics that one pass over X keeps: 32 MiB. More take further passes.
+_MOST_KEPT = 2**22
+# Up to this many permuted statistics, it is cheap to search all steps.
+_FEW_STATISTICS = 2**22
 
-Scan = Callable[[Permutations, MaximaTracker], NullMaxima]
+# The rest is tuned. Searching too deep sorts more statistics, and stopping short costs
+# another pass over X. Neither changes an adjusted p-value below one half.
+# Each further search goes half as deep again, and this many steps more.
+_EXTRA_STEPS = 16
+# The pilot search takes one in so many permutations, within these limits.
+_PILOT_ONE_IN = 150
+_SMALLEST_PILOT = 12
+_LARGEST_PILOT = 64
+# It stops where chance alone is expected to give factor * (too_many + offset)
+# statistics above the threshold. The offset allows for the spread of small counts.
+_HOPELESS_FACTOR = 8
+_HOPELESS_OFFSET = 2
+
+# Makes one pass over X, and returns what the tracker kept.
+Permute: TypeAlias = Callable[[Permutations, MaximaTracker], NullMaxima]
 
 
 class FDPSteps(NamedTuple):
-    """The tested pairs, strongest first."""
+    """One entry for each step: the tests, strongest first."""
 
     thresholds: Array
-    too_many: Array  # false selections that break the bound at each step
-    expected: Array  # roughly how many permuted statistics reach each bar
+    too_many: Array  # the fewest false discoveries that break the bound
+    expected: Array  # roughly how many of a permutation's statistics reach so high
 
     @classmethod
     def of(
         cls, thresholds: Array, features: Array, pvalues: Array, max_fdp: float
     ) -> "FDPSteps":
-        # Counting features, not pairs, bounds the false share of both.
-        is_new = np.zeros(len(thresholds), dtype=bool)
-        is_new[np.unique(features, return_index=True)[1]] = True
-        allowed = np.floor(max_fdp * np.cumsum(is_new) + 1e-9).astype(np.intp)
-        return cls(thresholds, allowed + 1, pvalues * len(thresholds))
+        """Take each test's threshold, feature and raw p-value, strongest first."""
+        # With several contrasts a feature has several tests. Counting the distinct
+        # features bounds the false proportion of both features and tests.
+        _, first_tests = np.unique(features, return_index=True)
+        is_new_feature = np.zeros(len(thresholds), dtype=bool)
+        is_new_feature[first_tests] = True
+        n_selected = np.cumsum(is_new_feature)
+        allowed = np.floor(max_fdp * n_selected + _ROUNDING).astype(np.intp)
+        return cls(thresholds, too_many=allowed + 1, expected=pvalues * len(thresholds))
+
+
+class Failures(NamedTuple):
+    """One entry for each permutation."""
+
+    # The index of the step where it first fails, or else the number of steps searched.
+    first_step: Array
+    largest: Array  # its largest statistic
 
 
 def first_failures(
-    ladder: FDPSteps, columns: Array, permutations: Permutations, scan: Scan
-) -> tuple[Array, Array]:
-    """Return the step at which each permutation first fails, and its largest statistic.
+    steps: FDPSteps, columns: Array, permutations: Permutations, permute: Permute
+) -> Failures:
+    """Find the step at which each permutation first fails.
 
-    Sorting all statistics would cost far more than finding them. So the search goes
-    down only until half of the permutations have failed, and takes the others to fail
-    there. Adjusted p-values above one half are then upper bounds.
+    Sorting all statistics would cost far more than computing them. So a large search
+    goes only to a *depth*, in steps, by which over half of the permutations have
+    failed. It takes the others to fail at the next step. Adjusted p-values above one
+    half are then upper bounds.
     """
-    n_steps, count = len(ladder.thresholds), permutations.count
-    depth = (
-        n_steps
-        if n_steps * count <= _FEW
-        else _guess_depth(ladder, columns, permutations, scan)
-    )
-    failures, largest = _search(ladder, depth, columns, permutations, scan)
-    while (
-        depth < n_steps
-        and len(pending := np.flatnonzero(failures == depth)) >= count / 2
-    ):
-        depth = min(depth + depth // 2 + 16, n_steps)
-        failures[pending] = _search(
-            ladder, depth, columns, permutations.only(pending), scan
-        )[0]
-    return failures, largest
+    n_steps = len(steps.thresholds)
+    if n_steps * permutations.count <= _FEW_STATISTICS:
+        depth = n_steps
+    else:
+        depth = _guess_depth(steps, columns, permutations, permute)
+    failures = _search(steps, depth, columns, permutations, permute)
+    while depth < n_steps:
+        pending = np.flatnonzero(failures.first_step == depth)
+        if len(pending) < permutations.count / 2:
+            break
+        depth = min(depth + depth // 2 + _EXTRA_STEPS, n_steps)
+        deeper = _search(steps, depth, columns, permutations.only(pending), permute)
+        failures.first_step[pending] = deeper.first_step
+    return failures
 
 
 def _guess_depth(
-    ladder: FDPSteps, columns: Array, permutations: Permutations, scan: Scan
+    steps: FDPSteps, columns: Array, permutations: Permutations, permute: Permute
 ) -> int:
-    """Try a few permutations, as far as chance alone would give many times too many."""
-    hopeless = ladder.expected >= 8 * (ladder.too_many + 2)
-    depth = int(hopeless.argmax()) + 1 if hopeless.any() else len(hopeless)
-    few = np.unique(
-        np.linspace(
-            0, permutations.count - 1, np.clip(permutations.count // 150, 12, 64)
-        ).astype(int)
-    )
-    failures = _search(ladder, depth, columns, permutations.only(few), scan)[0]
-    return min(
-        int(np.quantile(failures, 0.5 + 1 / np.sqrt(len(few) + 4))) + 1, len(hopeless)
-    )
+    """Estimate from a pilot of a few permutations the depth by which half will fail."""
+    n_steps = len(steps.thresholds)
+    plenty = _HOPELESS_FACTOR * (steps.too_many + _HOPELESS_OFFSET)
+    is_hopeless = steps.expected >= plenty
+    depth = int(is_hopeless.argmax()) + 1 if is_hopeless.any() else n_steps
+
+    size = np.clip(permutations.count // _PILOT_ONE_IN, _SMALLEST_PILOT, _LARGEST_PILOT)
+    pilot = np.unique(np.linspace(0, permutations.count - 1, size).astype(int))
+    failures = _search(steps, depth, columns, permutations.only(pilot), permute)
+    # Aim about two standard errors above one half, so that one search mostly suffices.
+    # The 4 keeps the level below 1 for any size.
+    level = 0.5 + 1 / np.sqrt(len(pilot) + 4)
+    return min(int(np.quantile(failures.first_step, level)) + 1, n_steps)
 
 
 def _search(
-    ladder: FDPSteps, depth: int, columns: Array, permutations: Permutations, scan: Scan
-) -> tuple[Array, Array]:
-    """Do as `first_failures` within the first `depth` steps."""
-    thresholds, too_many = ladder.thresholds[:depth], ladder.too_many[:depth]
+    steps: FDPSteps,
+    depth: int,
+    columns: Array,
+    permutations: Permutations,
+    permute: Permute,
+) -> Failures:
+    """Find each permutation's first failure within the first `depth` steps."""
+    thresholds = steps.thresholds[:depth]
+    too_many = steps.too_many[:depth]
     tracker = ExceedanceTracker(
-        columns, int(too_many[-1]), thresholds[-1], thresholds[0]
+        columns, k=int(too_many[-1]), floor=thresholds[-1], ceiling=thresholds[0]
     )
-    failures, largest = (
-        np.empty(permutations.count, np.intp),
-        np.empty(permutations.count),
-    )
-    for span in spans(permutations.count, _HELD // tracker.k):
-        descending = scan(
-            permutations.only(permutations.numbers(span)), tracker
-        ).largest[::-1]
-        failures[span], largest[span] = (
-            _first_failure(descending, thresholds, too_many),
-            descending[0],
-        )
-    return failures, largest
+    first_step = np.empty(permutations.count, np.intp)
+    largest = np.empty(permutations.count)
+    for span in spans(permutations.count, _MOST_KEPT // tracker.k):
+        maxima = permute(permutations.only(permutations.numbers(span)), tracker)
+        descending = maxima.largest[::-1]
+        first_step[span] = _first_failing_step(descending, thresholds, too_many)
+        largest[span] = descending[0]
+    return Failures(first_step, largest)
 
 
-def _first_failure(descending: Array, thresholds: Array, too_many: Array) -> Array:
-    counts = np.arange(1, len(descending) + 1)
-    first, last = (
-        np.searchsorted(too_many, counts),
-        np.searchsorted(too_many, counts, "right") - 1,
-    )
-    fails = descending >= thresholds[last, None]
-    count = fails.argmax(axis=0)
-    reached = np.searchsorted(-thresholds, -descending[count, np.arange(len(count))])
-    return np.where(
-        fails.any(axis=0), np.maximum(first[count], reached), len(thresholds)
-    )
+def _first_failing_step(descending: Array, thresholds: Array, too_many: Array) -> Array:
+    """Return each permutation's first failing step as an index, or one past the last.
+
+    `descending` is (k, permutations), the largest statistic first. The j-th largest
+    decides the consecutive steps with too_many = j. Their thresholds fall, so it fails
+    at one of them exactly if it reaches the last one's.
+    """
+    k, n_permutations = descending.shape
+    j = np.arange(1, k + 1)
+    first_decided = np.searchsorted(too_many, j)
+    last_decided = np.searchsorted(too_many, j, side="right") - 1
+    fails = descending >= thresholds[last_decided, None]
+
+    row = fails.argmax(axis=0)  # the first that fails
+    statistic = descending[row, np.arange(n_permutations)]
+    first_reached = np.searchsorted(-thresholds, -statistic)
+    step = np.maximum(first_decided[row], first_reached)
+    return np.where(fails.any(axis=0), step, len(thresholds))
