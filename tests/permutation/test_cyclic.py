@@ -57,6 +57,26 @@ def test_every_rank_of_the_observed_is_equally_likely(labels):
     assert_allclose([ranks[rank] for rank in range(6)], len(allowed) ** 2)
 
 
+def test_the_random_slot_keeps_the_test_exact():
+    """A slot at the end of its run would be the largest far more often than 1 in 10.
+
+    Under the null, every turn of y around the ring is as likely as the observed one.
+    With x and y as waves along the ring, most runs only rise or only fall.
+    """
+    n = 100
+    rng = np.random.default_rng(0)
+    strata = Strata(np.zeros(n, dtype=np.uint8), dropped=[], needs_readjustment=False)
+    is_largest = []
+    for seed in range(1000):
+        scheme = CyclicPermutations(strata, total=9, seed=seed, run_length=10)
+        angles = 2 * np.pi * np.argsort(scheme.ring_rows) / n
+        x = np.cos(angles)
+        y = np.cos(angles + rng.uniform(0, 2 * np.pi))
+        permuted = y[scheme.rows(slice(0, 9))] @ x
+        is_largest.append(y @ x > permuted.max())
+    assert_rate(is_largest, 1 / 10)
+
+
 @pytest.mark.parametrize(
     "options",
     [

@@ -2,11 +2,12 @@
 
 import numpy as np
 import pytest
-from helpers import TARGETS, fit, make_counts, make_data, peak_bytes
-from numpy.testing import assert_array_equal
-from scipy import sparse
+from helpers import TARGETS, arrangements, fit, make_counts, make_data, peak_bytes
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse, stats
 
 from skgnp._permutation import products, scan
+from skgnp._statistics.base import TIE
 
 PROCEDURES = [{}, {"step_down": True}, {"k_fwer": 3}]
 
@@ -31,6 +32,33 @@ def test_tiling_and_float32_never_change_the_result(target, procedure, monkeypat
     assert_array_equal(permute(X, y, **options).adjusted_pvalues_, expected)
     other = permute(X, y, random_state=1, **options).adjusted_pvalues_
     assert not np.array_equal(other, expected)
+
+
+@pytest.mark.parametrize("procedure", PROCEDURES)
+def test_features_that_float32_cannot_tell_apart(procedure, monkeypatch):
+    """Swapping the classes ties with the observed data, if no tile is wrongly skipped.
+
+    So the strongest feature's p-value is 2 / 70, where a lost maximum gives 1 / 70.
+    """
+    monkeypatch.setattr(scan, "_TILE_CELLS", 1)  # a tile for each feature
+    y = np.arange(8) % 2
+    targets = stats.zscore(arrangements(y), axis=1)
+    k = procedure.get("k_fwer", 1)
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        feature = 4 * y + rng.standard_normal(8)
+        X = feature[:, None] + 1e-7 * rng.standard_normal((8, 20))
+        correlations = np.abs(targets @ stats.zscore(X)) / 8
+        thresholds = correlations[0] - TIE
+        kth_largest = np.sort(correlations, axis=1)[:, -k]
+        kth_largest[0] = np.inf  # the observed arrangement always counts
+        expected = (kth_largest[:, None] >= thresholds).mean(axis=0)
+
+        actual = permute(X, y, **procedure).adjusted_pvalues_
+        if procedure.get("step_down"):  # only its first step is the single-step test
+            assert_allclose(actual.min(), expected.min())
+        else:
+            assert_allclose(actual, expected)
 
 
 def test_permutations_by_features_are_never_held():
