@@ -18,9 +18,9 @@ from ._permutation.schemes import RandomPermutations
 from ._permutation.strata import find_strata
 from ._typing import Array, Seed
 from ._validation.parameters import check_count, draw_seed, refuse
-from ._validation.rows import Layout
+from ._validation.rows import XLayout
 from ._validation.study import read_study
-from ._validation.y import Reading
+from ._validation.y import TargetOptions
 
 # The seeds and the result take 80 MB each at this limit.
 _MAX_REFITS = 10_000_000
@@ -184,8 +184,8 @@ def _permutation_scheme(
     if covariates is None and groups is None:
         return lambda seed: np.random.default_rng([1, 1, seed]).permutation(n_rows)
 
-    reading = Reading(target=getattr(selector, "target", "auto"))
-    layout = Layout(n_samples=n_rows, n_features=0, index=None)
+    reading = TargetOptions(target=getattr(selector, "target", "auto"))
+    layout = XLayout(n_samples=n_rows, n_features=0, index=None)
     study = read_study(y, covariates, groups, reading, layout)
     strata = find_strata(study.design(), study.covariates, study.groups.within)
     replicates = study.groups.replicates or Levels(np.arange(n_rows))

@@ -9,7 +9,7 @@ from .._blocks import Block
 from .._design.design import Design
 from .._design.nuisance import orthonormal_rows, unit_residuals
 from .._typing import Array
-from .._validation.covariates import follow_the_codes, possible_codes
+from .._validation.covariates import has_lack_of_fit, possible_codes
 from .contrast_fit import STRONG, ContrastFit, Violation, if_any_selected
 from .residuals import decompose, unit_parts
 
@@ -76,4 +76,4 @@ def _are_shifted(block: Block, design: Design, curves: Array) -> Array:
 
 def _differ_by_code(block: Block, design: Design, codes: Array) -> Array:
     residuals = decompose(block, design).residuals
-    return follow_the_codes(residuals, codes, design.residual_df)
+    return has_lack_of_fit(residuals, codes, design.residual_df)

@@ -75,7 +75,7 @@ def _neighbour_products(block: Array, model: Nuisance) -> Array:
     with np.errstate(all="ignore"):
         x = block / np.fmax.reduce(np.abs(block), axis=1)[:, None]
         means = np.nansum(x, axis=1) / present.sum(axis=1)
-        residuals = model.removed(np.where(present, x - means[:, None], 0))
+        residuals = model.residuals(np.where(present, x - means[:, None], 0))
         residuals[np.abs(residuals) < _ROUNDING] = 0
         squares = np.square(residuals)
         products = residuals[:, 1:] * residuals[:, :-1] / squares.mean(axis=1)[:, None]

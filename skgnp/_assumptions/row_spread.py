@@ -105,7 +105,7 @@ def rows_differ_in_spread(fit: ContrastFit, along: Projection) -> bool:
 
 def along_covariates(rows: Array, design: Design) -> Array:
     centred = rows - rows.mean(axis=1, keepdims=True)
-    return centred - design.nuisance.removed(centred)
+    return centred - design.nuisance.residuals(centred)
 
 
 def along_target(rows: Array, design: Design) -> Array:

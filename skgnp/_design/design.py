@@ -78,7 +78,7 @@ def build_design(
     """
     if nuisance.rank > 1:
         # Twice: one projection leaves rounding error, which a small residual magnifies.
-        residuals = nuisance.removed(nuisance.removed(basis))
+        residuals = nuisance.residuals(nuisance.residuals(basis))
         norms = row_norms(residuals)
         is_confounded = norms <= COLLINEAR
         # Each t test needs its own row; an F test can do with any that remain.

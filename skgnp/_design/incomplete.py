@@ -171,7 +171,7 @@ def impute(block: Array, design: Design, with_noise: bool) -> Array:
     known = float_rows(block) - residuals
     fitted = np.where(is_missing, np.nanmean(known, axis=1)[:, None], known)
     for _ in range(_IMPUTATION_ROUNDS):
-        fitted -= model.removed(fitted) * is_missing
+        fitted -= model.residuals(fitted) * is_missing
     if with_noise:
         for feature, lacks in zip(residuals, is_missing, strict=True):
             rng = np.random.default_rng(0)  # the same whatever else the block holds

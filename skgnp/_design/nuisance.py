@@ -61,14 +61,14 @@ class Nuisance:
             leverage += 1 / self.levels.counts[self.levels.codes]
         return leverage
 
-    def removed(self, block: Array) -> Array:
+    def residuals(self, block: Array) -> Array:
         """Return the residuals ``x - H x`` of each feature x of a dense block."""
         residuals = block - (block @ self.rows.T) @ self.rows
         if self.levels:
             self.levels.centre(residuals)
         return residuals
 
-    def explained(self, block: Block) -> Array:
+    def explained_squares(self, block: Block) -> Array:
         """Return the sum of squares ``|H x|**2`` of each feature x."""
         total = np.square(block @ self._rows_beside_levels.T).sum(axis=1)
         if self.levels:
@@ -152,7 +152,7 @@ def unit_residuals(rows: Array, nuisance: Nuisance) -> UnitResiduals:
     x -= x.mean(axis=1, keepdims=True)
     norms = row_norms(x)
     if nuisance.rank > 1:
-        x = nuisance.removed(x)
+        x = nuisance.residuals(x)
         residual_norms = row_norms(x)
         norms = np.where(residual_norms > COLLINEAR * norms, residual_norms, 0)
 

@@ -40,6 +40,6 @@ def sum_residuals(block: Block, design: Design) -> ResidualSum:
     one_minus_r2 = 1 - np.square(unit @ design.basis.T).sum(axis=1)
     has_residual = one_minus_r2 > _NO_RESIDUAL
     weights = 1 / np.sqrt(np.where(has_residual, one_minus_r2, np.inf))
-    total = design.nuisance.removed((unit.T @ weights)[None])[0]
+    total = design.nuisance.residuals((unit.T @ weights)[None])[0]
     total -= (design.basis @ total) @ design.basis
     return ResidualSum(total, int(has_residual.sum()))

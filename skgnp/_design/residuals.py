@@ -12,7 +12,7 @@ from .nuisance import Nuisance, UnitResiduals, exact_reciprocal, unit_residuals
 # A difference of two sums of squares that keeps less than this proportion has lost over
 # three digits, and is computed again from the residuals. The threshold can be this
 # strict because the block is already in memory.
-CANCELLATION = 1e-3
+MIN_KEPT_PROPORTION = 1e-3
 
 
 def standardise(block: Block, nuisance: Nuisance) -> UnitResiduals:
@@ -37,7 +37,7 @@ def target_residuals(block: Array, design: Design) -> Array:
     return residuals
 
 
-def dense_groups(block: Block, chosen: Array) -> list[Array]:
+def dense_batches(block: Block, chosen: Array) -> list[Array]:
     """Return the positions in the mask `chosen`, in batches that may be made dense."""
     features = np.flatnonzero(chosen)
     batch_size = BLOCK_CELLS // block.shape[1]
@@ -58,8 +58,8 @@ def _standardise_sparse(block: sparse.csr_array, nuisance: Nuisance) -> UnitResi
     unit.data *= np.repeat(scales, n_stored)
 
     total_squares = reduce_entries(np.add, unit.data**2, unit.indptr)
-    residual_squares = total_squares - nuisance.explained(unit)
-    cancels = residual_squares < CANCELLATION * total_squares
+    residual_squares = total_squares - nuisance.explained_squares(unit)
+    cancels = residual_squares < MIN_KEPT_PROPORTION * total_squares
     norms = np.sqrt(np.where(cancels, 0, residual_squares))
     unit.data /= np.repeat(np.where(norms > 0, norms, np.inf), n_stored)
     with np.errstate(over="ignore"):
@@ -67,7 +67,7 @@ def _standardise_sparse(block: sparse.csr_array, nuisance: Nuisance) -> UnitResi
 
     if cancels.any():
         parts = [unit[~cancels]]
-        for features in dense_groups(block, cancels):
+        for features in dense_batches(block, cancels):
             dense = unit_residuals(block[features].toarray(), nuisance)
             parts.append(sparse.csr_array(dense.unit))
             norms[features] = dense.norms

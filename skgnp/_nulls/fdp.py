@@ -53,7 +53,7 @@ class FDPSteps(NamedTuple):
     expected: Array  # roughly how many of a permutation's statistics reach so high
 
     @classmethod
-    def of(
+    def from_tests(
         cls, thresholds: Array, features: Array, pvalues: Array, max_fdp: float
     ) -> "FDPSteps":
         """Take each test's threshold, feature and raw p-value, strongest first."""

@@ -163,7 +163,7 @@ def _count_by_fdp(
     thresholds = thresholds[tested]
     features, _ = np.nonzero(tested)
     order = np.argsort(-thresholds, kind="stable")
-    steps = FDPSteps.of(
+    steps = FDPSteps.from_tests(
         thresholds[order],
         features[order],
         observed.pvalues[tested][order],

@@ -50,8 +50,8 @@ class ExceedanceTracker(MaximaTracker):
         floors = np.maximum(largest[0], self._floor)
         waiting = []
         for tile in tiles:
-            matters = partial(_may_be_kept, floors, maximum)
-            statistics = tile.statistics(whole_batch, matters)
+            needs_exact = partial(_may_be_kept, floors, maximum)
+            statistics = tile.statistics(whole_batch, needs_exact)
             np.maximum(maximum, statistics.max(axis=0), out=maximum)
             waiting.append(self._pack_exceedances(statistics, floors))
             if sum(map(len, waiting)) > _MOST_WAITING_KEYS:

@@ -98,7 +98,7 @@ class FourierScan(ProductScan):
             cells_per_feature = batch.n_permutations * self.design.n_contrasts
             for strip in spans(len(columns), _STATISTIC_CELLS // cells_per_feature):
                 statistics = self._fft_statistics(block[strip], batch, targets, runner)
-                tile = Tile.known(columns[strip], statistics)
+                tile = Tile.from_statistics(columns[strip], statistics)
                 maxima = self.tracker.count([tile], maxima, batch.span)
                 advance(len(tile.columns) / len(columns) / len(batches))
             by_batch.append(maxima)

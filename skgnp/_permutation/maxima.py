@@ -20,7 +20,7 @@ from .._typing import Array
 
 # Given a lower and an upper bound on each statistic, as (tests, permutations), marks
 # those that the tracker needs exactly.
-Matters: TypeAlias = Callable[[Array, Array], Array]
+NeedsExact: TypeAlias = Callable[[Array, Array], Array]
 
 
 @dataclass(frozen=True)
@@ -35,16 +35,16 @@ class Tile:
         ``bounds()`` gives a lower and an upper bound on each permutation's largest
         statistic. It should be quicker than `statistics`.
     statistics : callable
-        ``statistics(chosen, matters)`` gives (tests, chosen), for ascending indices
+        ``statistics(chosen, needs_exact)`` gives (tests, chosen), for ascending indices
         into the batch. A lower bound will do for any that `matters` does not mark.
     """
 
     columns: Array
     bounds: Callable[[], tuple[Array, Array]]
-    statistics: Callable[[Array, Matters], Array]
+    statistics: Callable[[Array, NeedsExact], Array]
 
     @classmethod
-    def known(cls, columns: Array, statistics: Array) -> "Tile":
+    def from_statistics(cls, columns: Array, statistics: Array) -> "Tile":
         """Wrap statistics that are already computed, as (tests, permutations)."""
 
         def bounds() -> tuple[Array, Array]:

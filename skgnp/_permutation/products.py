@@ -16,7 +16,7 @@ from .._blocks import Block
 from .._design.design import Design
 from .._design.nuisance import row_norms
 from .._typing import Array
-from .maxima import Matters, Tile
+from .maxima import NeedsExact, Tile
 from .scan import Scan, permuted_bases
 
 # Allows for the float32 error in the product of a unit feature and a permuted target.
@@ -39,7 +39,7 @@ class ProductScan(Scan[_Strip]):
     # Scales a block's features so that equal products mean equal p-values.
     standardise: Callable[[Block], Block]
 
-    def _run(self, values: Block, columns: Array) -> _Strip:
+    def _prepare_strip(self, values: Block, columns: Array) -> _Strip:
         features = self.standardise(values)
         # The error grows with the norm, which can exceed 1: sparse features are not
         # centred, and a prior scales some features up.
@@ -50,7 +50,7 @@ class ProductScan(Scan[_Strip]):
         margin = _FLOAT32_MARGIN * largest_norm
         return _Strip(columns, features, features.astype(np.float32), margin)
 
-    def _tiles(self, strips: list[_Strip], batch: slice) -> list[Tile]:
+    def _make_tiles(self, strips: list[_Strip], batch: slice) -> list[Tile]:
         bases = permuted_bases(self.design, self.permutations, batch)
         bases32 = bases.astype(np.float32)
         return [self._tile(strip, bases, bases32) for strip in strips]
@@ -61,7 +61,7 @@ class ProductScan(Scan[_Strip]):
             largest = rough.max(axis=0).astype(float)
             return largest - strip.margin, largest + strip.margin
 
-        def statistics(chosen: Array, _: Matters) -> Array:
+        def statistics(chosen: Array, _: NeedsExact) -> Array:
             is_whole_batch = len(chosen) == bases.shape[2]
             chosen_bases = bases if is_whole_batch else bases.take(chosen, axis=2)
             return self._statistics(strip.float64, chosen_bases)

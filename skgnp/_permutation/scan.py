@@ -55,15 +55,15 @@ class Scan(ABC, Generic[Strip]):
     tracker: MaximaTracker
 
     @abstractmethod
-    def _run(self, values: Block, columns: Array) -> Strip:
+    def _prepare_strip(self, values: Block, columns: Array) -> Strip:
         """Prepare a strip: do the work on its features that all permutations share."""
 
     @abstractmethod
-    def _tiles(self, strips: list[Strip], batch: slice, /) -> list[Tile]:
+    def _make_tiles(self, strips: list[Strip], batch: slice, /) -> list[Tile]:
         """Return one tile for each strip, under a batch of permutations."""
 
     @property
-    def _products_per_permutation(self) -> int:
+    def _cells_per_permutation(self) -> int:
         """How many numbers a tile works on for each feature and permutation."""
         return len(self.design.basis)
 
@@ -93,9 +93,9 @@ class Scan(ABC, Generic[Strip]):
         before = earlier or self.tracker.start(self.permutations.count)
 
         def prepare(span: slice) -> Strip:
-            return self._run(self.values(block[span]), columns[span])
+            return self._prepare_strip(self.values(block[span]), columns[span])
 
-        cells_per_feature = batches[0].stop * self._products_per_permutation
+        cells_per_feature = batches[0].stop * self._cells_per_permutation
         strip_width = min(_TILE_CELLS // cells_per_feature, _WIDEST_STRIP)
         strips = list(runner.map(prepare, spans(len(columns), strip_width)))
 
@@ -115,7 +115,7 @@ class Scan(ABC, Generic[Strip]):
     def _scan_batch(
         self, strips: list[Strip], batch: slice, earlier: NullMaxima
     ) -> NullMaxima:
-        tiles = self._tiles(strips, batch)
+        tiles = self._make_tiles(strips, batch)
         return self.tracker.count(tiles, earlier.part(batch), batch)
 
 
@@ -128,7 +128,7 @@ def permuted_bases(design: Design, permutations: Permutations, batch: slice) -> 
     # (directions, permutations, samples)
     bases = design.basis.take(permutations.rows(batch), axis=1)
     if permutations.strata.needs_readjustment:
-        residuals = design.nuisance.removed(bases.reshape(-1, design.n_samples))
+        residuals = design.nuisance.residuals(bases.reshape(-1, design.n_samples))
         # (permutations, directions, samples)
         bases = residuals.reshape(bases.shape).transpose(1, 0, 2)
         gram = bases @ bases.transpose(0, 2, 1)

@@ -78,8 +78,8 @@ class StepDownTracker(MaximaTracker):
                 continue
 
             running_max = weaker_max[chosen]
-            matters = partial(_may_top_weaker_tests, by_rank, running_max)
-            statistics = tile.statistics(chosen, matters)[by_rank]
+            needs_exact = partial(_may_top_weaker_tests, by_rank, running_max)
+            statistics = tile.statistics(chosen, needs_exact)[by_rank]
             for part in parts:
                 stretches += self._new_stretches(
                     batch.start + chosen, ranks[part], statistics[part], running_max
@@ -156,6 +156,6 @@ def _may_top_weaker_tests(
 ) -> Array:
     """Mark the statistics that may be as large as those of all weaker tests."""
     weaker_at_least = np.maximum(np.maximum.accumulate(low[by_rank]), running_max)
-    matters = np.empty(low.shape, dtype=bool)
-    matters[by_rank] = high[by_rank] >= weaker_at_least
-    return matters
+    needs_exact = np.empty(low.shape, dtype=bool)
+    needs_exact[by_rank] = high[by_rank] >= weaker_at_least
+    return needs_exact

@@ -12,9 +12,9 @@ from .._statistics import STATISTICS
 from .._statistics.feature_tests import FeatureTests
 from .._validation.conflicts import refuse_conflicts
 from .._validation.options import Options, data_cases
-from .._validation.rows import Layout
+from .._validation.rows import XLayout
 from .._validation.study import read_study
-from .._validation.y import Reading
+from .._validation.y import TargetOptions
 from .result import Screening
 
 
@@ -23,8 +23,8 @@ def set_up(
 ) -> FeatureTests:
     """Read the study, and choose the statistic that tests X against it."""
     NULLS[options.null].check_size(options)
-    layout = Layout(X.n_samples, X.n_features, X.index)
-    reading = Reading(options.target, options.multiclass, options.alternative)
+    layout = XLayout(X.n_samples, X.n_features, X.index)
+    reading = TargetOptions(options.target, options.multiclass, options.alternative)
     study = read_study(y, covariates, groups, reading, layout)
     cases = options.cases | data_cases(study, X.place, covariates is not None)
     refuse_conflicts(options.conflicts, cases, n_classes=len(study.target.names))

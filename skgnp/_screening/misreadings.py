@@ -12,7 +12,12 @@ from .._containers import Container
 from .._runner import Runner
 from .._typing import Array
 from .._validation.covariates import warn_of_codes
-from .._validation.features import FAULTS, count_the_rows, spread_of, warn_of_columns
+from .._validation.features import (
+    COLUMN_CHECKS,
+    are_row_numbers,
+    value_ranges,
+    warn_of_columns,
+)
 from .selection import Selection
 
 # A look at a few rows of the strongest columns clears nearly all. Few are read whole.
@@ -44,9 +49,9 @@ def warn_of_stray_columns(selection: Selection, X: Container, runner: Runner) ->
     glimpses = X.collect_rows(
         partial(_on_some_rows, X.n_samples), rows, columns, runner
     )
-    for (test, fault), looks_so in zip(FAULTS.items(), glimpses, strict=True):
+    for (test, fault), looks_so in zip(COLUMN_CHECKS.items(), glimpses, strict=True):
         common = _COMMON if looks_so.sum() > 2 else _COMMON_IF_FEW
-        if test is count_the_rows and looks_so.mean() >= common:
+        if test is are_row_numbers and looks_so.mean() >= common:
             continue
         suspects = columns[looks_so & selection.significant[columns]][:_COLUMNS_READ]
         if len(suspects):
@@ -67,9 +72,9 @@ def _columns_to_see(selection: Selection) -> Array:
 
 
 def _on_some_rows(n_samples: int, block: Array) -> Array:
-    return np.array([test(block, n_samples) for test in FAULTS])
+    return np.array([test(block, n_samples) for test in COLUMN_CHECKS])
 
 
 def _on_all_rows(test: Callable[[Array, int], Array], block: Block) -> Array:
     values = to_dense(block).astype(float)
-    return test(values, values.shape[1]) & (spread_of(values) > 0)
+    return test(values, values.shape[1]) & (value_ranges(values) > 0)

@@ -13,13 +13,13 @@ import numpy as np
 
 from .._blocks import Block
 from .._design.incomplete import IncompleteBlock, pair_up
-from .._permutation.maxima import Matters, Tile
+from .._permutation.maxima import NeedsExact, Tile
 from .._permutation.scan import Scan, permuted_bases
 from .._scores import as_scores
 from .._typing import Array
 from .gram import correlations
 from .prior import Prior
-from .z_bounds import z_bounds, z_where_it_matters
+from .z_bounds import z_bounds, z_where_needed
 
 # Far above the float32 error of a sum of products, relative to its terms. The Gram
 # matrix's diagonal is shrunk by this per direction, which outweighs its rounding.
@@ -31,18 +31,18 @@ _ABSOLUTE_SLACK = 1e-3
 _SMALLEST_GRAM = np.float32(1e-30)
 
 
-class _Features(NamedTuple):
+class _Strip(NamedTuple):
     exact: IncompleteBlock
     quick: IncompleteBlock  # in float32, and scaled so that a correlation is nearly t
     columns: Array
 
 
 @dataclass(frozen=True)
-class AvailableRowsScan(Scan[_Features]):
+class AvailableRowsScan(Scan[_Strip]):
     prior: Prior
 
     @property
-    def _products_per_permutation(self) -> int:
+    def _cells_per_permutation(self) -> int:
         # For F: d products, d (d + 1) / 2 Gram entries, and d more while eliminating.
         d = len(self.design.basis)
         return d * (2 if self.design.signed else (d + 5) // 2)
@@ -51,14 +51,14 @@ class AvailableRowsScan(Scan[_Features]):
         # Each feature holds its own copy of the nuisance.
         return super().cells(n_samples, False) // (1 + len(self.design.nuisance.rows))
 
-    def _run(self, values: Block, columns: Array) -> _Features:
+    def _prepare_strip(self, values: Block, columns: Array) -> _Strip:
         exact = IncompleteBlock(values, self.design.nuisance)
         df = self._residual_df(exact)[:, None]
         variance = self.prior.variance(1.0, exact.norm[:, None], df).min(axis=1)
         quick = exact.in_float32(np.fmax(variance**-0.5, 1)[:, None])
-        return _Features(exact, quick, columns)
+        return _Strip(exact, quick, columns)
 
-    def _tiles(self, runs: list[_Features], batch: slice) -> list[Tile]:
+    def _make_tiles(self, strips: list[_Strip], batch: slice) -> list[Tile]:
         design = self.design
         bases = permuted_bases(design, self.permutations, batch)
         quick_bases = bases.astype(np.float32)
@@ -71,11 +71,11 @@ class AvailableRowsScan(Scan[_Features]):
                 partial(self._bounds, features, quick_bases, paired),
                 partial(self._scores, features.exact, bases),
             )
-            for features in runs
+            for features in strips
         ]
 
     def _bounds(
-        self, features: _Features, bases: Array, paired: Array
+        self, features: _Strip, bases: Array, paired: Array
     ) -> tuple[Array, Array]:
         """Bound each permutation's largest score; only the upper bound is of use."""
         design = self.design
@@ -105,7 +105,11 @@ class AvailableRowsScan(Scan[_Features]):
         return squares.reshape(-1, squares.shape[2]).max(axis=0)
 
     def _scores(
-        self, block: IncompleteBlock, bases: Array, chosen: Array, matters: Matters
+        self,
+        block: IncompleteBlock,
+        bases: Array,
+        chosen: Array,
+        needs_exact: NeedsExact,
     ) -> Array:
         signed = self.design.signed
         bases = bases[..., chosen]
@@ -123,7 +127,7 @@ class AvailableRowsScan(Scan[_Features]):
         oriented = as_scores(
             np.where(found.rank > 0, scaled_t, np.nan), self.alternative
         )
-        return z_where_it_matters(oriented, model_df, total_df, signed, matters)
+        return z_where_needed(oriented, model_df, total_df, signed, needs_exact)
 
     def _residual_df(self, block: IncompleteBlock) -> Array:
         return np.maximum(block.df - self.design.model_df, 0)

@@ -16,8 +16,8 @@ from .._containers.base import Weights
 from .._design.design import Design
 from .._design.nuisance import row_norms
 from .._design.residuals import (
-    CANCELLATION,
-    dense_groups,
+    MIN_KEPT_PROPORTION,
+    dense_batches,
     standardise,
     target_residuals,
 )
@@ -170,7 +170,7 @@ def _fit_with_care(block: Block, design: Design) -> _Fit:
     correlation = _projection_norms((unit @ design.basis.T).T, design.signed)
     one_minus_r2 = 1 - correlation**2
     for contrast, row in enumerate(one_minus_r2):
-        for features in dense_groups(block, row < CANCELLATION):
+        for features in dense_batches(block, row < MIN_KEPT_PROPORTION):
             residuals = target_residuals(
                 to_dense(block[features]), design.only(contrast)
             )

@@ -109,7 +109,7 @@ class CustomStatistic(Statistic):
                 _refuse_values(X, failed, " after y was permuted")
             scores = np.fmax(as_scores(z, self.direction), -np.inf)
             return tracker.count(
-                [Tile.known(columns, scores)], start.part(batch), batch
+                [Tile.from_statistics(columns, scores)], start.part(batch), batch
             )
 
         batches = spans(permutations.count, _CALLS_PER_TASK)

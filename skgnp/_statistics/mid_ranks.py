@@ -83,7 +83,7 @@ def _rank_residuals(block: Array, nuisance: Nuisance) -> _RankedResiduals:
     if np.isnan(block).any():
         incomplete = IncompleteBlock(block, nuisance)
         residuals = np.where(incomplete.present, incomplete.unit, np.nan)
-        norms = incomplete.length
+        norms = incomplete.norm
     else:
         residuals, norms = unit_residuals(block, nuisance)
     is_missing = np.isnan(residuals)

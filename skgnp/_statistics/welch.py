@@ -13,7 +13,7 @@ from .._containers import Container
 from .._design.incomplete import IncompleteBlock
 from .._design.satterthwaite import satterthwaite_df
 from .._design.study import Study
-from .._permutation.maxima import Matters, MaximaTracker, NullMaxima, Tile
+from .._permutation.maxima import MaximaTracker, NeedsExact, NullMaxima, Tile
 from .._permutation.scan import Scan
 from .._permutation.schemes import Permutations
 from .._runner import Runner
@@ -23,7 +23,7 @@ from .._validation.conflicts import Conflict
 from .._validation.options import Options
 from .base import Effects, Observed, Statistic
 from .ties import tie_thresholds
-from .z_bounds import z_where_it_matters
+from .z_bounds import z_where_needed
 from .zscores import ZScores, z_of_scaled_t
 
 # A class with a smaller proportion of the feature's squares has only rounding error.
@@ -71,7 +71,7 @@ class WelchStatistic(Statistic):
     def observe(self, X: Container, runner: Runner) -> Observed:
         columns = np.arange(X.n_features)
         stacked = X.collect(self._test_block, columns, runner, "Scoring")
-        test = _WelchTest._make(field.T for field in stacked)
+        test = _WelchTest(*(field.T for field in stacked))
         X.refuse_missing(columns[~np.isfinite(test.norm[:, 0])])
 
         tested = (test.norm > 0) & ~np.isnan(test.df)
@@ -177,25 +177,25 @@ def _welch_test(features: IncompleteBlock, members: Array) -> _WelchTest:
     )
 
 
-class _Features(NamedTuple):
+class _Strip(NamedTuple):
     block: IncompleteBlock
     columns: Array
 
 
 @dataclass(frozen=True)
-class _WelchScan(Scan[_Features]):
+class _WelchScan(Scan[_Strip]):
     """Each permutation has its own degrees of freedom, so they meet on the z scale."""
 
     members: Array  # (samples, contrasts)
 
     @property
-    def _products_per_permutation(self) -> int:
+    def _cells_per_permutation(self) -> int:
         return 8 * self.design.n_contrasts  # counting the arrays that follow from them
 
-    def _run(self, values: Block, columns: Array) -> _Features:
-        return _Features(IncompleteBlock(values, self.design.nuisance), columns)
+    def _prepare_strip(self, values: Block, columns: Array) -> _Strip:
+        return _Strip(IncompleteBlock(values, self.design.nuisance), columns)
 
-    def _tiles(self, runs: list[_Features], batch: slice) -> list[Tile]:
+    def _make_tiles(self, strips: list[_Strip], batch: slice) -> list[Tile]:
         # (samples, contrasts, permutations)
         members = self.members[self.permutations.rows(batch).T].transpose(0, 2, 1)
         unbounded = np.full(members.shape[2], np.inf)
@@ -205,14 +205,18 @@ class _WelchScan(Scan[_Features]):
                 lambda: (-unbounded, unbounded),
                 partial(self._scores, features.block, members),
             )
-            for features in runs
+            for features in strips
         ]
 
     def _scores(
-        self, block: IncompleteBlock, members: Array, chosen: Array, matters: Matters
+        self,
+        block: IncompleteBlock,
+        members: Array,
+        chosen: Array,
+        needs_exact: NeedsExact,
     ) -> Array:
         test = _welch_test(block, members[..., chosen].reshape(len(members), -1))
         by_permutation = (-1, len(chosen))
         oriented = as_scores(test.scaled_t.reshape(by_permutation), self.alternative)
         df = test.df.reshape(by_permutation)
-        return z_where_it_matters(oriented, 1, df, signed=True, matters=matters)
+        return z_where_needed(oriented, 1, df, signed=True, needs_exact=needs_exact)

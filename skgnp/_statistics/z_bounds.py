@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .._permutation.maxima import Matters
+from .._permutation.maxima import NeedsExact
 from .._typing import Array
 from .zscores import SMALLEST_LOWER_TAIL, Df, z_of_scaled_t
 
@@ -50,10 +50,10 @@ def z_bounds(scaled_t: Array, model_df: Df, df: Df, signed: bool) -> ZBounds:
     return ZBounds(low, np.maximum(high, _LOWEST_Z))
 
 
-def z_where_it_matters(
-    scaled_t: Array, model_df: Df, df: Df, signed: bool, matters: Matters
+def z_where_needed(
+    scaled_t: Array, model_df: Df, df: Df, signed: bool, needs_exact: NeedsExact
 ) -> Array:
-    """Return z where it `matters`, a lower bound elsewhere, and -inf for NaN.
+    """Return z where it `needs_exact`, a lower bound elsewhere, and -inf for NaN.
 
     The last axis is that of the permutations. The result has the others flattened.
     """
@@ -61,7 +61,7 @@ def z_where_it_matters(
         bounds = z_bounds(scaled_t, model_df, df, signed)
     z = np.fmax(bounds.low, -np.inf)
     flat = (-1, z.shape[-1])
-    needed = matters(z.reshape(flat), bounds.high.reshape(flat)).reshape(z.shape)
+    needed = needs_exact(z.reshape(flat), bounds.high.reshape(flat)).reshape(z.shape)
 
     def where_needed(values: Df) -> Array:
         return np.broadcast_to(values, z.shape)[needed]

@@ -16,7 +16,7 @@ from .._design.nuisance import check_design_size
 from .._messages import InputWarning, first_few, warn
 from .._typing import Array
 from .columns import MAX_CLASSES, find_missing, holds_times_or_complex, read_column
-from .rows import Layout, read_table
+from .rows import XLayout, read_table
 from .text import are_measurements_as_text, explain_text
 
 # Pairs, the finest sensible blocks, have half as many levels as rows.
@@ -34,7 +34,7 @@ _CURVE_DEGREE = 5
 _LACK_OF_FIT_ALPHA = 1e-3
 
 
-def read_covariates(given: Any, layout: Layout) -> Covariates:
+def read_covariates(given: Any, layout: XLayout) -> Covariates:
     covariates = Covariates()
     if given is None:
         return covariates
@@ -97,7 +97,7 @@ def possible_codes(values: Array) -> Array | None:
     return codes if len(distinct) <= max_codes else None
 
 
-def follow_the_codes(residuals: Array, codes: Array, df: int) -> Array:
+def has_lack_of_fit(residuals: Array, codes: Array, df: int) -> Array:
     """Tell for each feature whether its residuals differ between a covariate's levels.
 
     This is the lack-of-fit F test of a polynomial in the codes, against one mean per

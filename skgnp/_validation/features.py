@@ -23,24 +23,24 @@ _FLOAT32_ROUNDING = 3e-7
 _FLOAT64_ROUNDING = 1e-14
 
 
-def count_the_rows(block: Array, n_samples: int) -> Array:
+def are_row_numbers(block: Array, n_samples: int) -> Array:
     """Find distinct whole numbers that only rise or fall, or fill most of a range."""
     steps = np.diff(block, axis=1)
     # By negation, so that a step to or from NaN does not count against a column.
     is_rising = ~(steps <= 0).any(axis=1)
     is_falling = ~(steps >= 0).any(axis=1)
     has_ties = (np.diff(np.sort(block, axis=1), axis=1) == 0).any(axis=1)
-    fills_range = ~has_ties & (spread_of(block) < _MAX_RANGE_PER_ROW * n_samples)
+    fills_range = ~has_ties & (value_ranges(block) < _MAX_RANGE_PER_ROW * n_samples)
     has_enough_rows = np.isfinite(steps).sum(axis=1) >= _MIN_ROWS - 1
     return _are_whole(block) & (is_rising | is_falling | fills_range) & has_enough_rows
 
 
-def vary_by_rounding(block: Array, n_samples: int) -> Array:
+def vary_only_by_rounding(block: Array, n_samples: int) -> Array:
     """Find columns whose range is within rounding error of their magnitude."""
     magnitude = np.fmax.reduce(np.abs(block), axis=1)
     with np.errstate(over="ignore"):
         needs_float64 = (np.abs(block.astype(np.float32) - block) > 0).any(axis=1)
-        spread = spread_of(block)
+        spread = value_ranges(block)
     tolerance = np.where(needs_float64, _FLOAT64_ROUNDING, _FLOAT32_ROUNDING)
     is_within_rounding = spread <= tolerance * magnitude
     # Whole numbers that differ are taken as exact, however large they are.
@@ -49,10 +49,10 @@ def vary_by_rounding(block: Array, n_samples: int) -> Array:
 
 
 # Each check, and the end of its warning.
-FAULTS: dict[Callable[[Array, int], Array], str] = {
-    count_the_rows: "count the rows, like an index or id, and so follow any sorted y. "
+COLUMN_CHECKS: dict[Callable[[Array, int], Array], str] = {
+    are_row_numbers: "count the rows, like an index or id, and so follow any sorted y. "
     "Drop them, or read the file with index_col=0.",
-    vary_by_rounding: "are constant but for rounding error, which happens to follow y. "
+    vary_only_by_rounding: "are constant but for rounding error, which happens to follow y. "
     "Drop or round them.",
 }
 
@@ -61,7 +61,7 @@ def warn_of_columns(names: list[Any], fault: str) -> None:
     warn(f"Selected columns {first_few(names)} {fault}", InputWarning)
 
 
-def spread_of(block: Array) -> Array:
+def value_ranges(block: Array) -> Array:
     """Return each column's maximum less its minimum."""
     return np.fmax.reduce(block, axis=1) - np.fmin.reduce(block, axis=1)
 

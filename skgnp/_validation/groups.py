@@ -10,13 +10,13 @@ from .._design.study import Groups
 from .._messages import InputWarning, first_few, warn
 from .._typing import Array
 from .columns import Column, holds_numbers, read_column, refuse_missing
-from .rows import Layout, read_table
+from .rows import XLayout, read_table
 
 # If y varies within a minority of the groups, the likelier cause is a mistyped label.
 _MIN_VARYING_PROPORTION = 0.5
 
 
-def read_groups(given: Any, y: list[Column], layout: Layout) -> Groups:
+def read_groups(given: Any, y: list[Column], layout: XLayout) -> Groups:
     """Find the replicates, and whether y varies within groups.
 
     A cell is a combination of a group and a value of y. Its rows are replicates, which
@@ -48,7 +48,7 @@ def read_groups(given: Any, y: list[Column], layout: Layout) -> Groups:
     return Groups("repeated measures", replicates, within=group_of_sample)
 
 
-def _read_ids(given: Any, layout: Layout) -> pd.Series:
+def _read_ids(given: Any, layout: XLayout) -> pd.Series:
     table = read_table(given, "groups", layout)
     if table.shape[1] != 1:
         raise ValueError(

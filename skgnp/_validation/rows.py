@@ -25,7 +25,7 @@ _ROW_NUMBERS_PER_UNMATCHED = 100
 
 
 @dataclass(frozen=True)
-class Layout:
+class XLayout:
     """The shape of X, and its row labels if it has any."""
 
     n_samples: int
@@ -33,7 +33,7 @@ class Layout:
     index: pd.Index | None
 
 
-def read_table(data: Any, name: str, layout: Layout) -> pd.DataFrame:
+def read_table(data: Any, name: str, layout: XLayout) -> pd.DataFrame:
     """Return a vector or a table as a frame whose rows match those of X."""
     if is_dask(data):
         data = data.compute()

@@ -6,13 +6,13 @@ from .._design.nuisance import build_nuisance
 from .._design.study import Study
 from .covariates import read_covariates
 from .groups import read_groups
-from .rows import Layout
+from .rows import XLayout
 from .survival import is_survival_array
-from .y import Reading, read_target, read_y_columns
+from .y import TargetOptions, read_target, read_y_columns
 
 
 def read_study(
-    y: Any, covariates: Any, groups: Any, reading: Reading, layout: Layout
+    y: Any, covariates: Any, groups: Any, reading: TargetOptions, layout: XLayout
 ) -> Study:
     """Read the arguments of `fit` other than X.
 

@@ -24,7 +24,7 @@ from .columns import (
     read_column,
     refuse_missing,
 )
-from .rows import Layout, read_table
+from .rows import XLayout, read_table
 from .survival import read_survival
 from .text import explain_text
 from .y_warnings import inspect_classes, inspect_measurements, inspect_outputs
@@ -44,7 +44,7 @@ _MIN_PROPORTION_OF_RANGE_USED = 0.9
 _NUMERIC_KINDS = "biuf"
 
 
-class Reading(NamedTuple):
+class TargetOptions(NamedTuple):
     """The selector's parameters that say how y is read."""
 
     target: str
@@ -52,7 +52,7 @@ class Reading(NamedTuple):
     alternative: str = "two-sided"
 
 
-def read_y_columns(y: Any, layout: Layout) -> list[Column]:
+def read_y_columns(y: Any, layout: XLayout) -> list[Column]:
     table = read_table(y, "y", layout)
     if not table.shape[1]:
         raise ValueError(f"y has no columns; got shape {table.shape}.")
@@ -70,7 +70,7 @@ def read_y_columns(y: Any, layout: Layout) -> list[Column]:
     return columns
 
 
-def read_target(columns: list[Column], kind: str, reading: Reading) -> Target:
+def read_target(columns: list[Column], kind: str, reading: TargetOptions) -> Target:
     """Read y's columns as `kind`, a value of the selector's parameter `target`.
 
     If the user declared the kind, there is no warning that another might be meant.
@@ -114,7 +114,7 @@ def _looks_categorical(column: Column) -> bool:
     )
 
 
-def _read_classes(column: Column, is_declared: bool, reading: Reading) -> Classes:
+def _read_classes(column: Column, is_declared: bool, reading: TargetOptions) -> Classes:
     codes, classes = column.factorize("y")
     _check_number_of_classes(classes, n_samples=len(codes))
     inspect_classes(classes, np.bincount(codes), is_declared)
