@@ -1,4 +1,4 @@
-"""The unit of work on X: a dense or CSR matrix with one feature to a row."""
+"""The unit of work on X: a block, which holds some of its columns as rows."""
 
 import hashlib
 from typing import Any, TypeAlias
@@ -8,44 +8,60 @@ from scipy import sparse
 
 from ._typing import Array
 
+# An ndarray or a scipy.sparse.csr_array, of shape (features, samples).
 Block: TypeAlias = Any
 
+# Values in a block: 2 MiB of float64. A smaller block fits the CPU's cache better,
+# and a larger one takes fewer Python calls.
 BLOCK_CELLS = 2**18
-_TRANSPOSED_RUN = 1024
+# Samples transposed at a time. One cache line for each comes to 64 KiB.
+_SAMPLES_PER_TRANSPOSE = 1024
 
 
 def to_dense(block: Block) -> Array:
     return block.toarray() if sparse.issparse(block) else block
 
 
+def stored_values(block: Block) -> Array:
+    """Return all values of a dense block, or the stored entries of a sparse one."""
+    return block.data if sparse.issparse(block) else block
+
+
 def float_rows(block: Array) -> Array:
-    """Copy a dense block to float64 with each feature contiguous."""
-    if block.shape[1] <= _TRANSPOSED_RUN or abs(block.strides[1]) == block.itemsize:
+    """Copy a dense block to float64, with each feature contiguous in memory."""
+    n_samples = block.shape[1]
+    is_contiguous = abs(block.strides[1]) == block.itemsize
+    if is_contiguous or n_samples <= _SAMPLES_PER_TRANSPOSE:
         return np.array(block, dtype=float, order="C")
-    # Transposing in short runs keeps the source's cache lines in use.
+    # In short runs, the source's cache lines serve the next feature too. Without
+    # this, a permutation fit takes 1.1 times as long on 100,000 x 200, and 1.2 times
+    # on 1,000,000 x 100.
     copy = np.empty(block.shape)
-    for start in range(0, block.shape[1], _TRANSPOSED_RUN):
-        copy[:, start : start + _TRANSPOSED_RUN] = block[
-            :, start : start + _TRANSPOSED_RUN
-        ]
+    for start in range(0, n_samples, _SAMPLES_PER_TRANSPOSE):
+        samples = slice(start, start + _SAMPLES_PER_TRANSPOSE)
+        copy[:, samples] = block[:, samples]
     return copy
 
 
 def are_finite(block: Block, or_nan: bool = False) -> Array:
-    """Tell for each feature whether all of its values are finite."""
-    values = block.data if sparse.issparse(block) else block
-    bad = np.isinf(values) if or_nan else ~np.isfinite(values)
+    """Tell for each feature whether all of its values are finite (or NaN)."""
+    values = stored_values(block)
+    is_invalid = np.isinf(values) if or_nan else ~np.isfinite(values)
     if sparse.issparse(block):
-        return reduce_entries(np.logical_or, bad, block.indptr) == 0
-    return ~bad.any(axis=1)
+        return reduce_entries(np.logical_or, is_invalid, block.indptr) == 0
+    return np.logical_not(is_invalid.any(axis=1))
 
 
 def reduce_entries(operation: np.ufunc, entries: Array, indptr: Array) -> Array:
-    """Reduce the stored entries of each row; an empty row gives 0."""
+    """Return ``operation.reduce(entries[indptr[j] : indptr[j + 1]])`` for each row j.
+
+    The result is float64. A row without entries gives 0.
+    """
     result = np.zeros(len(indptr) - 1)
-    filled = np.diff(indptr) > 0
+    has_entries = np.diff(indptr) > 0
+    starts = indptr[:-1][has_entries]
     with np.errstate(invalid="ignore"):
-        result[filled] = operation.reduceat(entries, indptr[:-1][filled])
+        result[has_entries] = operation.reduceat(entries, starts)
     return result
 
 
@@ -57,9 +73,11 @@ def as_slice(positions: Array) -> Array | slice:
 
 
 def digest(block: Block) -> str:
-    """Hash the values of an array or a compressed sparse matrix."""
+    """Hash the shape, dtype and values of an array or a CSR or CSC matrix."""
     is_sparse = sparse.issparse(block)
-    state = hashlib.sha256(repr((block.shape, block.dtype, is_sparse)).encode())
-    for array in (block.data, block.indices, block.indptr) if is_sparse else (block,):
+    layout = repr((block.shape, block.dtype, is_sparse))
+    arrays = [block.data, block.indices, block.indptr] if is_sparse else [block]
+    state = hashlib.sha256(layout.encode())
+    for array in arrays:
         state.update(np.ascontiguousarray(array).view(np.uint8).data)
     return state.hexdigest()

@@ -1,4 +1,4 @@
-"""Threads and progress bars for the passes over X."""
+"""Cutting a pass over X into tasks, and running them on threads with a progress bar."""
 
 import threading
 from collections import deque
@@ -6,41 +6,22 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from itertools import pairwise
-from typing import Any, Self, TypeVar
+from typing import Self, TypeAlias, TypeVar
 
 import numpy as np
 from joblib import cpu_count, effective_n_jobs
 from tqdm import tqdm
 
-from ._blas import SERIAL_BLAS, libraries
+from ._blas import SERIAL_BLAS, blas_libraries
 from ._typing import Array
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-Advance = Callable[[float], Any]
+# Moves a progress bar on by an amount of work.
+Advance: TypeAlias = Callable[[float], object]
 
-
-class _Bar(tqdm):
-    monitor_interval = 0  # tqdm's monitor thread would outlive the fit
-
-
-# tqdm's own lock would fix multiprocessing's start method.
-_Bar.set_lock(threading.RLock())
-
-
-@contextmanager
-def progress(label: str, total: int, verbose: int) -> Iterator[Advance]:
-    """Yield a function to call with each amount of work done, up to `total`."""
-    if not verbose:
-        yield ignore
-        return
-    layout = "{l_bar}{bar}| [{elapsed}<{remaining} remaining]"
-    with _Bar(desc=label, total=total, bar_format=layout) as bar:
-        yield lambda amount: bar.update(min(amount, total - bar.n))
-
-
-def ignore(amount: float) -> None:
-    """Stand in for an `Advance` where there is no progress bar."""
+# One task to run and one to start next. More would only keep more results in memory.
+_QUEUED_TASKS_PER_THREAD = 2
 
 
 def spans(total: int, size: int) -> list[slice]:
@@ -50,41 +31,65 @@ def spans(total: int, size: int) -> list[slice]:
 
 
 def runs_of(indptr: Array, entries: int, overhead: int = 0) -> list[slice]:
-    """Cut the lines of a compressed matrix into runs of about `entries` entries."""
+    """Cut the lines of a sparse matrix into runs of about so many stored `entries`.
+
+    A line is a row of CSR or a column of CSC. Each counts as `overhead` more entries
+    than it stores.
+    """
     n_lines = len(indptr) - 1
-    cost = indptr + overhead * np.arange(n_lines + 1)
-    cuts = np.searchsorted(cost, np.arange(entries, cost[-1], entries))
-    return [slice(*ends) for ends in pairwise(np.unique([0, *cuts, n_lines]).tolist())]
+    cumulative_cost = indptr + overhead * np.arange(n_lines + 1)
+    cost_at_cuts = np.arange(entries, cumulative_cost[-1], entries)
+    cuts = np.searchsorted(cumulative_cost, cost_at_cuts)
+    bounds = np.unique([0, *cuts, n_lines]).tolist()
+    return [slice(start, stop) for start, stop in pairwise(bounds)]
 
 
-def _count_threads(n_jobs: int | None) -> int:
-    """Count threads on this machine; joblib's back end would count its own workers."""
-    if n_jobs is None:
-        configured = effective_n_jobs(None)
-        return 1 if configured == 1 else min(configured, cpu_count())
-    return n_jobs if n_jobs > 0 else max(cpu_count() + 1 + n_jobs, 1)
+class _ProgressBar(tqdm):
+    monitor_interval = 0  # tqdm's monitor thread would outlive the fit
+
+
+# tqdm's default lock would fix multiprocessing's start method.
+_ProgressBar.set_lock(threading.RLock())
+
+
+@contextmanager
+def progress(label: str, total: int, verbose: int) -> Iterator[Advance]:
+    """Yield a function to call with each amount of work done, up to `total`."""
+    if not verbose:
+        yield ignore
+        return
+    layout = "{l_bar}{bar}| [{elapsed}<{remaining} remaining]"
+    with _ProgressBar(desc=label, total=total, bar_format=layout) as bar:
+        # Rounding could take a sum of fractions past the total.
+        yield lambda amount: bar.update(min(amount, total - bar.n))
+
+
+def ignore(amount: float) -> None:
+    """Stand in for an `Advance` where there is no progress bar."""
 
 
 class Runner:
-    """Runs short tasks on `n_jobs` threads; none is left once its block ends.
+    """Runs short tasks on `n_jobs` threads, which end with its ``with`` block.
 
-    BLAS is held to one thread meanwhile. That is faster on cache-sized tiles,
+    BLAS is limited to one thread meanwhile. That is faster on cache-sized tiles,
     and makes every result the same to the bit for any `n_jobs`.
     """
 
     def __init__(self, n_jobs: int | None = None, verbose: int = 0) -> None:
         self.verbose = verbose
-        self._threads = _count_threads(n_jobs)
+        self._n_threads = _count_threads(n_jobs)
         self._started: list[threading.Thread] = []
-        self._pool = ThreadPoolExecutor(self._threads, "skgnp", self._start_thread)
+        self._pool = ThreadPoolExecutor(
+            self._n_threads, thread_name_prefix="skgnp", initializer=self._start_thread
+        )
 
     def __enter__(self) -> Self:
-        self._held = ExitStack()
-        self._held.enter_context(SERIAL_BLAS.gather())
+        self._blas_limit = ExitStack()
+        self._blas_limit.enter_context(SERIAL_BLAS.limit())
         return self
 
     def __exit__(self, *_: object) -> None:
-        with self._held:
+        with self._blas_limit:
             self._pool.shutdown(cancel_futures=True)
             # The pool forgets a thread if Ctrl-C arrives while it is being started.
             for thread in self._started:
@@ -92,7 +97,7 @@ class Runner:
 
     def _start_thread(self) -> None:
         self._started.append(threading.current_thread())
-        libraries().limit(limits=1)  # for libraries whose limit is per thread
+        blas_libraries().limit(limits=1)  # for libraries whose limit is per thread
 
     def map(
         self, task: Callable[[Item], Result], items: Sequence[Item], label: str = ""
@@ -106,14 +111,26 @@ class Runner:
     def _results(
         self, task: Callable[[Item], Result], items: Sequence[Item]
     ) -> Iterator[Result]:
-        if self._threads == 1 or len(items) == 1:
+        if self._n_threads == 1 or len(items) == 1:
             yield from map(task, items)
             return
-        # A short queue bounds the memory held by results that wait their turn.
         queue: deque[Future[Result]] = deque()
         for item in items:
             queue.append(self._pool.submit(task, item))
-            if len(queue) > 2 * self._threads:
+            if len(queue) > _QUEUED_TASKS_PER_THREAD * self._n_threads:
                 yield queue.popleft().result()
         while queue:
             yield queue.popleft().result()
+
+
+def _count_threads(n_jobs: int | None) -> int:
+    """Read `n_jobs` as joblib does, but count this machine's cores.
+
+    A joblib back end would count its workers, which may be on other machines.
+    """
+    if n_jobs is None:
+        configured = effective_n_jobs(None)
+        return 1 if configured == 1 else min(configured, cpu_count())
+    if n_jobs > 0:
+        return n_jobs
+    return max(cpu_count() + 1 + n_jobs, 1)  # -1 is all cores, -2 all but one

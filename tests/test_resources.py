@@ -45,8 +45,8 @@ def large():
     ],
 )
 def test_x_is_not_copied(store, large):
-    held = store(large[0])
-    assert peak_bytes(lambda: fit(held, large[1])) < large[0].nbytes / 4
+    stored = store(large[0])
+    assert peak_bytes(lambda: fit(stored, large[1])) < large[0].nbytes / 4
 
 
 def test_read_only_memmap(large, tmp_path):
@@ -68,7 +68,8 @@ def ctrl_c():
 @pytest.mark.usefixtures("ctrl_c")
 @pytest.mark.parametrize("n_jobs", [None, 2])
 def test_interrupt_stops_the_work_and_its_threads(n_jobs, monkeypatch):
-    batches, scan_batch = [], ProductScan._scan_batch
+    batches = []
+    scan_batch = ProductScan._scan_batch
 
     def interrupting(self, tiles, batch, *args):
         batches.append(batch)
@@ -77,7 +78,8 @@ def test_interrupt_stops_the_work_and_its_threads(n_jobs, monkeypatch):
         return scan_batch(self, tiles, batch, *args)
 
     monkeypatch.setattr(ProductScan, "_scan_batch", interrupting)
-    threads, blas = set(threading.enumerate()), threadpool_info()
+    threads = set(threading.enumerate())
+    blas = threadpool_info()
     with pytest.raises(KeyboardInterrupt):
         fit(
             *make_data(),
@@ -93,7 +95,8 @@ def test_interrupt_stops_the_work_and_its_threads(n_jobs, monkeypatch):
 
 @pytest.mark.usefixtures("ctrl_c")
 def test_interrupt_stops_the_transforms(monkeypatch):
-    calls, correlate = [], CrossCorrelator.correlate
+    calls = []
+    correlate = CrossCorrelator.correlate
 
     def interrupting(self, *args):
         if not calls:
@@ -142,7 +145,8 @@ def blas_threads():
 def test_threaded_callers_leave_blas_and_the_warning_filters_alone():
     X, y = make_data(p=2000)
     model = make_pipeline(GNPSelector(), GaussianNB())
-    before, filters = blas_threads(), list(warnings.filters)
+    before = blas_threads()
+    filters = list(warnings.filters)
     with joblib.parallel_config("threading"):
         estimate_fwer(GNPSelector(), X, y, n_shuffles=32, n_jobs=2)
         assert warnings.filters == filters
@@ -190,14 +194,15 @@ def test_verbose_fit_with_a_bound_method_as_scheduler():
 
 
 def test_huge_requests_get_their_value_or_a_refusal():
-    y, covariates = np.arange(10**6) % 2, np.broadcast_to(0.5, (10**6, 501))
+    y = np.arange(10**6) % 2
+    covariates = np.broadcast_to(0.5, (10**6, 501))
     with pytest.raises(ValueError, match="above the limit"):
         fit(y[:, None], y, covariates)
     with pytest.raises(ValueError, match="n_shuffles must be .* to 10,000,000"):  # noqa: RUF043
         estimate_fwer(GNPSelector(), *make_data(), n_shuffles=10**10)
     with pytest.raises(ValueError, match="k must be .* to 1,000,000,000"):  # noqa: RUF043
         MaxNormal(10**18, 0.5, k=10**17)
-    law = MaxNormal(10**30, 0.5)
-    assert law.sf(law.isf(0.05)) == pytest.approx(0.05)
+    distribution = MaxNormal(10**30, 0.5)
+    assert distribution.sf(distribution.isf(0.05)) == pytest.approx(0.05)
     expected = stats.norm.isf(-np.log(0.95) / 2e30)
     assert MaxNormal(10**30, 0).isf(0.05) == pytest.approx(expected)
