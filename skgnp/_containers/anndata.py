@@ -1,4 +1,4 @@
-"""An AnnData, or its ``raw``: values in another container, with names on both axes."""
+"""An AnnData, or its ``raw``: values in another container, with labels on both axes."""
 
 import copy
 from functools import partial
@@ -14,13 +14,15 @@ from .base import Container
 
 
 class AnnDataContainer(Container):
+    """Never built itself: `open` returns the container of the values."""
+
     @staticmethod
     def accepts(X: Any) -> bool:
         return library_of(X) == "anndata" and hasattr(X, "var_names")
 
     @classmethod
     def open(cls, X: Any) -> Container:
-        from . import open_container
+        from . import open_container  # late, because it lists this class
 
         values = X.X
         if values is None:
@@ -34,44 +36,52 @@ class AnnDataContainer(Container):
                 f"X has repeated var_names: {repeated}. Call "
                 "adata.var_names_make_unique()."
             )
-        if (
-            sparse.issparse(values) and library_of(values) == "anndata"
-        ):  # a view's own type
-            values = (
-                sparse.csr_matrix if values.format == "csr" else sparse.csc_matrix
-            )(values)
+        if sparse.issparse(values) and library_of(values) == "anndata":
+            # A view of an AnnData has anndata's subclass of SciPy's matrix.
+            is_csr = values.format == "csr"
+            values = sparse.csr_matrix(values) if is_csr else sparse.csc_matrix(values)
         container = open_container(values)
-        container.columns, container.index = X.var_names, X.obs_names
-        container.wrap_output = partial(_annotated, X)
+        container.index = X.obs_names
+        container.columns = X.var_names
+        container.wrap_output = partial(_to_anndata, X)
         return container
 
 
-def _annotated(source: Any, values: Any, columns: Array) -> Any:
-    """Return the selected variables as a new AnnData in memory."""
+def _to_anndata(source: Any, values: Any, columns: Array) -> Any:
+    """Return ``source[:, columns]`` as a new AnnData in memory, given its `values`."""
     import anndata
 
-    if hasattr(source, "isbacked") and not source.isbacked:
+    is_raw = not hasattr(source, "obs")
+    if not is_raw and not source.isbacked:
         return source[:, columns].copy()
+
     # Slicing a file would read all of it, and cannot be done to a view.
-    parts = {
-        "var": source.var.iloc[columns].copy(),
-        "varm": {name: _rows(each, columns) for name, each in source.varm.items()},
-    }
-    if not hasattr(source, "obs"):  # raw, which gives its obs only from memory
-        is_backed = library_of(source.X) in ("anndata", "h5py", "zarr")
-        obs = (
-            pd.DataFrame(index=source.obs_names)
-            if is_backed
-            else source[:, :1].to_adata().obs
-        )
-        return anndata.AnnData(values, obs=obs, **parts)
-    parts |= {
-        name: copy.deepcopy(dict(getattr(source, name)))
-        for name in ("uns", "obsm", "obsp")
-    }
-    layers = {name: each[:, columns] for name, each in source.layers.items() if name}
-    return anndata.AnnData(values, obs=source.obs.copy(), layers=layers, **parts)
+    var = source.var.iloc[columns].copy()
+    varm = {name: _take_rows(table, columns) for name, table in source.varm.items()}
+    if is_raw:
+        return anndata.AnnData(values, obs=_obs_of_raw(source), var=var, varm=varm)
+    # A layer without a name is X itself.
+    layers = {name: layer[:, columns] for name, layer in source.layers.items() if name}
+    return anndata.AnnData(
+        values,
+        obs=source.obs.copy(),
+        var=var,
+        varm=varm,
+        layers=layers,
+        uns=copy.deepcopy(dict(source.uns)),
+        obsm=copy.deepcopy(dict(source.obsm)),
+        obsp=copy.deepcopy(dict(source.obsp)),
+    )
 
 
-def _rows(table: Any, positions: Array) -> Any:
+def _obs_of_raw(raw: Any) -> pd.DataFrame:
+    """Return the ``obs`` of raw's AnnData, or only its index if raw is in a file."""
+    is_backed = library_of(raw.X) in ("anndata", "h5py", "zarr")
+    if is_backed:
+        return pd.DataFrame(index=raw.obs_names)
+    return raw[:, :1].to_adata().obs
+
+
+def _take_rows(table: Any, positions: Array) -> Any:
+    """Index a DataFrame or an array by position."""
     return getattr(table, "iloc", table)[positions]

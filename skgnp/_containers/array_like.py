@@ -1,4 +1,4 @@
-"""Anything that NumPy can turn into an array."""
+"""Anything that NumPy can turn into an array, such as lists or a masked array."""
 
 from typing import Any
 
@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from .._libraries import refuse_unknown_array
-from .base import Container, check_layout
+from .base import Container
+from .checks import REAL_KINDS, check_layout
 from .dense import DenseContainer
-from .frames import PandasContainer
+from .pandas import PandasContainer
 
 
 class ArrayLikeContainer(DenseContainer):
@@ -23,10 +24,15 @@ class ArrayLikeContainer(DenseContainer):
             X = np.ma.filled(X.astype(float), np.nan)
         array = np.asarray(X)
         check_layout(array.shape, array.dtype)
-        if array.dtype.kind in "biuf":
+        if array.dtype.kind in REAL_KINDS:
             return cls(array)
-        # A list that mixes text with numbers has just been turned into text.
-        mixed = np.asarray(X, dtype=object) if array.dtype.kind in "SU" else array
-        container = PandasContainer.open(pd.DataFrame(mixed, copy=False))
-        container.frame = container.columns = container.index = None
+
+        if array.dtype.kind in "SU":  # NumPy turns numbers beside text into text
+            array = np.asarray(X, dtype=object)
+        # pandas converts objects column by column, and names those that hold text.
+        container = PandasContainer.open(pd.DataFrame(array, copy=False))
+        # The user passed no frame, so its labels must not reach the output.
+        container.frame = None
+        container.columns = None
+        container.index = None
         return container

@@ -1,32 +1,46 @@
-"""What a fit needs from X, however it is held."""
+"""What a fit needs from X, however it is stored."""
 
 import functools
 import operator
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
-from typing import Any, ClassVar, NamedTuple, Protocol, TypeAlias, TypeVar
+from typing import Any, ClassVar, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from sklearn.utils import check_array
 
-from .._blocks import BLOCK_CELLS, Block, are_finite, digest, to_dense
-from .._messages import first_few
+from .._blocks import BLOCK_CELLS, Block, are_finite, digest, stored_values, to_dense
 from .._runner import Advance, Runner, progress, spans
 from .._typing import Array
-from .._validation.text import explain_blank_columns, no_columns_error
+from .checks import check_layout, non_finite_error
 
 Result = TypeVar("Result")
-# Some columns, and a function that reads them.
-Part: TypeAlias = tuple[Array, Callable[[], Block]]
+
+# So many float64 fill a cache line of 64 bytes. Reading fewer adjacent columns of a
+# row-major X fetches values only to drop them.
+CACHE_LINE_CELLS = 8
+# Columns searched for NaN first. Most data with missing values show one there.
+_FIRST_SEARCHED = 8
+
+
+class Part(NamedTuple):
+    """Some columns of X, and the function that reads them as a block."""
+
+    columns: Array
+    read: Callable[[], Block]
 
 
 class Weights(NamedTuple):
-    """Rows of weights. The last `n_present` apply to the mask of X's present values.
+    """The vectors w for which `Container.sums` finds ``w @ X``.
 
-    If there are any of those, NaN counts as 0 in the other sums.
+    Attributes
+    ----------
+    rows : ndarray of shape (n_weights, n_samples)
+    n_present : int
+        So many of the last rows give ``w @ ~isnan(X)`` instead. If there are any,
+        NaN counts as 0 in the other sums.
     """
 
     rows: Array
@@ -34,11 +48,14 @@ class Weights(NamedTuple):
 
 
 class BlockAccumulator(Protocol[Result]):
-    """Long work on wide blocks, which spreads each block over the threads itself."""
+    """Long work, such as permuting, that takes wide blocks one after another.
+
+    It spreads the work on each block over the threads itself.
+    """
 
     @property
     def columns(self) -> Array:
-        """What to work on. Their order is a preference, not a demand."""
+        """The columns to work on. A container may take them in another order."""
 
     def cells(self, n_samples: int, is_sparse: bool) -> int:
         """Return how many values a block should hold."""
@@ -63,16 +80,26 @@ class BlockAccumulator(Protocol[Result]):
 class Container(ABC):
     """X, read a block of features at a time. It is never changed.
 
+    A new kind of storage needs `accepts` and `read`. The other methods work through
+    `read`, and are overridden where the storage has a quicker way.
+
     Parameters
     ----------
     data : object
-        What holds the values.
+        What holds the values, of shape (n_samples, n_features).
     frame : DataFrame, optional
         The pandas or polars frame that the user passed, if any.
+
+    Attributes
+    ----------
+    index, columns : pandas.Index or None
+        The labels of X's rows and columns, if it has any.
     """
 
-    place: ClassVar[str] = "local"  # its case of "X" among the options
-    allows_missing = False  # whether NaN is a value that is missing, and not an error
+    # Where the work runs, "local" or "distributed". Some options conflict with it.
+    place: ClassVar[str] = "local"
+    # Whether NaN is a missing value, and not an error.
+    allows_missing = False
     # Turns selected values and their positions into what `transform` returns.
     wrap_output: Callable[[Any, Array], Any] | None = None
 
@@ -80,13 +107,13 @@ class Container(ABC):
         self.data = data
         self.frame = frame
         self.n_samples, self.n_features = data.shape
-        is_pandas = isinstance(frame, pd.DataFrame)
-        self.index: pd.Index | None = frame.index if is_pandas else None
+        self.index: pd.Index | None = None
         self.columns: pd.Index | None = None
-        if frame is not None:
-            self.columns = (
-                frame.columns if is_pandas else pd.Index(frame.columns, dtype=object)
-            )
+        if isinstance(frame, pd.DataFrame):
+            self.index = frame.index
+            self.columns = frame.columns
+        elif frame is not None:
+            self.columns = pd.Index(frame.columns, dtype=object)
 
     @staticmethod
     def accepts(X: Any) -> bool:
@@ -95,73 +122,48 @@ class Container(ABC):
 
     @classmethod
     def open(cls, X: Any) -> "Container":
-        """Check what kind of values X holds, and wrap it."""
+        """Check X's shape and the kind of its values, and wrap it."""
         check_layout(X.shape, X.dtype)
         return cls(X)
 
+    # Reading columns
+
     @abstractmethod
     def read(self, columns: Array) -> Block:
-        """Return the columns as a block, one to a row."""
+        """Return the columns as a block, of shape (len(columns), n_samples)."""
+
+    def parts(self, columns: Array, cells: int) -> list[Part]:
+        """Cut the columns into blocks of about so many values, to be read later."""
+        return [
+            Part(columns[span], partial(self.read, columns[span]))
+            for span in spans(len(columns), cells // self.n_samples)
+        ]
 
     def select(self, columns: Array) -> Any:
-        """Return the columns as `transform` does."""
+        """Return ``X[:, columns]``, in the form that `transform` gives it."""
         return self.read(columns).T
 
     def whole(self) -> Any:
         """Return all of X for a user's statistic, protected against writes."""
         return self.select(np.arange(self.n_features))
 
-    def collect_rows(
-        self,
-        task: Callable[[Array], Array],
-        rows: Array,
-        columns: Array,
-        runner: Runner,
-    ) -> Array:
-        """Do as `collect`, with only a few rows of each feature, as dense floats."""
-        return self.collect(
-            lambda block: task(to_dense(block[:, rows]).astype(float)), columns, runner
-        )
-
-    def gather(
-        self, prepare: Callable[[Block], Block], columns: Array, runner: Runner
-    ) -> Callable[[Callable[[Block], Array]], Array]:
-        """Prepare a few columns as one block, and return what runs tasks on it."""
-        block = self.collect(lambda part: to_dense(prepare(part)).T, columns, runner).T
-        return lambda task: task(block)
-
     def densified(self) -> "Container":
         """Return a view whose blocks are dense, and small enough for that."""
         return self
 
-    def sums(
-        self, weights: Weights, finish: Callable[[Array], Array], runner: Runner
-    ) -> Array | None:
-        """Apply `finish` to the weighted sums, with the sums of squares as a last row.
+    @property
+    def labels(self) -> Array | None:
+        """The column labels, if X has any."""
+        if self.columns is None:
+            return None
+        return self.columns.to_numpy(dtype=object, copy=True)
 
-        Returns None if this container has no quicker way than reading blocks.
-        """
-        return None
+    def names(self, columns: Array) -> Array:
+        """Return the columns' labels, or their positions if X has none."""
+        labels = self.labels
+        return columns if labels is None else labels[columns]
 
-    def pooled_squares(self, pools: Any, runner: Runner) -> Array:
-        """Return each column's sum of squares in ``pools @ X``, for CSR `pools`."""
-
-        def task(block: Block) -> Array:
-            with np.errstate(all="ignore"):
-                return ((pools @ block.T) ** 2).sum(axis=0)
-
-        return self.collect(task, np.arange(self.n_features), runner, "Pooling")
-
-    def has_missing(self, runner: Runner) -> bool:
-        def task(block: Block) -> bool:
-            return bool(np.isnan(block.data if sparse.issparse(block) else block).any())
-
-        # Most data with missing values show one at once.
-        columns = np.arange(self.n_features)
-        return any(
-            self.reduce(task, operator.or_, some, runner)
-            for some in (columns[:8], columns)
-        )
+    # Running a function over blocks. A `label` is the text of a progress bar.
 
     def reduce(
         self,
@@ -172,10 +174,10 @@ class Container(ABC):
         label: str = "",
     ) -> Result:
         """Run `task` on blocks of the columns, and merge the results in order."""
-        # A block of tall data is still a cache line wide.
-        cells = max(BLOCK_CELLS, min(8 * self.n_samples, 8 * BLOCK_CELLS))
-        parts = self.parts(columns, cells)
-        results = runner.map(lambda part: task(part[1]()), parts, label)
+        # A block of tall data grows, by a bounded factor, to stay a cache line wide.
+        one_line_wide = CACHE_LINE_CELLS * min(self.n_samples, BLOCK_CELLS)
+        parts = self.parts(columns, max(BLOCK_CELLS, one_line_wide))
+        results = runner.map(lambda part: task(part.read()), parts, label)
         return functools.reduce(merge, results)
 
     def collect(
@@ -185,94 +187,119 @@ class Container(ABC):
         runner: Runner,
         label: str = "",
     ) -> Array:
-        """Join results that have one entry per feature along their last axis."""
-        parts = self.reduce(
+        """Run `task` on blocks of the columns, and join the results.
+
+        Each result, and so the whole, has the shape (..., features).
+        """
+        results = self.reduce(
             lambda block: [task(block)], operator.add, columns, runner, label
         )
-        return np.concatenate(parts, axis=-1)
+        return np.concatenate(results, axis=-1)
+
+    def collect_rows(
+        self,
+        task: Callable[[Array], Array],
+        rows: Array,
+        columns: Array,
+        runner: Runner,
+    ) -> Array:
+        """Do as `collect`, on dense float blocks that hold only a few `rows` of X."""
+
+        def task_on_rows(block: Block) -> Array:
+            return task(to_dense(block[:, rows]).astype(float))
+
+        return self.collect(task_on_rows, columns, runner)
+
+    def gather(
+        self, prepare: Callable[[Block], Block], columns: Array, runner: Runner
+    ) -> Callable[[Callable[[Block], Array]], Array]:
+        """Prepare a few columns as one dense block, for several tasks to use.
+
+        Returns a function that takes a task and returns ``task(block)``. The block
+        itself is not returned, because Dask keeps it on its workers.
+        """
+
+        def prepared_columns(block: Block) -> Array:
+            return to_dense(prepare(block)).T
+
+        block = self.collect(prepared_columns, columns, runner).T
+        return lambda task: task(block)
 
     def accumulate(
         self, work: BlockAccumulator[Result], runner: Runner, label: str = ""
     ) -> Result:
-        """Run `work` on its columns."""
-        parts, result = self.parts(work.columns, self.accumulator_cells(work)), None
-        with progress(label, len(parts), runner.verbose) as advance:
-            for own, read in parts:
-                result = work.add(read(), own, result, runner, advance)
+        """Add each block of its columns to `work`, and return the final result."""
+        result = None
+        with progress(label, len(work.columns), runner.verbose) as advance:
+            for part in self.accumulator_parts(work):
+                advance_part = _scaled(advance, len(part.columns))
+                result = work.add(
+                    part.read(), part.columns, result, runner, advance_part
+                )
+                del part  # frees what it has loaded from a file, before the next load
         assert result is not None
         return result
+
+    def accumulator_parts(self, work: BlockAccumulator[Result]) -> Iterable[Part]:
+        return self.parts(work.columns, self.accumulator_cells(work))
 
     def accumulator_cells(self, work: BlockAccumulator[Result]) -> int:
         return work.cells(self.n_samples, False)
 
-    def parts(self, columns: Array, cells: int) -> list[Part]:
-        """Cut the columns into blocks of about so many values."""
-        return [
-            (columns[span], partial(self.read, columns[span]))
-            for span in spans(len(columns), cells // self.n_samples)
-        ]
+    # Summaries of all columns
+
+    def sums(
+        self, weights: Weights, finish: Callable[[Array], Array], runner: Runner
+    ) -> Array | None:
+        """Return ``finish(vstack([weights.rows @ X, (X**2).sum(axis=0)]))``.
+
+        `finish` may get a few columns at a time, so it must treat each on its own.
+        Returns None if this container has no quicker way than reading blocks.
+        """
+        return None
+
+    def pooled_squares(self, pools: sparse.csr_array, runner: Runner) -> Array:
+        """Return ``((pools @ X) ** 2).sum(axis=0)``, of shape (n_features,).
+
+        `pools` is (n_pools, n_samples). Each row weighs the samples of one group.
+        """
+
+        def task(block: Block) -> Array:
+            with np.errstate(all="ignore"):
+                return ((pools @ block.T) ** 2).sum(axis=0)
+
+        return self.collect(task, np.arange(self.n_features), runner, "Pooling")
 
     def fingerprint(self, runner: Runner) -> str:
-        """Return a digest of every value."""
+        """Return a digest of every value, as a key for the cache."""
         columns = np.arange(self.n_features)
         return self.reduce(digest, operator.add, columns, runner, "Hashing")
 
+    # NaN and inf
+
+    def has_missing(self, runner: Runner) -> bool:
+        """Tell whether any value is NaN."""
+
+        def has_nan(block: Block) -> bool:
+            return bool(np.isnan(stored_values(block)).any())
+
+        columns = np.arange(self.n_features)
+        if self.reduce(has_nan, operator.or_, columns[:_FIRST_SEARCHED], runner):
+            return True
+        return self.reduce(has_nan, operator.or_, columns, runner)
+
     def check_finite(self, columns: Array) -> None:
+        """Refuse inf in the columns, and NaN unless missing values are allowed."""
+        task = partial(are_finite, or_nan=self.allows_missing)
         with Runner() as runner:
-            finite = self.collect(
-                partial(are_finite, or_nan=self.allows_missing), columns, runner
-            )
-        self.refuse_missing(columns[~finite])
-
-    @property
-    def labels(self) -> Array | None:
-        """The column labels, if X has any."""
-        return (
-            None
-            if self.columns is None
-            else self.columns.to_numpy(dtype=object, copy=True)
-        )
-
-    def names(self, columns: Array) -> Array:
-        """Return the columns' labels, or their positions if X has none."""
-        labels = self.labels
-        return columns if labels is None else labels[columns]
+            is_finite = self.collect(task, columns, runner)
+        self.refuse_missing(columns[~is_finite])
 
     def refuse_missing(self, columns: Array) -> None:
+        """Raise the error that these columns hold NaN or inf, if any are given."""
         if len(columns):
-            raise missing_values_error(self.names(columns), self.allows_missing)
+            raise non_finite_error(self.names(columns), self.allows_missing)
 
 
-def check_layout(shape: tuple[int, ...], dtype: Any = float) -> None:
-    """Refuse a wrong shape or complex values, in the words scikit-learn expects."""
-    if len(shape) != 2:
-        raise ValueError(
-            f"X must have two dimensions, samples by features; got shape {shape}. "
-            "Reshape your data with X.reshape(-1, 1) if it is a single feature."
-        )
-    if np.dtype(dtype).kind == "c":
-        raise ValueError("Complex data not supported: X must be real.")
-    if shape[0] and not shape[1]:
-        raise no_columns_error(shape[0])
-    if 0 in shape:
-        check_array(np.empty(shape))
-
-
-def missing_values_error(names: Array, allows_missing: bool) -> ValueError:
-    if allows_missing:
-        return ValueError(
-            f"X contains infinity, in columns {first_few(names)}. nan_policy='omit' "
-            "skips only NaN: turn inf into NaN, or drop those columns."
-        )
-    return ValueError(
-        f"X contains NaN or infinity, in columns {first_few(names)}. Pass "
-        "nan_policy='omit' to test each feature on the rows it has, or fill the missing values "
-        "with sklearn.impute.SimpleImputer; either way, turn inf into NaN "
-        f"first.{explain_blank_columns(names)}"
-    )
-
-
-def has_finite_sum(values: Array) -> bool:
-    """Tell cheaply that no value is NaN or inf; False may be only an overflow."""
-    with np.errstate(all="ignore"):
-        return values.dtype.kind != "f" or bool(np.isfinite(values.sum()))
+def _scaled(advance: Advance, factor: int) -> Advance:
+    return lambda amount: advance(factor * amount)

@@ -6,26 +6,25 @@ Dask is an extra, so each function imports it late.
 import operator
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._blocks import Block, are_finite, as_slice, digest, to_dense
 from .._libraries import is_dask, library_of
-from .._runner import Runner, ignore, progress, spans
+from .._runner import Advance, Runner, ignore, progress, spans
 from .._typing import Array
-from .base import (
-    BlockAccumulator,
-    Container,
-    Result,
-    Weights,
-    check_layout,
-    missing_values_error,
-)
-from .dense import raw_sums
+from .base import BlockAccumulator, Container, Result, Weights
+from .checks import REAL_KINDS, check_layout, non_finite_error
+from .dense_sums import raw_sums
 
-# Larger than in memory, because each block costs the scheduler a few tasks.
+# Values in a block: more than in memory, as each costs the scheduler a few tasks.
 _BLOCK_CELLS = 2**21
+
+
+class _DelayedPart(NamedTuple):
+    columns: Array
+    block: Any  # a dask.delayed of their values
 
 
 class DaskContainer(Container):
@@ -51,9 +50,10 @@ class DaskContainer(Container):
             )
         check_layout(X.shape, X.dtype)
         chunk_type = type(da.utils.meta_from_array(X))
-        if X.dtype.kind not in "biuf" or chunk_type not in (np.ndarray, np.memmap):
+        has_numpy_chunks = chunk_type in (np.ndarray, np.memmap)
+        if X.dtype.kind not in REAL_KINDS or not has_numpy_chunks:
             raise ValueError(
-                f"The chunks of a Dask array must be NumPy arrays of numbers; got "
+                "The chunks of a Dask array must be NumPy arrays of numbers; got "
                 f"{chunk_type.__name__} of {X.dtype}. Convert them with X.map_blocks."
             )
         return cls(X.map_blocks(_as_array, meta=np.empty((0, 0), X.dtype)))
@@ -62,21 +62,15 @@ class DaskContainer(Container):
         return self.data[:, as_slice(columns)].T
 
     def select(self, columns: Array) -> Any:
+        """Return the columns lazily. Computing them refuses NaN and inf."""
         import dask.array as da
 
         chosen = self.data[:, columns]
         if not len(columns):
             return chosen
         positions = da.from_array(columns, chunks=(chosen.chunks[1],))
-        return da.blockwise(
-            partial(_checked, allows_missing=self.allows_missing),
-            "ij",
-            chosen,
-            "ij",
-            positions,
-            "j",
-            meta=chosen,
-        )
+        check = partial(_check_chunk, allows_missing=self.allows_missing)
+        return da.blockwise(check, "ij", chosen, "ij", positions, "j", meta=chosen)
 
     def check_finite(self, columns: Array) -> None:
         """Leave the check to `select`, where it is lazy."""
@@ -86,8 +80,8 @@ class DaskContainer(Container):
     ) -> Callable[[Callable[[Block], Array]], Array]:
         from dask import delayed
 
-        ((_, block),) = self._blocks(columns, len(columns) * self.n_samples)
-        prepared = delayed(_run)(prepare, block)
+        (part,) = self._delayed_parts(columns, len(columns) * self.n_samples)
+        prepared = delayed(_run)(prepare, part.block)
         return lambda task: delayed(_run)(task, prepared).compute()
 
     def has_missing(self, runner: Runner) -> bool:
@@ -96,33 +90,42 @@ class DaskContainer(Container):
     def fingerprint(self, runner: Runner) -> str:
         from dask import delayed
 
-        # Dask's own token names the source, such as a file, and not its content.
+        # Dask's token names the source, such as a file, and not its content.
         digests = [delayed(digest)(chunk) for chunk in self.data.to_delayed().ravel()]
-        tree = _tree(delayed(operator.add), digests)
-        joined = _compute(tree, digests, "Hashing", runner)
-        return f"{self.data.chunks}{joined}"
+        joined = _merge_as_tree(delayed(operator.add), digests)
+        return str(self.data.chunks) + _compute(joined, digests, "Hashing", runner)
 
     def sums(
         self, weights: Weights, finish: Callable[[Array], Array], runner: Runner
     ) -> Array:
         import dask.array as da
 
-        X, n_weights = self.data, len(weights.rows)
-        sums = da.blockwise(
-            partial(_chunk_sums, n_present=weights.n_present),
+        row_chunks, column_chunks = self.data.chunks
+        n_sums = len(weights.rows) + 1
+        chunked_weights = da.from_array(weights.rows, chunks=(-1, row_chunks))
+        # The axes are samples (i), weights (w) and features (j). Along i, the result
+        # has one entry for each chunk of rows.
+        chunk_sums = da.blockwise(
+            partial(_sum_chunk, n_present=weights.n_present),
             "iwj",
-            *(X, "ij", da.from_array(weights.rows, chunks=(-1, X.chunks[0])), "wi"),
-            adjust_chunks={"i": 1, "w": n_weights + 1},
+            self.data,
+            "ij",
+            chunked_weights,
+            "wi",
+            adjust_chunks={"i": 1, "w": n_sums},
             meta=np.empty((0, 0, 0)),
         )
         # sum() would warn on the workers when X holds inf.
-        total = da.reduction(sums, _quiet_sum, _quiet_sum, axis=0, dtype=float)
-        height = len(finish(np.empty((n_weights + 1, 0))))
-        summary = total.map_blocks(
-            finish, chunks=(height, X.chunks[1]), meta=np.empty((0, 0))
+        total = da.reduction(chunk_sums, _quiet_sum, _quiet_sum, axis=0, dtype=float)
+        # Dask must know the height of the result, which a call on no features gives.
+        height = len(finish(np.empty((n_sums, 0))))
+        finished = total.map_blocks(
+            finish, chunks=(height, column_chunks), meta=np.empty((0, 0))
         )
-        steps = sums.to_delayed(optimize_graph=False).ravel() if runner.verbose else []
-        return np.array(_compute(summary, list(steps), "Scoring", runner))
+        steps = []
+        if runner.verbose:
+            steps = list(chunk_sums.to_delayed(optimize_graph=False).ravel())
+        return np.array(_compute(finished, steps, "Scoring", runner))
 
     def reduce(
         self,
@@ -135,10 +138,12 @@ class DaskContainer(Container):
         from dask import delayed
 
         # The task may hold large arrays, so it is sent to each worker only once.
-        run, shared = delayed(_run), delayed(task)
-        blocks = self._blocks(columns, _BLOCK_CELLS)
-        results = [run(shared, block) for _, block in blocks]
-        return _compute(_tree(delayed(merge), results), results, label, runner)
+        shared_task = delayed(task)
+        run = delayed(_run)
+        parts = self._delayed_parts(columns, _BLOCK_CELLS)
+        results = [run(shared_task, part.block) for part in parts]
+        merged = _merge_as_tree(delayed(merge), results)
+        return _compute(merged, results, label, runner)
 
     def accumulate(
         self, work: BlockAccumulator[Result], runner: Runner, label: str = ""
@@ -146,17 +151,24 @@ class DaskContainer(Container):
         from dask import delayed
 
         # In any other order the columns would have to move between workers.
-        blocks = self._blocks(np.sort(work.columns), self.accumulator_cells(work))
-        shared = delayed(work, traverse=False)
-        results = [delayed(_add)(shared, block, own) for own, block in blocks]
-        merged = _tree(partial(delayed(type(work).merge), shared), results)
+        columns = np.sort(work.columns)
+        parts = self._delayed_parts(columns, self.accumulator_cells(work))
+        shared_work = delayed(work, traverse=False)
+        accumulate = delayed(_accumulate_block)
+        results = [accumulate(shared_work, part.block, part.columns) for part in parts]
+        merge = partial(delayed(type(work).merge), shared_work)
+        merged = _merge_as_tree(merge, results)
         return _compute(merged, results, label, runner)
 
-    def _blocks(self, columns: Array, cells: int) -> list[tuple[Array, Any]]:
-        runs = spans(len(columns), cells // self.n_samples)
-        sizes = tuple(run.stop - run.start for run in runs)
-        blocks = self.read(columns).rechunk((sizes, -1)).to_delayed().ravel()
-        return list(zip((columns[run] for run in runs), blocks, strict=True))
+    def _delayed_parts(self, columns: Array, cells: int) -> list[_DelayedPart]:
+        """Cut the columns into blocks of about so many values, each with all rows."""
+        column_spans = spans(len(columns), cells // self.n_samples)
+        widths = tuple(span.stop - span.start for span in column_spans)
+        blocks = self.read(columns).rechunk((widths, -1)).to_delayed().ravel()
+        return [
+            _DelayedPart(columns[span], block)
+            for span, block in zip(column_spans, blocks, strict=True)
+        ]
 
 
 def _as_array(chunk: Any) -> Array:
@@ -171,66 +183,90 @@ def _as_array(chunk: Any) -> Array:
     return np.asarray(to_dense(chunk))
 
 
-def _checked(chunk: Array, positions: Array, allows_missing: bool) -> Array:
+def _check_chunk(chunk: Array, positions: Array, allows_missing: bool) -> Array:
     finite = are_finite(chunk.T, allows_missing)
     if not finite.all():
-        raise missing_values_error(positions[~finite], allows_missing)
+        raise non_finite_error(positions[~finite], allows_missing)
     return chunk
 
 
-def _chunk_sums(chunk: Array, weights: Array, n_present: int) -> Array:
+def _sum_chunk(chunk: Array, weights: Array, n_present: int) -> Array:
+    """Return `raw_sums` with the shape (1, n_weights + 1, features)."""
     if not chunk.size:
         return np.zeros((1, len(weights) + 1, chunk.shape[1]))
     with Runner():
         return raw_sums(chunk, weights, n_present)[None]
 
 
-def _quiet_sum(sums: Array, axis: Any, keepdims: Any) -> Array:
+def _quiet_sum(sums: Array, axis: tuple[int, ...], keepdims: Any) -> Array:
     with np.errstate(all="ignore"):
         return sums.sum(axis=axis, keepdims=keepdims)
 
 
 def _run(task: Callable[[Block], Result], block: Block) -> Result:
+    """Run a task with one BLAS thread, so that it rounds as it does in memory."""
     with Runner():
         return task(block)
 
 
-def _add(work: BlockAccumulator[Result], block: Block, columns: Array) -> Result:
+def _accumulate_block(
+    work: BlockAccumulator[Result], block: Block, columns: Array
+) -> Result:
     with Runner() as runner:
         return work.add(block, columns, None, runner, ignore)
 
 
-def _tree(merge: Callable[[Any, Any], Any], parts: list[Any]) -> Any:
+def _merge_as_tree(merge: Callable[[Any, Any], Any], parts: list[Any]) -> Any:
     """Apply a delayed `merge` to the parts in order, as a balanced tree."""
     if len(parts) == 1:
         return parts[0]
     half = len(parts) // 2
-    return merge(_tree(merge, parts[:half]), _tree(merge, parts[half:]))
+    first = _merge_as_tree(merge, parts[:half])
+    second = _merge_as_tree(merge, parts[half:])
+    return merge(first, second)
 
 
 def _compute(result: Any, steps: list[Any], label: str, runner: Runner) -> Any:
     """Compute on the user's scheduler, counting finished `steps` if verbose."""
-    from dask import delayed
     from dask.base import get_scheduler
-    from dask.callbacks import Callback
 
     if not (runner.verbose and label):
         return result.compute()
-    client: Any = getattr(get_scheduler(collections=[result]), "__self__", None)
+    # A cluster's scheduler function is a method of its client.
+    client = getattr(get_scheduler(collections=[result]), "__self__", None)
     with progress(label, len(steps), runner.verbose) as advance:
-        if library_of(client) != "distributed":
-            keys = {step.key for step in steps}
-            with Callback(posttask=lambda key, *_: key in keys and advance(1)):
-                return result.compute(optimize_graph=False)
+        if library_of(client) == "distributed":
+            return _compute_on_cluster(client, result, steps, advance)
+        return _compute_locally(result, steps, advance)
 
-        from distributed import as_completed
 
-        # Waiting on markers lets the workers drop each step's result once it is used.
-        markers = [delayed(id)(step) for step in steps]
-        futures = client.compute([result, *markers], optimize_graph=False)
-        try:
-            for _ in as_completed(futures[1:]):
-                advance(1)
-            return futures[0].result()
-        finally:
-            client.cancel(futures)
+def _compute_locally(result: Any, steps: list[Any], advance: Advance) -> Any:
+    from dask.callbacks import Callback
+
+    step_keys = {step.key for step in steps}
+
+    def after_task(key: object, *_: object) -> None:
+        if key in step_keys:
+            advance(1)
+
+    with Callback(posttask=after_task):
+        # Optimising would fuse the steps into tasks with other keys.
+        return result.compute(optimize_graph=False)
+
+
+def _compute_on_cluster(
+    client: Any, result: Any, steps: list[Any], advance: Advance
+) -> Any:
+    from dask import delayed
+    from distributed import as_completed
+
+    # Waiting on markers lets the workers drop each step's result once it is used.
+    markers = [delayed(id)(step) for step in steps]
+    futures = client.compute([result, *markers], optimize_graph=False)
+    result_future, *marker_futures = futures
+    try:
+        for _ in as_completed(marker_futures):
+            advance(1)
+        return result_future.result()
+    finally:
+        client.cancel(futures)

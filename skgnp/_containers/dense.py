@@ -1,8 +1,6 @@
-"""A NumPy array or memory map, summed in tiles that stay in the CPU's cache."""
+"""A NumPy array or memory map."""
 
 from collections.abc import Callable
-from itertools import product
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -10,12 +8,27 @@ from scipy import sparse
 from .._blocks import BLOCK_CELLS, as_slice, digest
 from .._runner import Runner, runs_of, spans
 from .._typing import Array
-from .base import Container, Weights, has_finite_sum
+from .base import CACHE_LINE_CELLS, Container, Weights
+from .checks import has_finite_sum
+from .dense_sums import (
+    ROWS_PER_WEIGHT,
+    TILE_CELLS,
+    is_column_major,
+    sum_regions,
+    tile_shape,
+    whole_units,
+)
 
-_TILE_CELLS = 2**18
+# Values that one task sums. Smaller tasks balance the threads better, and larger ones
+# cost less to hand out.
 _TASK_CELLS = 2**21
-# Up to here, one matrix-vector product per weight beats a matrix product.
-_FEW_WEIGHTS = 3
+# A tuned cost of gathering a column, in units of reading it in a pass over all of X.
+_GATHER_COST = 16
+# Pooling takes about a tile of whole rows per task. Where rows are long it takes at
+# least so many, to spread the cost of the task's result, which is as long as a row.
+_MIN_POOLED_ROWS = 64
+# Values gathered at a time: enough for a task that runs a little over one tile.
+_MAX_POOLED_CELLS = 2 * TILE_CELLS
 
 
 class DenseContainer(Container):
@@ -37,130 +50,66 @@ class DenseContainer(Container):
     ) -> Array:
         return task(self.data[np.ix_(rows, columns)].T.astype(float))
 
-    def check_finite(self, columns: Array) -> None:
-        # One pass over everything beats gathering many columns.
-        if 16 * len(columns) < self.n_features or not has_finite_sum(self.data):
-            super().check_finite(columns)
-
-    def has_missing(self, runner: Runner) -> bool:
-        return any(np.isnan(stretch.min()) for stretch in self._stretches())
-
-    def fingerprint(self, runner: Runner) -> str:
-        digests = runner.map(digest, self._stretches(), "Hashing")
-        return f"{_is_column_major(self.data)}" + "".join(digests)
-
-    def _stretches(self) -> list[Array]:
-        """Cut X into views that follow its memory."""
-        data = self.data.T if _is_column_major(self.data) else self.data
-        return [data[run] for run in spans(len(data), BLOCK_CELLS // data.shape[1])]
-
     def sums(
         self, weights: Weights, finish: Callable[[Array], Array], runner: Runner
     ) -> Array:
-        height, width = _tile_shape(self.data, len(weights.rows))
-        rows = spans(self.n_samples, height * max(_TASK_CELLS // (height * width), 1))
-        depth = max(rows[0].stop, 8 * len(weights.rows))
-        strips = spans(self.n_features, width * max(_TASK_CELLS // (depth * width), 1))
-        return sum_regions(
-            self.data, list(product(strips, rows)), weights, finish, runner
-        )
+        n_weights = len(weights.rows)
+        tile = tile_shape(self.data, n_weights)
+        height = whole_units(tile.height, _TASK_CELLS, tile.width)
+        counted_height = max(min(height, self.n_samples), ROWS_PER_WEIGHT * n_weights)
+        width = whole_units(tile.width, _TASK_CELLS, counted_height)
+        row_spans = spans(self.n_samples, height)
+        column_spans = spans(self.n_features, width)
+        return sum_regions(self.data, row_spans, column_spans, weights, finish, runner)
 
-    def pooled_squares(self, pools: Any, runner: Runner) -> Array:
-        if _is_column_major(self.data):
+    def pooled_squares(self, pools: sparse.csr_array, runner: Runner) -> Array:
+        if is_column_major(self.data):
             return super().pooled_squares(pools, runner)
-
-        def sum_run(run: slice) -> Array:
-            # Whole rows are gathered, so memory is read in long stretches.
-            own, squares = pools[run], np.empty(self.n_features)
-            local = sparse.csr_array((own.data, np.arange(own.nnz), own.indptr))
-            for strip in spans(self.n_features, max(2 * _TILE_CELLS // own.nnz, 8)):
-                with np.errstate(all="ignore"):
-                    pooled = local @ self.data[own.indices, strip].astype(
-                        float, copy=False
-                    )
-                    squares[strip] = np.einsum("ij,ij->j", pooled, pooled)
-            return squares
-
-        runs = runs_of(pools.indptr, max(_TILE_CELLS // self.n_features, 64))
+        # Whole rows follow the memory. By blocks of columns, a fit of 200 features
+        # takes 2.8 times as long with 100,000 pairs, and 1.4 times with a covariate
+        # of 800 levels on 20,000 rows.
+        rows_per_task = max(TILE_CELLS // self.n_features, _MIN_POOLED_ROWS)
+        runs = runs_of(pools.indptr, rows_per_task)
+        squares = runner.map(lambda run: self._squares_of(pools[run]), runs, "Pooling")
         with np.errstate(all="ignore"):
-            return sum(runner.map(sum_run, runs, "Pooling"), np.zeros(self.n_features))
+            return sum(squares, np.zeros(self.n_features))
 
-
-def sum_regions(
-    X: Any,
-    regions: list[tuple[slice, slice]],
-    weights: Weights,
-    finish: Callable[[Array], Array],
-    runner: Runner,
-) -> Array:
-    """Do as `Container.sums`, given strips of columns, each cut into runs of rows."""
-
-    def sum_region(region: tuple[slice, slice]) -> Array:
-        strip, run = region
-        return raw_sums(X[run, strip], weights.rows[:, run], weights.n_present)
-
-    finished, results = [], runner.map(sum_region, regions, "Scoring")
-    for (_, run), sums in zip(regions, results, strict=True):
-        if run.start == 0:
-            total = np.zeros_like(sums)
+    def _squares_of(self, pools: sparse.csr_array) -> Array:
+        """Do as `pooled_squares` for a few pools, reading only their rows of X."""
+        rows = pools.indices
+        # The same pools, as weights on X[rows].
+        weights = sparse.csr_array((pools.data, np.arange(len(rows)), pools.indptr))
+        width = max(_MAX_POOLED_CELLS // len(rows), CACHE_LINE_CELLS)
+        squares = np.empty(self.n_features)
         with np.errstate(all="ignore"):
-            total += sums
-        if run.stop == X.shape[0]:
-            finished.append(finish(total))
-    return np.concatenate(finished, axis=-1)
+            for columns in spans(self.n_features, width):
+                pooled = weights @ self.data[rows, columns].astype(float, copy=False)
+                squares[columns] = np.einsum("ij,ij->j", pooled, pooled)
+        return squares
 
+    def fingerprint(self, runner: Runner) -> str:
+        digests = runner.map(digest, self._views_in_memory_order(), "Hashing")
+        return str(is_column_major(self.data)) + "".join(digests)
 
-def raw_sums(X: Array, weights: Array, n_present: int = 0) -> Array:
-    """Return the sums of `Container.sums` for part of X, in float64."""
-    height, width = _tile_shape(X, len(weights))
-    sums, split = np.zeros((len(weights) + 1, X.shape[1])), len(weights) - n_present
-    order: Any = "F" if _is_column_major(X) else "C"
-    must_copy = n_present or X.dtype != np.float64 or min(X.strides) != X.itemsize
-    scratch = np.empty((height, width), order=order) if must_copy else None
+    def has_missing(self, runner: Runner) -> bool:
+        # min() passes NaN on, and needs no mask.
+        return any(np.isnan(view.min()) for view in self._views_in_memory_order())
 
-    with np.errstate(all="ignore"):
-        for strip, run in product(spans(X.shape[1], width), spans(len(X), height)):
-            tile, into = X[run, strip], sums[:, strip]
-            if scratch is not None:
-                tile, source = scratch[: len(tile), : tile.shape[1]], tile
-                if n_present:
-                    tile[...] = source == source
-                    into[split:-1] += weights[split:, run] @ tile
-                    # Unlike a masked copy, these have no branch to mispredict.
-                    np.add(np.fmax(source, 0), np.fmin(source, 0), out=tile)
-                else:
-                    tile[...] = source
-                # The copy is in the cache, where BLAS beats einsum.
-                into[:split] += weights[:split, run] @ tile
-                into[-1] += np.ones(len(tile)) @ np.square(tile, out=tile)
-            else:
-                into[:split] += _weigh(weights[:split, run], tile)
-                into[-1] += np.einsum("ij,ij->j", tile, tile)
-    return sums
+    def check_finite(self, columns: Array) -> None:
+        is_one_pass_quicker = _GATHER_COST * len(columns) >= self.n_features
+        if is_one_pass_quicker and has_finite_sum(self.data):
+            return
+        super().check_finite(columns)
 
-
-def _weigh(weights: Array, tile: Array) -> Array:
-    return (
-        (weights[:, None] @ tile)[:, 0]
-        if len(weights) <= _FEW_WEIGHTS
-        else weights @ tile
-    )
+    def _views_in_memory_order(self) -> list[Array]:
+        """Cut X into views of about `BLOCK_CELLS` values that are stored together."""
+        lines = self.data.T if is_column_major(self.data) else self.data
+        n_lines, line_length = lines.shape
+        return [lines[span] for span in spans(n_lines, BLOCK_CELLS // line_length)]
 
 
 def read_only(array: Array) -> Array:
+    """Return a view that refuses writes, and leave the array's own flag alone."""
     view = array.view()
     view.flags.writeable = False
     return view
-
-
-def _is_column_major(X: Array) -> bool:
-    return abs(X.strides[0]) < abs(X.strides[1])
-
-
-def _tile_shape(X: Array, n_weights: int) -> tuple[int, int]:
-    """Run far along contiguous memory, but be squarer for a matrix product."""
-    flipped = _is_column_major(X)
-    lines, length = X.shape[::-1] if flipped else X.shape
-    run = min(length, 2**14 if n_weights <= _FEW_WEIGHTS else 2**11)
-    across = min(lines, max(_TILE_CELLS // run, 1))
-    return (run, across) if flipped else (across, run)

@@ -1,7 +1,6 @@
 """An h5py dataset or zarr array, read along its chunks."""
 
 from collections.abc import Callable
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -10,18 +9,27 @@ from .._blocks import as_slice
 from .._libraries import library_of
 from .._runner import Runner, spans
 from .._typing import Array
-from .base import Container, Weights, check_layout
-from .dense import DenseContainer, read_only, sum_regions
+from .base import Container, Weights
+from .checks import REAL_KINDS, check_layout
+from .dense import DenseContainer, read_only
+from .dense_sums import ROWS_PER_WEIGHT, sum_regions, whole_units
 from .slabs import READ_CELLS, SLAB_CELLS, SlabContainer
+
+# A dataset without chunks is stored row by row, and is read as if its chunks were one
+# row of so many values. Wider ones take fewer reads, but fetch more unwanted columns.
+_UNCHUNKED_WIDTH = 2**10
+# A fit's checks come back to a few columns, which may lie in every chunk. A load of up
+# to so many columns is taken for one of those, and cached.
+_MAX_CACHED_LOAD = 256
 
 
 class ChunkedFileContainer(SlabContainer):
     def __init__(self, data: Any) -> None:
         super().__init__(data)
-        # A dataset without chunks is stored row by row.
-        chunk: tuple[int, int] = data.chunks or (1, min(self.n_features, 2**10))
-        self._height, self._width = chunk
-        self._kept: dict[int, Array] = {}
+        chunk_shape = data.chunks or (1, min(self.n_features, _UNCHUNKED_WIDTH))
+        self._chunk_height: int = chunk_shape[0]
+        self._chunk_width: int = chunk_shape[1]
+        self._cache: dict[int, Array] = {}  # values, by column
 
     @staticmethod
     def accepts(X: Any) -> bool:
@@ -35,58 +43,67 @@ class ChunkedFileContainer(SlabContainer):
                 "arrays, such as X['name']."
             )
         check_layout(X.shape, X.dtype)
-        if np.dtype(X.dtype).kind not in "biuf":
+        if np.dtype(X.dtype).kind not in REAL_KINDS:
             raise ValueError(f"X must hold real numbers; got {X.dtype}.")
         return cls(X)
 
     def load(self, columns: Array) -> Container:
         values = np.empty((self.n_samples, len(columns)), self.data.dtype)
-        is_new = np.array(
-            [column not in self._kept for column in columns.tolist()], bool
-        )
-        for place in np.flatnonzero(~is_new):
-            values[:, place] = self._kept[columns[place]]
-        for places in self._neighbours(np.flatnonzero(is_new), columns):
-            first, last = columns[places[0]], columns[places[-1]] + 1
-            wanted, into = as_slice(columns[places] - first), as_slice(places)
-            for run in self._runs(max(last - first, self._width)):
-                values[run, into] = self.data[run, first:last][:, wanted]
-        # A fit's checks come back to a few columns, which may lie in every chunk.
-        if (
-            len(columns) <= 256
-            and (len(self._kept) + len(columns)) * self.n_samples <= READ_CELLS
-        ):
-            self._kept |= dict(
-                zip(columns.tolist(), read_only(values.T.copy()), strict=True)
-            )
+        is_cached = np.array([each in self._cache for each in columns.tolist()], bool)
+        for position in np.flatnonzero(is_cached):
+            values[:, position] = self._cache[columns[position]]
+
+        for positions in self._group_into_reads(np.flatnonzero(~is_cached), columns):
+            start = columns[positions[0]]
+            stop = columns[positions[-1]] + 1
+            source = as_slice(columns[positions] - start)
+            destination = as_slice(positions)
+            for rows in self._row_spans(max(stop - start, self._chunk_width)):
+                values[rows, destination] = self.data[rows, start:stop][:, source]
+
+        self._cache_if_few(columns, values)
         return DenseContainer(values)
 
     def sums(
         self, weights: Weights, finish: Callable[[Array], Array], runner: Runner
     ) -> Array:
-        across = self._width * max(
-            READ_CELLS // (max(self._height, 8 * len(weights.rows)) * self._width), 1
-        )
-        strips = spans(self.n_features, across)
-        regions = list(product(strips, self._runs(strips[0].stop)))
-        return sum_regions(self.data, regions, weights, finish, runner)
-
-    def _runs(self, width: int) -> list[slice]:
-        """Cut the rows between chunks, into reads of about `READ_CELLS`."""
-        return spans(
-            self.n_samples, self._height * max(READ_CELLS // (self._height * width), 1)
-        )
-
-    def _neighbours(self, places: Array, columns: Array) -> list[Array]:
-        """Group the columns into reads that skip the chunks which none is in."""
-        chunk = columns[places] // self._width
-        most = max(READ_CELLS // (self._height * self._width), 1)
-        cuts = (np.diff(chunk) > 1) | (np.diff(chunk // most) > 0)
-        return np.split(places, np.flatnonzero(cuts) + 1) if len(places) else []
+        counted_height = max(self._chunk_height, ROWS_PER_WEIGHT * len(weights.rows))
+        width = whole_units(self._chunk_width, READ_CELLS, counted_height)
+        row_spans = self._row_spans(min(width, self.n_features))
+        column_spans = spans(self.n_features, width)
+        return sum_regions(self.data, row_spans, column_spans, weights, finish, runner)
 
     def _slabs(self, columns: Array) -> list[Array]:
-        size = max(SLAB_CELLS // self.n_samples, 1)
-        if size > self._width and len(columns) > size:  # end each slab between chunks
-            size -= size % self._width
-            return np.split(columns, np.flatnonzero(np.diff(columns // size)) + 1)
-        return [columns[span] for span in spans(len(columns), size)]
+        width = max(SLAB_CELLS // self.n_samples, 1)
+        if self._chunk_width < width < len(columns):
+            # Slabs that end between chunks read no chunk twice.
+            width -= width % self._chunk_width
+            starts_slab = np.diff(columns // width) != 0
+            return np.split(columns, np.flatnonzero(starts_slab) + 1)
+        return [columns[span] for span in spans(len(columns), width)]
+
+    def _row_spans(self, width: int) -> list[slice]:
+        """Cut the rows between chunks, so a read of `width` is about `READ_CELLS`."""
+        height = whole_units(self._chunk_height, READ_CELLS, width)
+        return spans(self.n_samples, height)
+
+    def _group_into_reads(self, positions: Array, columns: Array) -> list[Array]:
+        """Split `positions` in `columns` into groups that lie in adjacent chunks.
+
+        Each group is read as one slice, so no chunk is read that holds none of them.
+        """
+        if not len(positions):
+            return []
+        chunks = columns[positions] // self._chunk_width
+        chunk_cells = self._chunk_height * self._chunk_width
+        chunks_per_read = max(READ_CELLS // chunk_cells, 1)
+        skips_a_chunk = np.diff(chunks) > 1
+        fills_a_read = np.diff(chunks // chunks_per_read) > 0
+        return np.split(positions, np.flatnonzero(skips_a_chunk | fills_a_read) + 1)
+
+    def _cache_if_few(self, columns: Array, values: Array) -> None:
+        """Keep a small load, while the cache stays within the size of one read."""
+        cached_cells = (len(self._cache) + len(columns)) * self.n_samples
+        if len(columns) <= _MAX_CACHED_LOAD and cached_cells <= READ_CELLS:
+            by_column = read_only(values.T.copy())
+            self._cache.update(zip(columns.tolist(), by_column, strict=True))

@@ -1,4 +1,4 @@
-"""Data in a file, brought into memory a slab of columns at a time."""
+"""What files have in common: they are loaded a slab, or batch of columns, at a time."""
 
 import copy
 import functools
@@ -11,27 +11,33 @@ import numpy as np
 from .._blocks import Block
 from .._runner import Runner, progress
 from .._typing import Array
-from .base import BlockAccumulator, Container, Result
+from .base import BlockAccumulator, Container, Part, Result
 
-SLAB_CELLS, READ_CELLS = 2**23, 2**21
-_ACCUMULATOR_CELLS = 2**22
+# Values in a slab: 64 MiB of float64. Smaller slabs save memory, but read a file that
+# is stored by rows more times.
+SLAB_CELLS = 2**23
+# Values in one read, which is in memory beside the slab that it fills.
+READ_CELLS = 2**21
+# An accumulator copies its block while the slab is in memory, so it gets half a slab.
+_MAX_ACCUMULATOR_CELLS = 2**22
 
 
 class SlabContainer(Container):
-    """Lets the container of each slab do the work."""
+    """Loads each slab into a container in memory, and lets that one do the work."""
 
     is_densified = False
 
     @abstractmethod
     def load(self, columns: Array) -> Container:
-        """Return the sorted columns in memory."""
+        """Return the columns, which must be sorted, in memory."""
 
     @abstractmethod
     def _slabs(self, columns: Array) -> list[Array]:
-        """Cut the columns into runs that fit in memory."""
+        """Cut the sorted columns into slabs that fit in memory."""
 
     def read(self, columns: Array) -> Block:
-        return self.load(np.sort(columns)).read(np.argsort(np.argsort(columns)))
+        positions_once_sorted = np.argsort(np.argsort(columns))
+        return self.load(np.sort(columns)).read(positions_once_sorted)
 
     def select(self, columns: Array) -> Any:
         return self.load(columns).select(np.arange(len(columns)))
@@ -56,39 +62,35 @@ class SlabContainer(Container):
         runner: Runner,
         label: str = "",
     ) -> Result:
-        def of_slab(own: Array) -> Result:
-            return self._slab(own).reduce(task, merge, np.arange(len(own)), runner)
+        def reduce_slab(slab_columns: Array) -> Result:
+            slab = self._load_slab(slab_columns)
+            return slab.reduce(task, merge, np.arange(slab.n_features), runner)
 
-        return functools.reduce(
-            merge, map(of_slab, self._shown(columns, runner, label))
-        )
+        slabs = self._slabs_with_progress(columns, runner, label)
+        return functools.reduce(merge, map(reduce_slab, slabs))
 
-    def accumulate(
-        self, work: BlockAccumulator[Result], runner: Runner, label: str = ""
-    ) -> Result:
-        result, columns = None, np.sort(work.columns)
-        with progress(label, len(columns), runner.verbose) as advance:
-            for own in self._slabs(columns):
-                slab = self._slab(own)
-                cells = min(slab.accumulator_cells(work), _ACCUMULATOR_CELLS)
-                for places, read in slab.parts(np.arange(len(own)), cells):
-                    scaled = functools.partial(_scaled, advance, len(places))
-                    result = work.add(read(), own[places], result, runner, scaled)
-                del slab, read
-        assert result is not None
-        return result
+    def accumulator_parts(self, work: BlockAccumulator[Result]) -> Iterator[Part]:
+        for columns in self._slabs(np.sort(work.columns)):
+            yield from self._parts_of_slab(columns, work)
 
-    def _slab(self, columns: Array) -> Container:
+    def _parts_of_slab(
+        self, columns: Array, work: BlockAccumulator[Result]
+    ) -> list[Part]:
+        """Load a slab, and cut it into parts whose columns are positions in X."""
+        slab = self._load_slab(columns)
+        cells = min(slab.accumulator_cells(work), _MAX_ACCUMULATOR_CELLS)
+        parts = slab.parts(np.arange(slab.n_features), cells)
+        return [Part(columns[part.columns], part.read) for part in parts]
+
+    def _load_slab(self, columns: Array) -> Container:
         slab = self.load(columns)
         return slab.densified() if self.is_densified else slab
 
-    def _shown(self, columns: Array, runner: Runner, label: str) -> Iterator[Array]:
+    def _slabs_with_progress(
+        self, columns: Array, runner: Runner, label: str
+    ) -> Iterator[Array]:
         slabs = self._slabs(columns)
         with progress(label, len(slabs), runner.verbose if label else 0) as advance:
-            for own in slabs:
-                yield own
+            for slab_columns in slabs:
+                yield slab_columns
                 advance(1)
-
-
-def _scaled(advance: Callable[[float], Any], factor: int, share: float) -> None:
-    advance(factor * share)

@@ -16,9 +16,10 @@ from .frames import take_columns
 
 
 def select(X: Container, columns: Array, checked: Array, output: str) -> Any:
-    """Return the columns in the form from which `set_output` loses nothing.
+    """Return the columns, in a form that keeps X's index and dtypes for `set_output`.
 
-    NaN and inf are refused in the `checked` columns.
+    `output` is "default", "pandas" or "polars". NaN and inf are refused in the
+    `checked` columns.
     """
     if output != "default" and is_dask(X.data):
         raise ValueError(
@@ -31,36 +32,46 @@ def select(X: Container, columns: Array, checked: Array, output: str) -> Any:
     values = X.select(columns)
     if output == "pandas" and X.index is not None and isinstance(values, np.ndarray):
         return pd.DataFrame(values, index=X.index, copy=False)
-    return (
-        X.wrap_output(values, columns)
-        if X.wrap_output and output == "default"
-        else values
-    )
+    if output == "default" and X.wrap_output is not None:
+        return X.wrap_output(values, columns)
+    return values
 
 
 def restore(
     X: Any, mask: Array, in_memory: Callable[[Any], Any], allows_missing: bool
 ) -> Any:
-    """Handle what `in_memory`, scikit-learn's inverse_transform, does not."""
+    """Return X's columns where `mask` is true, and columns of zeros elsewhere.
+
+    `in_memory` is scikit-learn's ``inverse_transform``. This adds what that lacks:
+    AnnData, Dask, an empty selection, pandas' own dtypes and missing values.
+    """
     if hasattr(X, "var_names"):  # an AnnData
         X = X.X
     if is_dask(X):
-        if X.shape[1:] != (mask.sum(),):
-            raise ValueError(
-                f"X must have the {mask.sum()} selected columns; got shape {X.shape}."
-            )
-        zeros = np.zeros_like(X, shape=(X.shape[0], 1))
-        source = np.where(mask, np.cumsum(mask), 0)
-        return np.concatenate([zeros, X], axis=1)[:, source]
-    if not mask.any() and getattr(X, "shape", ())[1:] == (0,):
-        empty = type(X) if sparse.issparse(X) else np.zeros
-        return empty((X.shape[0], len(mask)))
+        return _restore_lazily(X, mask)
+    has_no_columns = getattr(X, "shape", ())[1:] == (0,)
+    if has_no_columns and not mask.any():
+        shape = (X.shape[0], len(mask))
+        return type(X)(shape) if sparse.issparse(X) else np.zeros(shape)
     if isinstance(X, pd.DataFrame):  # its columns may be sparse or nullable
         X = open_container(X).select(np.arange(X.shape[1]))
     if allows_missing and not sparse.issparse(X):
-        # scikit-learn refuses NaN here, so it only says where the columns go.
+        # scikit-learn refuses NaN here, so it only checks the shape and makes room.
         values = check_array(X, dtype=None, ensure_all_finite="allow-nan")
         restored = in_memory(np.zeros_like(values))
         restored[:, mask] = values
         return restored
     return in_memory(X)
+
+
+def _restore_lazily(X: Any, mask: Array) -> Any:
+    """Do as `restore` for a Dask array, without computing it."""
+    n_selected = mask.sum()
+    if X.shape[1:] != (n_selected,):
+        raise ValueError(
+            f"X must have the {n_selected} selected columns; got shape {X.shape}."
+        )
+    # Every dropped feature is a copy of one column of zeros, placed first.
+    zeros = np.zeros_like(X, shape=(X.shape[0], 1))
+    padded = np.concatenate([zeros, X], axis=1)
+    return padded[:, np.where(mask, np.cumsum(mask), 0)]

@@ -12,7 +12,7 @@ from sklearn.pipeline import make_pipeline
 
 from skgnp import GNPSelector, InputWarning
 from skgnp._blocks import to_dense
-from skgnp._containers import anndata_sparse as backed_sparse
+from skgnp._containers import anndata_sparse
 
 anndata = pytest.importorskip("anndata")
 
@@ -39,14 +39,14 @@ def annotated(store):
 @pytest.mark.parametrize("part", ["whole", "view", "raw"])
 @pytest.mark.parametrize("backed", [False, True])
 def test_fit_and_transform(backed, part, store, tmp_path, monkeypatch):
-    monkeypatch.setattr(backed_sparse, "SLAB_CELLS", 400)
-    monkeypatch.setattr(backed_sparse, "READ_CELLS", 150)
+    monkeypatch.setattr(anndata_sparse, "SLAB_CELLS", 400)
+    monkeypatch.setattr(anndata_sparse, "READ_CELLS", 150)
     adata = annotated(store)
     if backed:
         adata.write_h5ad(tmp_path / "cells.h5ad")
         adata = anndata.read_h5ad(tmp_path / "cells.h5ad", backed="r")
     rows = slice(4, None) if part == "view" else slice(None)
-    held = adata[rows] if part == "view" else adata.raw if part == "raw" else adata
+    stored = adata[rows] if part == "view" else adata.raw if part == "raw" else adata
     y = adata.obs["type"].iloc[rows]
     for options in (
         {},
@@ -54,11 +54,12 @@ def test_fit_and_transform(backed, part, store, tmp_path, monkeypatch):
         MARKERS | {"null": "permutation", "n_permutations": 99},
     ):
         expected = fit(X[rows], y, **options)
-        assert_same_fit(fit(held.X, y, **options), expected)
-        selector = fit(held, y, **options)
+        assert_same_fit(fit(stored.X, y, **options), expected)
+        selector = fit(stored, y, **options)
         assert_same_fit(selector, expected)
 
-    reduced, mask = selector.transform(held), selector.get_support()
+    reduced = selector.transform(stored)
+    mask = selector.get_support()
     assert isinstance(reduced, anndata.AnnData)
     assert not (reduced.is_view or reduced.isbacked)
     assert list(reduced.var_names) == list(selector.get_feature_names_out()) != []
@@ -83,10 +84,8 @@ def test_names_are_checked():
 
 @pytest.mark.filterwarnings("ignore::skgnp.AssumptionWarning")
 def test_pandas_output_feeds_a_classifier():
-    adata, selector = (
-        annotated(np.asarray),
-        GNPSelector().set_output(transform="pandas"),
-    )
+    adata = annotated(np.asarray)
+    selector = GNPSelector().set_output(transform="pandas")
     assert selector.fit_transform(adata, Y).index.equals(adata.obs_names)
     model = make_pipeline(selector, LogisticRegression())
     assert cross_val_score(model, adata, Y, cv=2, error_score="raise").mean() > 0.35

@@ -6,8 +6,8 @@ import pytest
 from helpers import TARGETS, assert_same_fit, fit, make_counts, make_data, peak_bytes
 from scipy import sparse
 
-from skgnp._containers import base, dense
-from skgnp._containers import sparse as compressed
+from skgnp._containers import base, dense, dense_sums
+from skgnp._containers import sparse as sparse_container
 
 PERMUTATION = {"null": "permutation", "n_permutations": 99, "step_down": True}
 methods = pytest.mark.parametrize(
@@ -22,11 +22,11 @@ def test_block_borders(cells, target, options, monkeypatch):
     X, y = make_counts(target, n=61, p=43)
     X[:, 7] += 1e9
     expected = fit(X, y, **options)
-    monkeypatch.setattr(dense, "_TILE_CELLS", cells)
+    monkeypatch.setattr(dense_sums, "TILE_CELLS", cells)
     monkeypatch.setattr(dense, "_TASK_CELLS", 3 * cells)
     monkeypatch.setattr(base, "BLOCK_CELLS", cells)
-    monkeypatch.setattr(compressed, "_TASK_ENTRIES", cells)
-    monkeypatch.setattr(compressed, "_MAX_CSR_SUMS", 100)
+    monkeypatch.setattr(sparse_container, "_TASK_ENTRIES", cells)
+    monkeypatch.setattr(sparse_container, "_MAX_CSR_SUMS", 100)
     strided = np.repeat(np.repeat(X, 2, axis=0), 3, axis=1)[::2, ::3]
     backwards = X[::-1, ::-1].copy()[::-1, ::-1]
     layouts = [X, np.asfortranarray(X), strided, backwards, X.astype(">f8")]
@@ -74,7 +74,8 @@ def test_read_only_data_and_repeat_fits(options):
     for array in (X, y, stored.data, stored.indices, stored.indptr):
         array.flags.writeable = False
     for data in (X, stored):
-        first, second = fit(data, y, **options), fit(data, y, n_jobs=2, **options)
+        first = fit(data, y, **options)
+        second = fit(data, y, n_jobs=2, **options)
         pd.testing.assert_frame_equal(
             first.summary(), second.summary(), check_exact=True
         )

@@ -45,7 +45,9 @@ def on_workers_only(X, chunks):
 @pytest.mark.parametrize("target", TARGETS)
 def test_default_fit_equals_in_memory(target, chunks):
     X, y = make_data(target)
-    X[:, 4], X[:, 5], X[:, 6] = 0.7, X[:, 5] + 1e9, X[:, 6] * 1e160
+    X[:, 4] = 0.7
+    X[:, 5] = X[:, 5] + 1e9
+    X[:, 6] = X[:, 6] * 1e160
     assert_same_fit(fit(on_workers_only(X, chunks), da.from_array(y, 25)), fit(X, y))
 
 
@@ -83,7 +85,8 @@ def test_only_summaries_reach_the_client(client):
 
 def test_transform_and_inverse_stay_lazy():
     X, y = make_data()
-    selector, lazy = fit(X, y, alpha=0.005), on_workers_only(X, RAGGED)
+    selector = fit(X, y, alpha=0.005)
+    lazy = on_workers_only(X, RAGGED)
     with dask.config.set(scheduler=lambda *_, **__: pytest.fail("computed")):
         reduced = selector.transform(lazy)
         restored = selector.inverse_transform(reduced)
@@ -95,7 +98,8 @@ def test_transform_and_inverse_stay_lazy():
 def test_bad_values_get_the_in_memory_error(options):
     X, y = make_data()
     selector = fit(X, y)
-    X[3, 1], X[50, 30] = np.nan, np.inf
+    X[3, 1] = np.nan
+    X[50, 30] = np.inf
     with pytest.raises(ValueError, match="columns 1, 30") as in_memory:
         fit(X, y, **options)
     with pytest.raises(ValueError, match="columns 1, 30") as distributed:

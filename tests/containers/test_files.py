@@ -11,8 +11,7 @@ from helpers import assert_same_fit, fit, make_counts, make_data, peak_bytes
 from numpy.testing import assert_array_equal
 
 from skgnp import InputWarning
-from skgnp._containers import h5py_zarr as disk
-from skgnp._containers import slabs
+from skgnp._containers import h5py_zarr, slabs
 
 PERMUTATION = {"null": "permutation", "n_permutations": 99, "step_down": True}
 
@@ -33,24 +32,24 @@ def store(request, tmp_path):
 
 @pytest.mark.parametrize("chunks", [None, (7, 40), (60, 3), (25, 11)])
 def test_results_equal_those_in_memory(store, chunks, monkeypatch):
-    monkeypatch.setattr(disk, "SLAB_CELLS", 900)
-    monkeypatch.setattr(disk, "READ_CELLS", 300)
+    monkeypatch.setattr(h5py_zarr, "SLAB_CELLS", 900)
+    monkeypatch.setattr(h5py_zarr, "READ_CELLS", 300)
     X, y = make_counts()
-    held = store(X.astype(np.int16), chunks)
+    stored = store(X.astype(np.int16), chunks)
     for options in (
         {},
         {"rho": "features", "groups": np.arange(60) // 6},
         PERMUTATION | {"statistic": "rank", "verbose": 1},
         {"statistic": lambda X, y: (y - 0.5) @ X / 3},
     ):
-        selector = fit(held, y, n_jobs=2, **options)
+        selector = fit(stored, y, n_jobs=2, **options)
         assert_same_fit(selector, fit(X, y, **options))
-    reduced = selector.transform(held)
+    reduced = selector.transform(stored)
     assert reduced.dtype == np.int16
     assert_array_equal(reduced, X[:, selector.get_support()])
 
 
-def test_gaps_and_the_cache(store, tmp_path):
+def test_missing_values_and_the_cache(store, tmp_path):
     X, y = make_data()
     X[5, 7] = np.nan
     with pytest.raises(ValueError, match="NaN or infinity, in columns 7"):
@@ -67,9 +66,9 @@ def test_is_never_loaded_whole_and_each_chunk_is_read_a_few_times(
     options, tmp_path, monkeypatch
 ):
     for module, name, cells in [
-        (disk, "SLAB_CELLS", 2**17),
-        (disk, "READ_CELLS", 2**17),
-        (slabs, "_ACCUMULATOR_CELLS", 2**16),
+        (h5py_zarr, "SLAB_CELLS", 2**17),
+        (h5py_zarr, "READ_CELLS", 2**17),
+        (slabs, "_MAX_ACCUMULATOR_CELLS", 2**16),
     ]:
         monkeypatch.setattr(module, name, cells)
     X, y = make_data(n=300, p=20_000)
@@ -85,8 +84,8 @@ def test_is_never_loaded_whole_and_each_chunk_is_read_a_few_times(
             return super().__getitem__(region)
 
     with h5py.File(tmp_path / "X.h5", "w") as file:
-        held = Counted(file.create_dataset("X", data=X, chunks=(100, 200)).id)
-        assert peak_bytes(lambda: fit(held, y, **options)) < X.nbytes / 5
+        stored = Counted(file.create_dataset("X", data=X, chunks=(100, 200)).id)
+        assert peak_bytes(lambda: fit(stored, y, **options)) < X.nbytes / 5
     assert 1 <= reads.min() <= reads.max() <= 3 + bool(options)
 
 
@@ -98,16 +97,17 @@ def test_a_group_is_refused_by_name(tmp_path):
         fit(file, make_data()[1])
 
 
-@pytest.mark.parametrize("hold", [np.asarray, da.from_array])
-def test_xarray_coordinates_are_names(hold):
+@pytest.mark.parametrize("store", [np.asarray, da.from_array])
+def test_xarray_coordinates_are_names(store):
     X, y = make_data()
-    cells, genes = [f"c{i}" for i in range(60)], [f"g{j}" for j in range(40)]
-    held = xr.DataArray(hold(X), {"cell": cells, "gene": genes})
-    selector = fit(held, xr.DataArray(y, {"cell": cells}), alpha=0.005)
+    cells = [f"c{i}" for i in range(60)]
+    genes = [f"g{j}" for j in range(40)]
+    stored = xr.DataArray(store(X), {"cell": cells, "gene": genes})
+    selector = fit(stored, xr.DataArray(y, {"cell": cells}), alpha=0.005)
     assert list(selector.get_feature_names_out()) == ["g0", "g1", "g2"]
-    assert_array_equal(selector.transform(held), X[:, :3])
+    assert_array_equal(selector.transform(stored), X[:, :3])
     with pytest.raises(ValueError, match="same order"):
-        selector.transform(held[:, ::-1])
+        selector.transform(stored[:, ::-1])
     with pytest.warns(InputWarning, match="another order"):
-        fit(held, pd.Series(y, cells[::-1]))
-    assert_same_fit(fit(xr.DataArray(hold(X)), y), fit(X, y))
+        fit(stored, pd.Series(y, cells[::-1]))
+    assert_same_fit(fit(xr.DataArray(store(X)), y), fit(X, y))

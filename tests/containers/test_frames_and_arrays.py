@@ -58,14 +58,14 @@ CONTAINERS = {
 @pytest.mark.parametrize("name", CONTAINERS)
 def test_containers_of_x(name):
     X, y = make_counts()
-    held = CONTAINERS[name](X)
+    stored = CONTAINERS[name](X)
     for options in (
         {},
         {"null": "permutation", "n_permutations": 99, "statistic": "rank"},
     ):
-        selector = fit(held, y, **options)
+        selector = fit(stored, y, **options)
         assert_same_fit(selector, fit(X, y, **options))
-    reduced = selector.transform(held)
+    reduced = selector.transform(stored)
     assert reduced.dtype.kind in "if"
     reduced = reduced.toarray() if sparse.issparse(reduced) else reduced
     assert_array_equal(reduced, X[:, selector.get_support()])
@@ -74,17 +74,17 @@ def test_containers_of_x(name):
 def test_bool_columns():
     X, y = make_counts()
     flags = X > 0
-    for held in (frame(flags), frame(flags).astype("boolean"), pl.DataFrame(flags)):
-        assert_same_fit(fit(held, y), fit(flags.astype(float), y))
+    for stored in (frame(flags), frame(flags).astype("boolean"), pl.DataFrame(flags)):
+        assert_same_fit(fit(stored, y), fit(flags.astype(float), y))
 
 
 def test_sparse_bool_beside_sparse_float_columns():
     X, y = make_counts()
     table = pd.DataFrame({"flag": X[:, 0] > 0, "count": X[:, 1]})
-    held = table.astype({"flag": "Sparse[bool]", "count": pd.SparseDtype(float, 0)})
-    selector = fit(held, y).set_output(transform="pandas")
+    stored = table.astype({"flag": "Sparse[bool]", "count": pd.SparseDtype(float, 0)})
+    selector = fit(stored, y).set_output(transform="pandas")
     assert_same_fit(selector, fit(table, y))
-    restored = selector.inverse_transform(selector.transform(held))
+    restored = selector.inverse_transform(selector.transform(stored))
     assert_array_equal(restored.toarray(), table.astype(float))
 
 
@@ -126,17 +126,17 @@ def test_polars_text_and_null_are_named():
     X, y = make_data()
     with pytest.raises(ValueError, match="columns 'note' hold text"):
         fit(pl.DataFrame(X).with_columns(note=pl.lit("a")), y)
-    with pytest.raises(ValueError, match="NaN or infinity, in columns 'gap'"):
-        fit(pl.DataFrame(X).with_columns(gap=pl.Series([None] + [1] * 59)), y)
+    with pytest.raises(ValueError, match="NaN or infinity, in columns 'partial'"):
+        fit(pl.DataFrame(X).with_columns(partial=pl.Series([None] + [1] * 59)), y)
 
 
 @pytest.mark.parametrize("dtype", ["Int64", "boolean", "double[pyarrow]", object])
 def test_missing_marker_is_named(dtype):
     X, y = make_data()
     table = frame(X).assign(
-        gap=pd.array([pd.NA] + [True] * 59, "boolean").astype(dtype)
+        partial=pd.array([pd.NA] + [True] * 59, "boolean").astype(dtype)
     )
-    with pytest.raises(ValueError, match="NaN or infinity, in columns 'gap'"):
+    with pytest.raises(ValueError, match="NaN or infinity, in columns 'partial'"):
         fit(table, y)
 
 
@@ -146,25 +146,25 @@ def test_masked_values_are_missing():
         fit(np.ma.masked_greater(X, 3), y)
 
 
-@pytest.mark.parametrize("hold", [np.asarray, sparse.csr_array, pl.DataFrame])
-def test_transform_minds_nan_only_in_the_selected_columns(hold):
+@pytest.mark.parametrize("store", [np.asarray, sparse.csr_array, pl.DataFrame])
+def test_transform_minds_nan_only_in_the_selected_columns(store):
     X, y = make_data()
-    selector = fit(hold(X), y, alpha=0.005)
+    selector = fit(store(X), y, alpha=0.005)
     X[0, 20] = np.nan
-    assert selector.transform(hold(X)).shape == (60, 3)
+    assert selector.transform(store(X)).shape == (60, 3)
     X[0, 1] = np.nan
     with pytest.raises(ValueError, match="NaN"):
-        selector.transform(hold(X))
+        selector.transform(store(X))
 
 
 @pytest.mark.parametrize("dtype", [np.int64, bool])
 @pytest.mark.parametrize(
-    "hold", [pl.DataFrame, lambda c: pd.concat(map(pd.Series, c.values()), axis=1)]
+    "store", [pl.DataFrame, lambda c: pd.concat(map(pd.Series, c.values()), axis=1)]
 )
-def test_transform_keeps_whole_numbers(hold, dtype):
+def test_transform_keeps_whole_numbers(store, dtype):
     X, y = make_data()
     X = ((X > 0) * (2**60 + 1)).astype(dtype)
-    table = hold({f"c{j}": x for j, x in enumerate(X.T)})
+    table = store({f"c{j}": x for j, x in enumerate(X.T)})
     selector = fit(table, y)
     reduced = selector.transform(table)
     assert reduced.dtype == dtype
@@ -190,10 +190,10 @@ def test_unusual_sparse_columns(dtype):
 
 def test_sparse_matrix_of_half_floats():
     X, y = make_counts()
-    held = sparse.csr_array(X)
-    held.data = held.data.astype(np.float16)
-    assert_same_fit(fit(held, y, statistic="rank"), fit(X, y, statistic="rank"))
-    assert held.dtype == np.float16
+    stored = sparse.csr_array(X)
+    stored.data = stored.data.astype(np.float16)
+    assert_same_fit(fit(stored, y, statistic="rank"), fit(X, y, statistic="rank"))
+    assert stored.dtype == np.float16
 
 
 def test_dask_chunks_that_are_not_as_declared():

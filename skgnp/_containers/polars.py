@@ -1,0 +1,42 @@
+"""A polars DataFrame."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._libraries import library_of
+from .._typing import Array
+from .._validation.text import text_error
+from .base import Container
+from .checks import check_layout
+from .frames import TEXT_COLUMNS_SHOWN, FrameContainer
+
+
+class PolarsContainer(FrameContainer):
+    @staticmethod
+    def accepts(X: Any) -> bool:
+        # A Series has a dtype, and is left to NumPy.
+        return library_of(X) == "polars" and not hasattr(X, "dtype")
+
+    @classmethod
+    def open(cls, X: Any) -> Container:
+        if not hasattr(X, "shape"):
+            raise TypeError("X is a polars LazyFrame. Pass X.collect().")
+        check_layout(X.shape)
+        text = [name for name, dtype in X.schema.items() if not _is_real(dtype)]
+        if text:
+            shown = text[:TEXT_COLUMNS_SHOWN]
+            first = pd.DataFrame({name: X.get_column(name).to_list() for name in shown})
+            raise text_error(text, first, X.shape[1])
+        return cls(X)
+
+    def _to_floats(self, frame: Any) -> Array:
+        return frame.cast(float).to_numpy()
+
+    def _to_whole_numbers(self, frame: Any, dtype: np.dtype) -> Array:
+        return frame.to_numpy()
+
+
+def _is_real(dtype: Any) -> bool:
+    return dtype.is_numeric() or str(dtype) == "Boolean"
