@@ -6,11 +6,13 @@ Public classes now pickle as members of ``skgnp`` itself, so this list never gro
 import sys
 from types import ModuleType
 
+from ._display import details
 from ._estimate_fwer import ConfidenceInterval, FWERResult
 from ._gnp.max_normal import MaxNormal
 from ._gnp.max_t import MaxT
 from ._gnp.public_test import GNPResult
 from ._messages import AssumptionWarning, InputWarning
+from ._nulls.base import TailCurve
 
 # These paths are still real: _selector.GNPSelector, _display.SelectionDisplay,
 # _display.display.SelectionDisplay, and the records in _display.details.
@@ -30,3 +32,5 @@ def register_old_paths() -> None:
         module = ModuleType(name)
         vars(module).update({each.__name__: each for each in classes})
         sys.modules[name] = module
+    # This module is still real, but TailCurve has replaced one of its records.
+    vars(details)["Law"] = TailCurve

@@ -1,37 +1,36 @@
-"""What the plots take from a selection, beyond one value per feature."""
+"""What the plots take from a selection, beyond one value per feature.
+
+Pickles depend on the records here. Those of skgnp 0.2.0 name the classes, and later
+ones name the fields.
+"""
 
 import re
 from dataclasses import dataclass
-from itertools import takewhile
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
+from .._nulls.base import TailCurve
 from .._screening.result import Screening
 from .._screening.selection import Selection
 from .._typing import Array
 from .._validation.parameters import is_number
 from .canvas import shorten
 
-EFFECT_NAMES = {
-    "mean_difference": "Mean difference",
-    "correlation": "Correlation with y",
-    "variance_share": "Share of variance between classes",
-}
-_NUMBER_AND_UNIT = re.compile(r"(-?\d+(?:\.\d+)?) ?([^\d\s.][^\s]{0,5})?")
-_MOST_ROWS = 60
+# A label such as "900", "900 nm" or "1.5ppm". A unit has at most six characters.
+_NUMBER_AND_UNIT = re.compile(
+    r"(?P<number>-?\d+(?:\.\d+)?) ?(?P<unit>[^\d\s.]\S{0,5})?"
+)
+# The plot of contrasts grows with its rows, and is 14 inches high with so many.
+_MAX_GRID_ROWS = 60
 
 
 class Axis(NamedTuple):
+    """Each plotted feature's horizontal coordinate, and the name of that axis."""
+
     values: Array
     name: str
-
-
-class Law(NamedTuple):
-    scores: Array
-    tail: Array
-    k: int
 
 
 class Grid(NamedTuple):
@@ -39,108 +38,159 @@ class Grid(NamedTuple):
 
     features: list[str]
     contrasts: list[str]
-    z: Array
-    selected: Array
-    name: str
+    z: Array  # (features, contrasts)
+    selected: Array  # (features, contrasts)
+    name: str  # of the axis of contrasts
+
+
+# The fields of `Details` that hold a record, and its type.
+_RECORD_TYPES: dict[str, type] = {
+    "feature_axis": Axis,
+    "effect_axis": Axis,
+    "null_tail": TailCurve,
+    "contrasts": Grid,
+}
 
 
 @dataclass(frozen=True)
 class Details:
-    n_tests: int = 0
+    """Its defaults serve a display that was not made by `from_estimator`."""
+
+    n_tests: int = 0  # pairs of feature and contrast; 0 if unknown
     tolerated_errors: str = ""
     feature_axis: Axis | None = None
     effect_axis: Axis | None = None
-    law: Law | None = None
+    null_tail: TailCurve | None = None
     contrasts: Grid | None = None
 
     @classmethod
-    def of(cls, selection: Selection, columns: Array, n_labels: int) -> Self:
+    def from_selection(
+        cls, selection: Selection, columns: Array, n_labels: int
+    ) -> Self:
+        """Describe the plotted `columns` of X."""
         screening = selection.screening
+        feature_axis = None
+        if screening.labels is not None:
+            feature_axis = _feature_axis(screening.labels[columns])
+        grid = None
+        if screening.contrasts is not None:
+            grid = _grid(selection, screening.contrasts, n_labels)
         return cls(
-            screening.n_tests,
-            screening.null.tolerated_errors,
-            None
-            if screening.labels is None
-            else _feature_axis(screening.labels[columns]),
-            _effect_axis(screening, columns),
-            Law(*screening.null.tail_curve(screening.zscores[screening.tested])),
-            None
-            if screening.contrasts is None
-            else _grid(selection, screening.contrasts, n_labels),
+            n_tests=screening.n_tests,
+            tolerated_errors=screening.null.tolerated_errors,
+            feature_axis=feature_axis,
+            effect_axis=_effect_axis(screening, columns),
+            null_tail=screening.null.tail_curve(screening.zscores[screening.tested]),
+            contrasts=grid,
         )
+
+    def to_plain(self) -> dict[str, Any]:
+        """Return arrays, numbers, strings and dicts, which name no private class."""
+        plain = dict(vars(self))
+        for name, record_type in _RECORD_TYPES.items():
+            if plain[name] is not None:
+                keys = record_type.__annotations__
+                plain[name] = dict(zip(keys, plain[name], strict=True))
+        return plain
+
+    @classmethod
+    def from_plain(cls, plain: dict[str, Any]) -> Self:
+        fields = dict(plain)
+        for name, record_type in _RECORD_TYPES.items():
+            if fields[name] is not None:
+                fields[name] = record_type(**fields[name])
+        return cls(**fields)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        fields = dict(state)
+        if "law" in fields:  # its name in skgnp 0.2.0
+            fields["null_tail"] = fields.pop("law")
+        vars(self).update(fields)
 
 
 def as_text(label: object) -> str:
+    """Write a label, with too few digits to show a float's rounding error."""
     return f"{label:.10g}" if isinstance(label, float) else str(label)
 
 
 def _feature_axis(labels: Array) -> Axis | None:
-    """Read labels such as 900.0 or "900 nm" as places, but not ids in no order."""
+    """Read labels such as 900.0 or "900 nm" as coordinates, but not unordered ids."""
     if all(map(is_number, labels)):
-        values, units = labels.astype(float), {""}
+        values = labels.astype(float)
+        unit = None
     else:
-        found = list(
-            takewhile(bool, (_NUMBER_AND_UNIT.fullmatch(str(x)) for x in labels))
-        )
-        if len(found) < len(labels):
+        matches = []
+        for label in labels:
+            match = _NUMBER_AND_UNIT.fullmatch(str(label))
+            if match is None:
+                return None
+            matches.append(match)
+        unit = matches[0]["unit"]
+        if any(match["unit"] != unit for match in matches):
             return None
-        values, units = (
-            np.array([float(x[1]) for x in found if x]),
-            {x[2] or "" for x in found if x},
-        )
+        values = np.array([float(match["number"]) for match in matches])
+
     steps = np.diff(values)
-    is_scale = np.all(steps > 0) or np.all(steps < 0) or isinstance(labels[0], float)
-    if len(units) > 1 or not (is_scale and np.isfinite(values).all()):
+    is_monotone = np.all(steps > 0) or np.all(steps < 0)
+    is_scale = is_monotone or isinstance(labels[0], float)
+    if not (is_scale and np.isfinite(values).all()):
         return None
-    unit = units.pop()
-    return Axis(values, f"Feature ({unit})" if unit else "Feature (column label)")
+    return Axis(values, f"Feature ({unit or 'column label'})")
 
 
 def _effect_axis(screening: Screening, columns: Array) -> Axis | None:
-    """A correlation only repeats the p-value, so plot the change in X's own units."""
-    effects, contrasts = screening.effects, screening.contrasts
-    quantity = "rank" if effects.in_ranks else "feature"
+    """Return the effects in X's units, since a correlation only repeats the p-value."""
+    effects = screening.effects
     if effects.kind == "mean_difference":
-        values, name = effects.sizes, f"Mean {'rank ' * effects.in_ranks}difference"
-        if screening.classes is None:
-            name += " at its strongest output"
-        elif screening.tested.shape[1] > 1:
-            name += ", its strongest class minus the rest"
-        else:
-            first, second = (
-                shorten(as_text(label)) for label in screening.classes.tolist()
-            )
-            name += f", {second} minus {first} (positive: higher in {second})"
-    elif effects.amplitudes is None:
-        return None
-    elif contrasts is None:
-        values, name = effects.amplitudes, f"SD of the {quantity}'s class means"
+        values = effects.sizes
+        name = _mean_difference_name(screening)
+    elif effects.amplitudes is not None:
+        values = effects.amplitudes
+        name = _amplitude_name(screening)
     else:
-        target = (
-            as_text(contrasts[0]) if len(contrasts) == 1 else "its strongest output"
-        )
-        if screening.target_type == "survival":
-            target = "the log-rank score (positive: higher hazard)"
-        values, name = (
-            effects.amplitudes,
-            f"Change in the {quantity} per SD of {target}",
-        )
+        return None
     return Axis(screening.strongest(values)[columns], name)
 
 
+def _mean_difference_name(screening: Screening) -> str:
+    name = "Mean rank difference" if screening.effects.in_ranks else "Mean difference"
+    if screening.classes is None:
+        return f"{name} at its strongest output"
+    if screening.tested.shape[1] > 1:
+        return f"{name}, its strongest class minus the rest"
+    first, second = (shorten(as_text(label)) for label in screening.classes.tolist())
+    return f"{name}, {second} minus {first} (positive: higher in {second})"
+
+
+def _amplitude_name(screening: Screening) -> str:
+    quantity = "rank" if screening.effects.in_ranks else "feature"
+    if screening.contrasts is None:
+        return f"SD of the {quantity}'s class means"
+    if screening.target_type == "survival":
+        target = "the log-rank score (positive: higher hazard)"
+    elif len(screening.contrasts) == 1:
+        target = as_text(screening.contrasts[0])
+    else:
+        target = "its strongest output"
+    return f"Change in the {quantity} per SD of {target}"
+
+
 def _grid(selection: Selection, contrasts: Array, n_each: int) -> Grid:
-    screening, passing = selection.screening, selection.passing
-    z, ranking_scores = screening.zscores, screening.ranking_scores
-    n_each = max(min(n_each, _MOST_ROWS // z.shape[1]), 1)
+    """Take up to `n_each` of the strongest features of each contrast."""
+    screening = selection.screening
+    passing = selection.passing
+    z = screening.zscores
+    ranking_scores = screening.ranking_scores
+    n_each = max(min(n_each, _MAX_GRID_ROWS // z.shape[1]), 1)
     if len(contrasts) > z.shape[1]:  # two classes, each the other's mirror image
         z, passing = np.c_[-z, z], np.c_[passing, passing]
         ranking_scores = z
     top = [np.argsort(-each, kind="stable")[:n_each] for each in ranking_scores.T]
     rows = pd.unique(np.concatenate(top))
     return Grid(
-        [as_text(name) for name in screening.names(rows)],
-        [as_text(name) for name in contrasts.tolist()],
-        z[rows],
-        passing[rows],
-        "Output" if screening.classes is None else "Class, against the rest",
+        features=[as_text(name) for name in screening.names(rows)],
+        contrasts=[as_text(name) for name in contrasts.tolist()],
+        z=z[rows],
+        selected=passing[rows],
+        name="Output" if screening.classes is None else "Class, against the rest",
     )

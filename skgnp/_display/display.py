@@ -1,5 +1,6 @@
 """The public plot: it stores a selector's results, and draws them on request."""
 
+from dataclasses import fields
 from typing import Any, Self
 
 import numpy as np
@@ -11,7 +12,8 @@ from .._typing import Array
 from .._validation.parameters import check_choice, check_count, refuse
 from .canvas import Canvas
 from .details import Details, as_text
-from .kinds import KINDS
+from .kinds import KINDS, figure_size
+from .results import Results
 
 
 class SelectionDisplay:
@@ -32,7 +34,8 @@ class SelectionDisplay:
     alpha, critical_value, two_sided, effect_type
         The selector's settings and attributes.
     details : object, default=None
-        What `from_estimator` adds: names for the axes, the null distribution and the contrasts.
+        What `from_estimator` adds: names for the axes, the null distribution and
+        the contrasts.
 
     Attributes
     ----------
@@ -92,23 +95,26 @@ class SelectionDisplay:
             name the features.
         kind : {"scores", "volcano", "alpha", "contrasts", "null"}, default="scores"
             Scores by feature; significance against effect size; the number selected
-            against alpha; the top features by class or output; or the null distribution of the
-            largest score, above the observed scores.
+            against alpha; the top features by class or output; or the null
+            distribution of the largest score, above the observed scores.
         ax : matplotlib Axes, default=None
             Where to draw; a new figure if None.
         n_labels : int, default=5
-            How many of the strongest features to name; for each contrast, if by those.
+            How many of the strongest features to name. With ``kind="contrasts"``,
+            how many to show for each contrast.
 
         Returns
         -------
         display : SelectionDisplay
         """
         selection = _find_selection(selector)
-        screening, n_labels = selection.screening, check_count("n_labels", n_labels, 0)
+        screening = selection.screening
+        n_labels = check_count("n_labels", n_labels, 0)
         columns = np.flatnonzero(screening.tested.any(axis=1))
         if not len(columns):
             raise ValueError("No feature varies, so there is nothing to plot.")
         top = screening.strongest_first()[: min(n_labels, len(columns))]
+        positions = np.searchsorted(columns, top).tolist()
         names = map(as_text, screening.names(top))
         display = cls(
             scores=screening.strongest(screening.scores)[columns],
@@ -117,14 +123,12 @@ class SelectionDisplay:
             effect_sizes=screening.strongest(screening.effects.sizes)[columns],
             columns=columns,
             selected=selection.support()[columns],
-            labels=dict(
-                zip(np.searchsorted(columns, top).tolist(), names, strict=True)
-            ),
+            labels=dict(zip(positions, names, strict=True)),
             alpha=selection.alpha,
             critical_value=selection.critical_value(),
             two_sided=screening.two_sided,
             effect_type=screening.effects.kind,
-            details=Details.of(selection, columns, n_labels),
+            details=Details.from_selection(selection, columns, n_labels),
         )
         return display.plot(ax, kind=kind)
 
@@ -139,33 +143,46 @@ class SelectionDisplay:
                 "or run: pip install matplotlib"
             ) from error
 
+        names = [field.name for field in fields(Results)]
+        results = Results(**{name: getattr(self, name) for name in names})
         if ax is None:
-            grid, size = self.details.contrasts, None
-            if kind == "contrasts" and grid:
-                rows, columns = grid.z.shape
-                size = (max(5, 2.8 + 0.45 * columns), max(3.2, 1.4 + 0.21 * rows))
-            ax = plt.subplots(layout="constrained", figsize=size)[1]
+            size = figure_size(kind, results)
+            _, ax = plt.subplots(layout="constrained", figsize=size)
         canvas = Canvas(ax)
-        KINDS[kind](self, canvas)
-        self.ax_, self.figure_ = ax, ax.figure
-        self.scatters_, self.lines_ = canvas.scatters, canvas.lines
+        KINDS[kind](results, canvas)
+        self.ax_ = ax
+        self.figure_ = ax.figure
+        self.scatters_ = canvas.scatters
+        self.lines_ = canvas.lines
         self.annotations_ = canvas.annotations
         return self
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"details": self.details.to_plain()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # skgnp 0.1.0 stored no details, and 0.2.0 stored the object itself.
+        details = state.get("details", Details())
+        if isinstance(details, dict):
+            details = Details.from_plain(details)
+        vars(self).update(state, details=details)
+
 
 def _find_selection(estimator: Any) -> Selection:
+    """Return the selection of a selector, or of the one in a Pipeline."""
     is_pipeline = isinstance(estimator, Pipeline)
     steps = [step for _, step in estimator.steps] if is_pipeline else [estimator]
-    places = [j for j, step in enumerate(steps) if isinstance(step, GNPSelector)]
-    if len(places) != 1:
+    positions = [j for j, step in enumerate(steps) if isinstance(step, GNPSelector)]
+    if len(positions) != 1:
         refuse("selector", "a GNPSelector, or a Pipeline with exactly one", estimator)
-    selection = selection_of(steps[places[0]])
+    position = positions[0]
+    selection = selection_of(steps[position])
     if selection.screening.labels is not None:
         return selection
     # Names come from the steps after the last one that cannot give any.
-    for start in range(places[0]):
+    for start in range(position):
         try:
-            return selection.named(estimator[start : places[0]].get_feature_names_out())
+            return selection.named(estimator[start:position].get_feature_names_out())
         except (AttributeError, ValueError):
             continue
     return selection

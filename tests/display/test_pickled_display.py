@@ -1,0 +1,75 @@
+"""Displays that released versions pickled still plot, and new pickles are plain."""
+
+import pickle
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import DATA, fit, make_data
+from numpy.testing import assert_array_equal
+
+from skgnp import SelectionDisplay
+
+KINDS = ["scores", "volcano", "alpha", "contrasts", "null"]
+# Version 0.1.0 stored nothing about contrasts or the null distribution.
+KINDS_BY_FILE = {
+    "display_format_1.pkl": ["scores", "volcano", "alpha"],
+    "objects_format_2.pkl": KINDS,
+}
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
+
+
+def load(name):
+    return pickle.loads((DATA / name).read_bytes())
+
+
+def pixels(display, kind):
+    canvas = display.plot(kind=kind).figure_.canvas
+    canvas.draw()
+    return np.array(canvas.buffer_rgba())
+
+
+@pytest.mark.parametrize("name", KINDS_BY_FILE)
+@pytest.mark.parametrize("pickled_again", [False, True])
+def test_released_display_keeps_its_attributes_and_plots(name, pickled_again):
+    stored = load(name)
+    display = stored["display"]
+    if pickled_again:
+        pickled = pickle.dumps(display)
+        assert b"skgnp._" not in pickled
+        display = pickle.loads(pickled)
+    assert isinstance(display, SelectionDisplay)
+    for attribute, expected in stored["attributes"].items():
+        assert np.array(getattr(display, attribute)).tolist() == expected
+    for kind in KINDS_BY_FILE[name]:
+        display.plot(kind=kind)
+        assert display.scatters_ or display.lines_
+
+
+def test_released_display_keeps_its_details():
+    display = load("objects_format_2.pkl")["display"]
+    assert display.plot(kind="scores").ax_.get_xlabel() == "Feature (nm)"
+    assert "strongest class" in display.plot(kind="volcano").ax_.get_xlabel()
+
+
+@pytest.mark.parametrize("kind", ["contrasts", "null"])
+def test_display_without_details_refuses_the_kinds_that_need_them(kind):
+    with pytest.raises(ValueError, match=f"kind='{kind}' needs"):
+        load("display_format_1.pkl")["display"].plot(kind=kind)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_new_pickle_names_no_private_module_and_plots_the_same(kind):
+    X, y = make_data("many")
+    spectra = pd.DataFrame(X).add_suffix(" nm")
+    selector = fit(spectra, y, multiclass="one-vs-rest")
+    display = SelectionDisplay.from_estimator(selector, kind=kind)
+    pickled = pickle.dumps(display)
+    assert b"skgnp._" not in pickled
+    assert_array_equal(pixels(pickle.loads(pickled), kind), pixels(display, kind))
