@@ -56,7 +56,7 @@ _ProgressBar.set_lock(threading.RLock())
 def progress(label: str, total: int, verbose: int) -> Iterator[Advance]:
     """Yield a function to call with each amount of work done, up to `total`."""
     if not verbose:
-        yield ignore
+        yield no_progress
         return
     layout = "{l_bar}{bar}| [{elapsed}<{remaining} remaining]"
     with _ProgressBar(desc=label, total=total, bar_format=layout) as bar:
@@ -64,7 +64,7 @@ def progress(label: str, total: int, verbose: int) -> Iterator[Advance]:
         yield lambda amount: bar.update(min(amount, total - bar.n))
 
 
-def ignore(amount: float) -> None:
+def no_progress(amount: float) -> None:
     """Stand in for an `Advance` where there is no progress bar."""
 
 

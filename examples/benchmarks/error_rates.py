@@ -204,13 +204,13 @@ def false_alarms(report):
 def k_fwer(report):
     header("k or more false selections, default null", "k = 2", "k = 5", "k = 20")
     golub = np.load(GOLUB)
-    report("golub, labels shuffled", partial(k_study, (golub["X"], golub["y"])))
+    report("golub, labels permuted", partial(k_study, (golub["X"], golub["y"])))
     for rho in (0.3, 0.7):
         report(f"Correlation {rho}, 50 strong signals", partial(k_study, rho))
 
 
 def power(report):
-    header("Share found", "Default", "SelectFwe")
+    header("Proportion found", "Default", "SelectFwe")
     report("Ten signals at correlation 0.9", power_study)
 
 

@@ -24,9 +24,9 @@ from skgnp import GNPSelector
 REFIT = {"null": "permutation", "n_permutations": 199}
 MARKERS = {"multiclass": "one-vs-rest", "statistic": "rank", "alternative": "greater"}
 DESIGNS = [
-    ("Replicates, gaps", "mice_protein", {"nan_policy": "omit"}),
+    ("Replicates, missing values", "mice_protein", {"nan_policy": "omit"}),
     ("Pairs", "notterman_colon_paired", {}),
-    ("Pairs, gaps", "perou_breast_paired", {"nan_policy": "omit"}),
+    ("Pairs, missing values", "perou_breast_paired", {"nan_policy": "omit"}),
     ("Repeated measures", "vac18_repeated", {}),
     ("Survival", "sorlie_breast_survival", {}),
     ("Ten outputs, ranks", "liver_toxicity", {"statistic": "rank"}),

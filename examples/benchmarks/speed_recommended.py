@@ -26,7 +26,7 @@ def stepping(bench, count=9999):
 
 
 def compare(bench, name, against, ours, theirs, scale=1, repeats=3):
-    """Print our time as a share of `scale` times theirs."""
+    """Print our time as a proportion of `scale` times theirs."""
     with contextlib.redirect_stderr(io.StringIO()):  # the peers' progress bars
         times = bench.seconds(ours, theirs, repeats=min(bench.repeats, repeats))
     row(name, against, f"{times[0]:.3f}", f"{times[0] / times[1] / scale:.2f}")
@@ -191,8 +191,8 @@ def studies(bench):
         ours = fitter(gapped, y, nan_policy="omit", **options)
         compare(
             bench,
-            f"10% gaps, {size_of(X)}{name}",
-            "No gaps",
+            f"10% missing, {size_of(X)}{name}",
+            "None missing",
             ours,
             fitter(X, y, **options),
         )

@@ -9,7 +9,7 @@ from .._blocks import Block
 from .._design.design import Design
 from .._design.nuisance import orthonormal_rows, unit_residuals
 from .._typing import Array
-from .._validation.covariates import has_lack_of_fit, possible_codes
+from .._validation.batch_codes import has_lack_of_fit, possible_codes
 from .contrast_fit import STRONG, ContrastFit, Violation, if_any_selected
 from .residuals import decompose, unit_parts
 

@@ -97,7 +97,7 @@ class Container(ABC):
     """
 
     # Where the work runs, "local" or "distributed". Some options conflict with it.
-    place: ClassVar[str] = "local"
+    location: ClassVar[str] = "local"
     # Whether NaN is a missing value, and not an error.
     allows_missing = False
     # Turns selected values and their positions into what `transform` returns.
@@ -212,7 +212,7 @@ class Container(ABC):
 
     def gather(
         self, prepare: Callable[[Block], Block], columns: Array, runner: Runner
-    ) -> Callable[[Callable[[Block], Array]], Array]:
+    ) -> Callable[[Callable[[Block], Result]], Result]:
         """Prepare a few columns as one dense block, for several tasks to use.
 
         Returns a function that takes a task and returns ``task(block)``. The block
@@ -293,9 +293,9 @@ class Container(ABC):
         task = partial(are_finite, or_nan=self.allows_missing)
         with Runner() as runner:
             is_finite = self.collect(task, columns, runner)
-        self.refuse_missing(columns[~is_finite])
+        self.refuse_non_finite(columns[~is_finite])
 
-    def refuse_missing(self, columns: Array) -> None:
+    def refuse_non_finite(self, columns: Array) -> None:
         """Raise the error that these columns hold NaN or inf, if any are given."""
         if len(columns):
             raise non_finite_error(self.names(columns), self.allows_missing)

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._blocks import Block, are_finite, as_slice, digest, to_dense
 from .._libraries import is_dask, library_of
-from .._runner import Advance, Runner, ignore, progress, spans
+from .._runner import Advance, Runner, no_progress, progress, spans
 from .._typing import Array
 from .base import BlockAccumulator, Container, Result, Weights
 from .checks import REAL_KINDS, check_layout, non_finite_error
@@ -28,7 +28,7 @@ class _DelayedPart(NamedTuple):
 
 
 class DaskContainer(Container):
-    place = "distributed"
+    location = "distributed"
 
     @staticmethod
     def accepts(X: Any) -> bool:
@@ -77,7 +77,7 @@ class DaskContainer(Container):
 
     def gather(
         self, prepare: Callable[[Block], Block], columns: Array, runner: Runner
-    ) -> Callable[[Callable[[Block], Array]], Array]:
+    ) -> Callable[[Callable[[Block], Result]], Result]:
         from dask import delayed
 
         (part,) = self._delayed_parts(columns, len(columns) * self.n_samples)
@@ -213,7 +213,7 @@ def _accumulate_block(
     work: BlockAccumulator[Result], block: Block, columns: Array
 ) -> Result:
     with Runner() as runner:
-        return work.add(block, columns, None, runner, ignore)
+        return work.add(block, columns, None, runner, no_progress)
 
 
 def _merge_as_tree(merge: Callable[[Any, Any], Any], parts: list[Any]) -> Any:

@@ -178,13 +178,12 @@ def _amplitude_name(screening: Screening) -> str:
 def _grid(selection: Selection, contrasts: Array, n_each: int) -> Grid:
     """Take up to `n_each` of the strongest features of each contrast."""
     screening = selection.screening
-    passing = selection.passing
-    z = screening.zscores
-    ranking_scores = screening.ranking_scores
-    n_each = max(min(n_each, _MAX_GRID_ROWS // z.shape[1]), 1)
-    if len(contrasts) > z.shape[1]:  # two classes, each the other's mirror image
-        z, passing = np.c_[-z, z], np.c_[passing, passing]
-        ranking_scores = z
+    n_each = max(min(n_each, _MAX_GRID_ROWS // screening.zscores.shape[1]), 1)
+    passing = screening.by_named_contrast(selection.passing)
+    z = screening.by_named_contrast(screening.zscores, signed=True)
+    # Two classes that share one test each get the features that are higher in them.
+    is_mirrored = z.shape != screening.zscores.shape
+    ranking_scores = z if is_mirrored else screening.ranking_scores
     top = [np.argsort(-each, kind="stable")[:n_each] for each in ranking_scores.T]
     rows = pd.unique(np.concatenate(top))
     return Grid(

@@ -101,8 +101,8 @@ def plot_contrasts(results: Results, canvas: Canvas) -> None:
     grid = results.details.contrasts
     if grid is None:
         raise ValueError(
-            "kind='contrasts' needs contrasts with a sign, and an F test has none. "
-            "Fit with multiclass='one-vs-rest'."
+            "kind='contrasts' needs a display made by from_estimator, and contrasts "
+            "with a sign. An F test has none: fit with multiclass='one-vs-rest'."
         )
     n_rows, n_columns = grid.z.shape
     rows, columns = np.mgrid[:n_rows, :n_columns]

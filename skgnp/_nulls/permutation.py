@@ -12,7 +12,7 @@ from .._permutation.maxima import MaximaTracker
 from .._permutation.plan import plan_permutations
 from .._permutation.schemes import Permutations
 from .._permutation.step_down import StepDownTracker
-from .._runner import Runner, ignore
+from .._runner import Runner, no_progress
 from .._statistics.base import Observed, Statistic
 from .._statistics.complete_rows import CompleteRows
 from .._statistics.feature_tests import FeatureTests
@@ -194,5 +194,5 @@ def _unavoidable_ties(statistic: Statistic, permutations: Permutations) -> int:
         Prior(), permutations, MaximaTracker(np.arange(1))
     )
     with Runner() as runner:
-        maxima = scan.add(feature[None], scan.columns, None, runner, ignore)
+        maxima = scan.add(feature[None], scan.columns, None, runner, no_progress)
     return int(np.count_nonzero(maxima.largest >= 1 - TIE))

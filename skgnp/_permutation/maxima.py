@@ -36,7 +36,7 @@ class Tile:
         statistic. It should be quicker than `statistics`.
     statistics : callable
         ``statistics(chosen, needs_exact)`` gives (tests, chosen), for ascending indices
-        into the batch. A lower bound will do for any that `matters` does not mark.
+        into the batch. A lower bound will do for any that is not marked.
     """
 
     columns: Array
@@ -124,7 +124,9 @@ class MaximaTracker:
             chosen = np.flatnonzero(high >= np.maximum(floor, largest[0]))
             if len(chosen):
                 so_far = largest[:, chosen]
-                statistics = tile.statistics(chosen, partial(self._matters, so_far))
+                statistics = tile.statistics(
+                    chosen, partial(self._may_be_largest, so_far)
+                )
                 largest[:, chosen] = self._k_largest(so_far, statistics)
         return NullMaxima(largest)
 
@@ -149,7 +151,7 @@ class MaximaTracker:
         kth_largest = np.sort(maxima.largest[0])
         return len(kth_largest) - np.searchsorted(kth_largest, thresholds)
 
-    def _matters(self, so_far: Array, low: Array, high: Array) -> Array:
+    def _may_be_largest(self, so_far: Array, low: Array, high: Array) -> Array:
         """Mark the statistics that may be among the k largest."""
         return high >= self._k_largest(so_far, low)[0]
 

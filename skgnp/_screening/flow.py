@@ -26,7 +26,7 @@ def set_up(
     layout = XLayout(X.n_samples, X.n_features, X.index)
     reading = TargetOptions(options.target, options.multiclass, options.alternative)
     study = read_study(y, covariates, groups, reading, layout)
-    cases = options.cases | data_cases(study, X.place, covariates is not None)
+    cases = options.cases | data_cases(study, X.location, covariates is not None)
     refuse_conflicts(options.conflicts, cases, n_classes=len(study.target.names))
 
     has_missing = X.allows_missing and X.has_missing(runner)

@@ -11,7 +11,7 @@ from .._blocks import Block, to_dense
 from .._containers import Container
 from .._runner import Runner
 from .._typing import Array
-from .._validation.covariates import warn_of_codes
+from .._validation.batch_codes import warn_of_codes
 from .._validation.features import (
     COLUMN_CHECKS,
     are_row_numbers,

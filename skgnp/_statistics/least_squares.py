@@ -58,7 +58,7 @@ class LeastSquares(ABC):
         elif len(unknown := columns[np.isnan(packed[-1])]):
             packed[:, unknown] = X.collect(self._fit_block, unknown, runner, "Scoring")
         fits = self._unpack(packed)
-        X.refuse_missing(columns[np.isnan(fits.norm[:, 0])])
+        X.refuse_non_finite(columns[np.isnan(fits.norm[:, 0])])
         return fits
 
     @abstractmethod

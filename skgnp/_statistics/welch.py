@@ -72,7 +72,7 @@ class WelchStatistic(Statistic):
         columns = np.arange(X.n_features)
         stacked = X.collect(self._test_block, columns, runner, "Scoring")
         test = _WelchTest(*(field.T for field in stacked))
-        X.refuse_missing(columns[~np.isfinite(test.norm[:, 0])])
+        X.refuse_non_finite(columns[~np.isfinite(test.norm[:, 0])])
 
         tested = (test.norm > 0) & ~np.isnan(test.df)
         z = np.zeros(tested.shape)

@@ -20,6 +20,7 @@ y.py           which kind of target y is
 y_warnings.py  signs that y was meant as another kind, or holds a row of totals
 survival.py    a time and an event
 covariates.py  the covariates, and signs that one was given in the wrong type
+batch_codes.py signs that a numeric covariate holds codes of batches
 groups.py      replicates and repeated measures
 
 X, which `_containers` reads, and z:

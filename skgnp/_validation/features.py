@@ -52,8 +52,8 @@ def vary_only_by_rounding(block: Array, n_samples: int) -> Array:
 COLUMN_CHECKS: dict[Callable[[Array, int], Array], str] = {
     are_row_numbers: "count the rows, like an index or id, and so follow any sorted y. "
     "Drop them, or read the file with index_col=0.",
-    vary_only_by_rounding: "are constant but for rounding error, which happens to follow y. "
-    "Drop or round them.",
+    vary_only_by_rounding: "are constant but for rounding error, which happens to "
+    "follow y. Drop or round them.",
 }
 
 

@@ -121,10 +121,12 @@ def conflicts_of(
     return [conflict.only_for(option, name) for conflict in methods[name].conflicts]
 
 
-def data_cases(study: Study, place_of_x: str, has_covariates: bool) -> dict[str, str]:
+def data_cases(
+    study: Study, location_of_x: str, has_covariates: bool
+) -> dict[str, str]:
     """Name the case of each argument of `fit`, as a `Conflict` does."""
     return {
-        "X": place_of_x,
+        "X": location_of_x,
         "y": study.target.case,
         "covariates": "given" if has_covariates else "none",
         "groups": study.groups.case,
