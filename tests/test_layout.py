@@ -84,7 +84,9 @@ def test_the_tour_names_what_exists():
 def test_only_self_has_its_private_attributes_read():
     for path in set((ROOT / "skgnp").rglob("*.py")) - {ROOT / "skgnp/_selector.py"}:
         for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr):
+            # A NamedTuple's public methods have an underscore too.
+            is_private = "_(?!replace$|make$|asdict$)[a-z]"
+            if isinstance(node, ast.Attribute) and re.match(is_private, node.attr):
                 owner = ast.unparse(node.value)
                 assert owner in ("self", "cls", "super()"), (path, ast.unparse(node))
 
