@@ -27,6 +27,15 @@ def stored_values(block: Block) -> Array:
     return block.data if sparse.issparse(block) else block
 
 
+def read_only(block: Block) -> Block:
+    """Return a view of a dense array that refuses writes; a sparse one as it is."""
+    if sparse.issparse(block):
+        return block
+    view = block.view()
+    view.flags.writeable = False
+    return view
+
+
 def float_rows(block: Array) -> Array:
     """Copy a dense block to float64, with each feature contiguous in memory."""
     n_samples = block.shape[1]

@@ -21,6 +21,7 @@ def register(monkeypatch):
     for code in re.findall("```python\n(.*?)```", page, re.DOTALL):
         exec(code, names)
     monkeypatch.setitem(STATISTICS, "sign", names["SignStatistic"])
+    monkeypatch.setitem(STATISTICS, "score", names["ScoreStatistic"])
     monkeypatch.setitem(NULLS, "bonferroni", names["BonferroniNull"])
     containers = (names["TensorContainer"], *_containers.CONTAINERS)
     monkeypatch.setattr(_containers, "CONTAINERS", containers)
@@ -35,13 +36,40 @@ def test_new_statistic_under_every_null(null, store):
     assert selector.get_support()[:3].all()
 
 
-def test_new_statistic_refuses_a_one_sided_f_and_infinity():
+@pytest.mark.parametrize("options", [{}, {"step_down": True, "alternative": "less"}])
+def test_score_statistic_orders_permutations_as_the_linear_one(options):
     X, y = make_data("many")
-    with pytest.raises(ValueError, match="F test has no direction"):
-        fit(X, y, statistic="sign", alternative="less")
+    options = options | {"null": "permutation", "multiclass": "one-vs-rest"}
+    ours = fit(X, y, statistic="score", n_permutations=99, **options)
+    linear = fit(X, y, n_permutations=99, **options)
+    assert_allclose(ours.adjusted_pvalues_, linear.adjusted_pvalues_)
+    assert_array_equal(ours.scores_ >= ours.critical_value_, linear.get_support())
+    assert ours.get_support().any()
+
+
+@pytest.mark.parametrize("statistic", ["sign", "score"])
+def test_new_statistic_refuses_a_one_sided_f_and_infinity(statistic):
+    with pytest.raises(ValueError, match="F test"):
+        fit(*make_data("many"), statistic=statistic, alternative="less")
+    X, y = make_data()
     X[0, 5] = np.inf
     with pytest.raises(ValueError, match="infinity"):
-        fit(X, y, statistic="sign")
+        fit(X, y, statistic=statistic)
+
+
+def test_own_conflicts_add_to_the_inherited_and_x_is_protected(monkeypatch):
+    class Careless(STATISTICS["sign"]):
+        conflicts = STATISTICS["score"].conflicts[:1]
+
+        def prepare(self, block):
+            block[block > 1] = 1
+            return block
+
+    monkeypatch.setitem(STATISTICS, "careless", Careless)
+    with pytest.raises(ValueError, match="F test has no direction"):
+        fit(*make_data("many"), statistic="careless", alternative="less")
+    with pytest.raises(ValueError, match="read-only"):
+        fit(*make_data(), statistic="careless")
 
 
 @pytest.mark.parametrize("alternative", ["two-sided", "greater", "less"])

@@ -22,6 +22,10 @@ from .residuals import at_unit_norm, unit_parts
 _FEW_DF = 17
 # A feature that would pass at so many times alpha without rho does little harm.
 _HARMLESS_ALPHAS = 1.5
+# Even on tall data, so many features are read: the factor is a mean, whose noise
+# weakens every loading, and the verdict is a proportion of the loadings.
+_FEWEST_IN_FACTOR = 16
+_FEWEST_LOADINGS = 8
 # Keeps Fisher's transform finite.
 _HIGHEST_LOADING = 0.999
 
@@ -33,8 +37,10 @@ def independent_features(fit: ContrastFit, null: MaxDistribution) -> Violation |
     if not len(features):
         return None
     # The mean of many features' residuals stands in for the common factor.
-    factor = FeatureSample(fit, fit.tested, at_least=16).measure(sum_residuals)
-    sample = FeatureSample(fit, features, at_least=8)
+    factor = FeatureSample(fit, fit.tested, at_least=_FEWEST_IN_FACTOR).measure(
+        sum_residuals
+    )
+    sample = FeatureSample(fit, features, at_least=_FEWEST_LOADINGS)
     loadings = sample.measure(_correlations, factor.total)
 
     rho = null.rho

@@ -25,6 +25,8 @@ from .residuals import Shape, decompose, is_skewed, shape_of, standard_errors_of
 _MANY_COVARIATES = 0.03
 # With fewer degrees of freedom, rounded or discrete values fit exactly by chance.
 _FEW_DF = 10
+# A smaller 1 - R**2 is an exact fit, also of values that were stored in float32.
+_EXACT_FIT = 1e-13
 # With many rows a harmless kurtosis is clear too, so it must also be this large.
 _LARGE_KURTOSIS = 1.0
 
@@ -136,5 +138,7 @@ def _shapes(block: Block, design: Design) -> _Shapes:
 
 
 def _fit_exactly_on_few_rows(block: Array, design: Design) -> Array:
-    residuals = IncompleteBlock(block, full_model(design))
-    return (residuals.norm == 0) & (residuals.df < _FEW_DF)
+    without_target = IncompleteBlock(block, design.nuisance)
+    with_target = IncompleteBlock(block, full_model(design))
+    one_minus_r2 = (with_target.norm / without_target.norm) ** 2
+    return (one_minus_r2 < _EXACT_FIT) & (with_target.df < _FEW_DF)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from .._blocks import BLOCK_CELLS, as_slice, digest
+from .._blocks import BLOCK_CELLS, as_slice, digest, read_only
 from .._runner import Runner, runs_of, spans
 from .._typing import Array
 from .base import CACHE_LINE_CELLS, Container, Weights
@@ -106,10 +106,3 @@ class DenseContainer(Container):
         lines = self.data.T if is_column_major(self.data) else self.data
         n_lines, line_length = lines.shape
         return [lines[span] for span in spans(n_lines, BLOCK_CELLS // line_length)]
-
-
-def read_only(array: Array) -> Array:
-    """Return a view that refuses writes, and leave the array's own flag alone."""
-    view = array.view()
-    view.flags.writeable = False
-    return view

@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._blocks import as_slice
+from .._blocks import as_slice, read_only
 from .._typing import Array
 from .base import Container
-from .dense import read_only
 
 # The error for columns of text names only the first few, so it needs no more of them.
 TEXT_COLUMNS_SHOWN = 5

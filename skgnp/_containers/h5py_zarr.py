@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from .._blocks import as_slice
+from .._blocks import as_slice, read_only
 from .._libraries import library_of
 from .._runner import Runner, spans
 from .._typing import Array
 from .base import Container, Weights
 from .checks import REAL_KINDS, check_layout
-from .dense import DenseContainer, read_only
+from .dense import DenseContainer
 from .dense_sums import ROWS_PER_WEIGHT, sum_regions, whole_units
 from .slabs import READ_CELLS, SLAB_CELLS, SlabContainer
 

@@ -11,12 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .._blocks import Block, as_slice, digest
+from .._blocks import Block, as_slice, digest, read_only
 from .._runner import Runner, runs_of, spans
 from .._typing import Array
 from .base import BlockAccumulator, Container, Part, Result, Weights
 from .checks import check_layout, has_finite_sum
-from .dense import read_only
 
 # Entries that one task sums. Smaller tasks balance the threads better, and larger ones
 # cost less to hand out.

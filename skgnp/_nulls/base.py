@@ -9,8 +9,10 @@ from .._assumptions.contrast_fit import Check
 from .._statistics.base import Observed, Statistic
 from .._statistics.feature_tests import FeatureTests
 from .._typing import Array
-from .._validation.conflicts import Conflict
+from .._validation.conflicts import CASES, Conflict
 from .._validation.options import Options
+
+_OPTIONS_OF_NULLS = ("rho", "step_down", "k_fwer", "max_fdp")
 
 
 class Adjustment(NamedTuple):
@@ -36,20 +38,10 @@ class Null(ABC):
     name: ClassVar[str]
     # Whether the result depends on the seed.
     is_random: ClassVar[bool] = False
-    # A null that honours one of these options lists its own conflicts instead.
-    conflicts: ClassVar[tuple[Conflict, ...]] = tuple(
-        Conflict(
-            {option: cases},
-            f"This null has no use for {option}.",
-            f"Leave {option} at its default.",
-        )
-        for option, cases in [
-            ("rho", ("mle", "features", "a number")),
-            ("step_down", ("True",)),
-            ("k_fwer", ("above 1",)),
-            ("max_fdp", ("above 0",)),
-        ]
-    )
+    # Which of the `_OPTIONS_OF_NULLS` it honours. It refuses the others.
+    honours: ClassVar[tuple[str, ...]] = ()
+    # What else it refuses, or refuses with a better reason.
+    conflicts: ClassVar[tuple[Conflict, ...]] = ()
     rho: float = np.nan  # the common correlation of the z, if it assumes one
     max_fdp: float = 0.0  # the false discovery proportion that it tolerates
 
@@ -61,6 +53,19 @@ class Null(ABC):
     @abstractmethod
     def critical_value(self, alpha: float, z: Array, reject: Array) -> float:
         """Return the threshold on scores, given the tested z and which of them pass."""
+
+    @classmethod
+    def all_conflicts(cls) -> list[Conflict]:
+        conflicts = list(cls.conflicts)
+        for option in _OPTIONS_OF_NULLS:
+            when = {option: CASES[option][1:]}  # all but the default
+            is_explained = any(conflict.when == when for conflict in cls.conflicts)
+            if option not in cls.honours and not is_explained:
+                reason = f"This null has no use for {option}."
+                conflicts.append(
+                    Conflict(when, reason, f"Leave {option} at its default.")
+                )
+        return conflicts
 
     @classmethod  # noqa: B027
     def check_size(cls, options: Options) -> None:

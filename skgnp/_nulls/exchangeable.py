@@ -20,6 +20,7 @@ class ExchangeableNull(GNPProcedure, Null):
     """The paper's procedure, applied to the z of X's features."""
 
     name = "exchangeable"
+    honours = ("rho", "step_down", "k_fwer")
     conflicts = (
         Conflict(
             {"max_fdp": ("above 0",)},

@@ -26,9 +26,7 @@ from .fdp import FDPSteps, first_failures
 
 
 class _Counts(NamedTuple):
-    reached: (
-        Array  # for each test that was made, the permutations that count against it
-    )
+    reached: Array  # for each test made, the permutations that count against it
     largest: Array  # (k, permutations), from the k-th largest statistic up
 
 
@@ -36,6 +34,7 @@ class _Counts(NamedTuple):
 class PermutationNull(Null):
     name = "permutation"
     is_random = True
+    honours = ("step_down", "k_fwer", "max_fdp")
     conflicts = (
         Conflict(
             {"rho": ("mle", "features", "a number")},

@@ -5,7 +5,8 @@ and `zscores` turns the fit into z. `rank`, `moderated`, `welch` and `custom` ar
 other statistics, and `base` says what each must offer.
 
 The least squares come from `complete_rows`, or from `available_rows` if features differ
-in their rows. The remaining files serve the statistic that they are named after.
+in their rows (with `available_rows_scan` and `gram`). `prior` is the moderated
+variance, `mid_ranks` the ranker, and `ties` and `z_bounds` serve the permutations.
 """
 
 from .base import Statistic

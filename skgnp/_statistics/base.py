@@ -10,7 +10,7 @@ from scipy import special
 
 from .._assumptions import confounding, replicates, row_spread, tails
 from .._assumptions.contrast_fit import Check
-from .._blocks import Block
+from .._blocks import Block, read_only
 from .._containers import Container
 from .._design.study import Study
 from .._permutation.maxima import MaximaTracker, NullMaxima
@@ -22,6 +22,17 @@ from .._typing import Array
 from .._validation.conflicts import Conflict
 from .._validation.options import Options
 from .zscores import ZScores
+
+_ONE_SIDED_F = Conflict(
+    {
+        "alternative": ("greater", "less"),
+        "y": ("many classes",),
+        "multiclass": ("anova",),
+    },
+    "y has {n_classes} classes and their F test has no direction.",
+    "Use multiclass='one-vs-rest' or alternative='two-sided', or "
+    "target='continuous' if the classes are ordered.",
+)
 
 
 @dataclass(frozen=True)
@@ -60,18 +71,10 @@ class Statistic(ABC):
 
     # Only calling it tells what it gives, so nothing can be checked or foreseen.
     is_opaque = False
-    conflicts: ClassVar[tuple[Conflict, ...]] = (
-        Conflict(
-            {
-                "alternative": ("greater", "less"),
-                "y": ("many classes",),
-                "multiclass": ("anova",),
-            },
-            "y has {n_classes} classes and their F test has no direction.",
-            "Use multiclass='one-vs-rest' or alternative='two-sided', or "
-            "target='continuous' if the classes are ordered.",
-        ),
-    )
+    # Whether it compares more than two classes at once, by a test with no direction.
+    has_f_test = True
+    # What else it refuses.
+    conflicts: ClassVar[tuple[Conflict, ...]] = ()
 
     def __init__(self, study: Study, options: Options, has_missing: bool) -> None:
         self.study = study
@@ -81,7 +84,11 @@ class Statistic(ABC):
 
     @abstractmethod
     def observe(self, X: Container, runner: Runner) -> Observed:
-        """Test every feature against y as it is."""
+        """Test every feature against y as it is.
+
+        This is the first pass over X, so it must call ``X.refuse_non_finite`` with the
+        columns that hold inf, or NaN unless `has_missing`.
+        """
 
     @abstractmethod
     def permute(
@@ -101,8 +108,12 @@ class Statistic(ABC):
         return permuted
 
     def prepare(self, block: Block) -> Block:
-        """Transform a block of (features, samples), dense or sparse, before testing."""
+        """Transform a block of (features, samples), which it must not write to."""
         return block
+
+    @classmethod
+    def all_conflicts(cls) -> list[Conflict]:
+        return [*cls.conflicts, _ONE_SIDED_F] if cls.has_f_test else [*cls.conflicts]
 
     def assumption_checks(self) -> list[Check]:
         """Return the checks that apply under any null."""
@@ -139,9 +150,9 @@ class Statistic(ABC):
         """Return what is tested: a block of X, its replicates averaged, prepared."""
         if levels := self.study.groups.replicates:
             block = levels.average(block, self.has_missing)
-        return self.prepare(block)
+        return self.prepare(read_only(block))
 
-    def _pvalues(self, zscores: ZScores, tested: Array) -> Array:
+    def pvalues_of(self, zscores: ZScores, tested: Array) -> Array:
         """Return the p-values for the alternative, given two-sided ones."""
         if self.options.alternative == "two-sided":
             return zscores.pvalues

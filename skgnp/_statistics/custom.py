@@ -30,6 +30,7 @@ class CustomStatistic(Statistic):
     """Calls the function on all of X, once for y and once for each permutation."""
 
     is_opaque = True
+    has_f_test = False
     conflicts = (
         Conflict(
             {"covariates": ("given",)},
@@ -79,7 +80,7 @@ class CustomStatistic(Statistic):
         two_sided = ZScores(z, 2 * special.ndtr(-np.abs(z)))
         return Observed(
             z=z,
-            pvalues=self._pvalues(two_sided, fitted.tested),
+            pvalues=self.pvalues_of(two_sided, fitted.tested),
             effects=replace(fitted.effects, standard_errors=None),
             tested=fitted.tested,
             thresholds=tie_thresholds_on_any_scale(as_scores(z, self.direction)),

@@ -37,7 +37,7 @@ class LinearStatistic(Statistic):
         zscores = self._zscores(fits, variance, tested, runner)
         return Observed(
             z=zscores.z,
-            pvalues=self._pvalues(zscores, tested),
+            pvalues=self.pvalues_of(zscores, tested),
             effects=self._effects(fits, variance),
             tested=tested,
             thresholds=least_squares.thresholds(fits, zscores.z, self.prior),

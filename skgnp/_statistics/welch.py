@@ -33,6 +33,7 @@ _SMALLEST_SQUARES = 1e-12
 class WelchStatistic(Statistic):
     """t = (mean1 - mean0) / sqrt(s1**2 / n1 + s0**2 / n0), with Satterthwaite's df."""
 
+    has_f_test = False
     conflicts = (
         Conflict(
             {"y": ("continuous", "survival", "numeric outputs")},
@@ -88,7 +89,7 @@ class WelchStatistic(Statistic):
         )
         return Observed(
             z=z,
-            pvalues=self._pvalues(ZScores(z, pvalues), tested),
+            pvalues=self.pvalues_of(ZScores(z, pvalues), tested),
             effects=effects,
             tested=tested,
             thresholds=tie_thresholds(as_scores(z, self.direction), test.one_minus_r2),

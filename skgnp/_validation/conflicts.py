@@ -7,23 +7,49 @@ it cannot do in its own `conflicts`.
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
+# The cases of each option or argument that a `Conflict` can name, the default first.
+CASES = {
+    "alternative": ("two-sided", "greater", "less"),
+    "rho": ("mom", "mle", "features", "a number"),
+    "step_down": ("False", "True"),
+    "k_fwer": ("1", "above 1"),
+    "max_fdp": ("0", "above 0"),
+    "multiclass": ("anova", "one-vs-rest"),
+    "nan_policy": ("raise", "omit"),
+    "X": ("local", "distributed"),
+    "y": (
+        "two classes",
+        "many classes",
+        "continuous",
+        "survival",
+        "two-valued outputs",
+        "numeric outputs",
+    ),
+    "covariates": ("none", "given"),
+    "groups": ("none", "replicates", "repeated measures"),
+}
+
 
 @dataclass(frozen=True)
 class Conflict:
-    """A combination that is refused: each option in `when` has one of its cases.
-
-    The cases are those of `Options.cases` and `data_cases`.
-    """
+    """A combination that is refused: each option in `when` has one of its `CASES`."""
 
     when: Mapping[str, tuple[str, ...]]
     reason: str
     remedy: str
 
+    def __post_init__(self) -> None:
+        for option in self.when.keys() - {"statistic", "null"}:
+            if not set(self.when[option]) <= set(CASES.get(option, ())):
+                raise ValueError(
+                    f"{option}={self.when[option]} is not among the CASES."
+                )
+
     def applies(self, cases: Mapping[str, str]) -> bool:
         return all(cases.get(option) in self.when[option] for option in self.when)
 
     def only_for(self, option: str, case: str) -> "Conflict":
-        return replace(self, when={option: (case,), **self.when})
+        return replace(self, when={**self.when, option: (case,)})
 
 
 OUTPUTS = ("two-valued outputs", "numeric outputs")

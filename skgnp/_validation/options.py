@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from os import PathLike
-from typing import Any, ClassVar, Protocol
+from typing import Any, Protocol
 
 from .._design.study import Study
 from .._scores import ALTERNATIVES
@@ -31,7 +31,8 @@ _TARGETS = ("auto", "categorical", "continuous", "survival")
 class Method(Protocol):
     """A class that a parameter chooses by name: a statistic or a null."""
 
-    conflicts: ClassVar[tuple[Conflict, ...]]
+    @classmethod
+    def all_conflicts(cls) -> list[Conflict]: ...
 
 
 @dataclass(frozen=True)
@@ -118,7 +119,9 @@ def read_options(
 def conflicts_of(
     option: str, name: str, methods: Mapping[str, type[Method]]
 ) -> list[Conflict]:
-    return [conflict.only_for(option, name) for conflict in methods[name].conflicts]
+    return [
+        conflict.only_for(option, name) for conflict in methods[name].all_conflicts()
+    ]
 
 
 def data_cases(

@@ -139,3 +139,11 @@ def test_clean_repeated_measures_are_quiet():
         X[:, :5] += y[:, None]
         warned.append(bool(fit_and_listen(X, y, None, np.arange(48) // 4)[1]))
     assert_rate_at_most(warned, 0.01)
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+def test_exact_fit_on_few_rows_is_reported_at_any_precision(dtype):
+    y = np.arange(8.0)
+    X = np.random.default_rng(0).standard_normal((8, 20))
+    X[:, 0] = 0.1 * y + 0.3
+    assert "fit y exactly" in fit_and_listen(X.astype(dtype), y)[1]

@@ -15,29 +15,7 @@ from skgnp._statistics import STATISTICS
 from skgnp._validation import conflicts
 from skgnp._validation.options import conflicts_of
 
-# Every case of every option that a Conflict can name, the default first.
-CASES = {
-    "statistic": tuple(STATISTICS),
-    "null": tuple(NULLS),
-    "alternative": ("two-sided", "greater", "less"),
-    "rho": ("mom", "mle", "features", "a number"),
-    "step_down": ("False", "True"),
-    "k_fwer": ("1", "above 1"),
-    "max_fdp": ("0", "above 0"),
-    "multiclass": ("anova", "one-vs-rest"),
-    "nan_policy": ("raise", "omit"),
-    "X": ("local", "distributed"),
-    "y": (
-        "two classes",
-        "many classes",
-        "continuous",
-        "survival",
-        "two-valued outputs",
-        "numeric outputs",
-    ),
-    "covariates": ("none", "given"),
-    "groups": ("none", "replicates", "repeated measures"),
-}
+CASES = {"statistic": tuple(STATISTICS), "null": tuple(NULLS), **conflicts.CASES}
 CONFLICTS = list(conflicts.CONFLICTS)
 for option, methods in [("null", NULLS), ("statistic", STATISTICS)]:
     for name in methods:
@@ -121,10 +99,10 @@ def test_pair(values):
         assert fit_case(cases).get_support()[int(cases["alternative"] == "less")]
 
 
-def test_conflicts_name_real_cases():
-    for conflict in CONFLICTS:
-        for option, cases in conflict.when.items():
-            assert set(cases) <= set(CASES[option])
+@pytest.mark.parametrize("when", [{"step_down": (True,)}, {"stepdown": ("True",)}])
+def test_a_mistyped_conflict_is_refused(when):
+    with pytest.raises(ValueError, match="not among the CASES"):
+        conflicts.Conflict(when, "A reason.", "A remedy.")
 
 
 def test_manual_lists_the_conflicts():
