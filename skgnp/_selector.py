@@ -27,6 +27,7 @@ from ._screening.result import Screening
 from ._screening.selection import Selection
 from ._screening.tables import contrast_table, feature_table
 from ._statistics import STATISTICS
+from ._statistics.pvalue_methods import PVALUE_METHODS
 from ._typing import Array, Seed
 from ._validation.options import read_options
 from ._validation.order import compare_columns
@@ -56,6 +57,11 @@ class GNPSelector(SelectorMixin, BaseEstimator):
         spread. ``"moderated"`` is limma's t or F, for studies with few rows.
         A callable ``(X, y) -> z`` returns one value per feature, standard normal
         if the feature is unrelated to y.
+    pvalue_method : {"t", "saddlepoint"}, default="t"
+        How a statistic becomes z. ``"t"`` takes its t or F tail, which is right for
+        normal data. ``"saddlepoint"`` approximates each feature's exact permutation
+        test, which is also right for sparse or skewed features and small classes. It
+        is for the linear and rank statistics, without an F test or missing values.
     target : {"auto", "categorical", "continuous", "survival"}, default="auto"
         How to read y; see Notes. ``"survival"`` takes a time and an event column in
         either order, and gives the log-rank test: positive z means higher hazard.
@@ -98,7 +104,7 @@ class GNPSelector(SelectorMixin, BaseEstimator):
     scores_ : ndarray of shape (n_features,)
         What is held against the critical value: abs(z), z or -z.
     pvalues_ : ndarray of shape (n_features,)
-        Unadjusted t or F p-values, under either null.
+        Unadjusted p-values by `pvalue_method`, under either null.
     adjusted_pvalues_ : ndarray of shape (n_features,)
         The smallest alpha at which each feature is selected.
     effect_sizes_ : ndarray of shape (n_features,)
@@ -172,6 +178,7 @@ class GNPSelector(SelectorMixin, BaseEstimator):
         alternative: str = "two-sided",
         rho: str | float = "mom",
         statistic: str | Callable[[Any, Array], Any] = "linear",
+        pvalue_method: str = "t",
         target: str = "auto",
         multiclass: str = "anova",
         nan_policy: str = "raise",
@@ -190,6 +197,7 @@ class GNPSelector(SelectorMixin, BaseEstimator):
         self.alternative = alternative
         self.rho = rho
         self.statistic = statistic
+        self.pvalue_method = pvalue_method
         self.target = target
         self.multiclass = multiclass
         self.nan_policy = nan_policy
@@ -226,7 +234,9 @@ class GNPSelector(SelectorMixin, BaseEstimator):
         -------
         self : GNPSelector
         """
-        options = read_options(self.get_params(deep=False), STATISTICS, NULLS)
+        options = read_options(
+            self.get_params(deep=False), STATISTICS, PVALUE_METHODS, NULLS
+        )
         container = open_container(X, self.nan_policy == "omit")
         check_count("min_features", self.min_features, 0, container.n_features)
         # If this fit fails, the last one's results must not pair with its columns.

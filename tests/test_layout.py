@@ -20,7 +20,7 @@ LAYERS = [
     {"_messages", "_scores", "_special", "_chebyshev", "_blocks", "_runner"},
     {"_design"},
     {"_validation", "_permutation"},
-    {"_gnp", "_containers"},
+    {"_gnp", "_containers", "_saddlepoint"},
     {"_assumptions", "simulation", "_estimate_fwer"},
     {"_statistics"},
     {"_nulls"},

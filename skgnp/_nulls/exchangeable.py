@@ -8,6 +8,7 @@ import numpy as np
 from .._assumptions import dependence
 from .._assumptions.contrast_fit import Check
 from .._gnp.procedure import GNPProcedure
+from .._gnp.rho import rho_by_row
 from .._statistics.base import Observed, Statistic
 from .._statistics.feature_tests import FeatureTests
 from .._typing import Array
@@ -42,8 +43,10 @@ class ExchangeableNull(GNPProcedure, Null):
 
         if rho == "features":
             rho = _correlation_of_features(tests, np.flatnonzero(observed.tested))
+        elif isinstance(rho, str) and observed.z_for_rho is not None:
+            rho = float(rho_by_row(observed.z_for_rho[observed.tested], rho))
         null = cls.for_z(z, direction, rho, options.step_down, options.k_fwer)
-        if options.rho == "features":  # an estimate too, though not from z
+        if isinstance(options.rho, str):  # an estimate, even if not from z
             null = replace(null, rho_is_floor=options.k_fwer > 1)
         adjusted = null.adjust(z)
         return Adjustment(null, adjusted.pvalues, adjusted.global_pvalue)

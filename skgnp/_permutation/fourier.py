@@ -19,7 +19,7 @@ from .._typing import Array
 from .cross_correlation import CrossCorrelator
 from .cyclic import CyclicPermutations
 from .maxima import MaximaTracker, NullMaxima, Tile
-from .products import ProductScan, orient
+from .products import ProductScan, Scale, all_exact
 from .scan import whitening
 from .schemes import Permutations
 
@@ -97,7 +97,9 @@ class FourierScan(ProductScan):
             maxima = before.part(batch.span)
             cells_per_feature = batch.n_permutations * self.design.n_contrasts
             for strip in spans(len(columns), _STATISTIC_CELLS // cells_per_feature):
-                statistics = self._fft_statistics(block[strip], batch, targets, runner)
+                statistics = self._fft_statistics(
+                    block[strip], columns[strip], batch, targets, runner
+                )
                 tile = Tile.from_statistics(columns[strip], statistics)
                 maxima = self.tracker.count([tile], maxima, batch.span)
                 advance(len(tile.columns) / len(columns) / len(batches))
@@ -172,7 +174,12 @@ class FourierScan(ProductScan):
         return by_shift[..., batch.shifts]
 
     def _fft_statistics(
-        self, block: Block, batch: _Batch, targets: _Targets, runner: Runner
+        self,
+        block: Block,
+        columns: Array,
+        batch: _Batch,
+        targets: _Targets,
+        runner: Runner,
     ) -> Array:
         """Return (tests, permutations), with the features shared among the threads."""
         n_features = block.shape[0]
@@ -185,7 +192,9 @@ class FourierScan(ProductScan):
         def fill(span: slice) -> None:
             products = self._adjusted_products(self.values(block[span]), batch, targets)
             tests = slice(span.start * n_contrasts, span.stop * n_contrasts)
-            statistics[tests] = orient(products, self.design, self.alternative)
+            statistics[tests] = self.scale_of(columns[span]).statistics(
+                products, all_exact
+            )
 
         list(runner.map(fill, spans(n_features, task_width)))
         return statistics
@@ -220,10 +229,13 @@ def product_scan(
     alternative: str,
     tracker: MaximaTracker,
     standardise: Callable[[Block], Block],
+    scale_of: Callable[[Array], Scale],
 ) -> ProductScan:
     """Return the quickest scan of products that these permutations allow."""
     if isinstance(permutations, CyclicPermutations):
         return FourierScan(
-            values, design, permutations, alternative, tracker, standardise
+            values, design, permutations, alternative, tracker, standardise, scale_of
         )
-    return ProductScan(values, design, permutations, alternative, tracker, standardise)
+    return ProductScan(
+        values, design, permutations, alternative, tracker, standardise, scale_of
+    )

@@ -1,19 +1,18 @@
 """The linear statistics of a block under every permutation, as matrix products.
 
-A statistic here is the correlation with the permuted target, oriented by the
-alternative. Products in float32 only bound each tile's maxima. The few that can matter
+A product is the correlation with the permuted target, and a `Scale` turns it into the
+statistic. Products in float32 only bound each tile's maxima. The few that can matter
 are redone in float64, so the result depends on neither the tiling nor the container.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy import sparse
 
 from .._blocks import Block
-from .._design.design import Design
 from .._design.nuisance import row_norms
 from .._typing import Array
 from .maxima import NeedsExact, Tile
@@ -25,19 +24,63 @@ from .scan import Scan, permuted_bases
 _FLOAT32_MARGIN = 1e-4
 
 
+class Scale(Protocol):
+    """Turns some features' products into statistics that all tests share.
+
+    `products` is (features, directions, permutations), and may be overwritten.
+    """
+
+    def statistics(self, products: Array, needs_exact: NeedsExact) -> Array:
+        """Return (tests, permutations), as `Tile.statistics` does."""
+
+    def bound_largest(self, products: Array, error: float) -> tuple[Array, Array]:
+        """Do as `Tile.bounds`, for products that are known to within `error`."""
+
+
+@dataclass(frozen=True)
+class CorrelationScale:
+    """For tests in which equal correlations mean equal p-values."""
+
+    signed: bool
+    alternative: str
+
+    def of_features(self, columns: Array) -> "CorrelationScale":
+        return self
+
+    def statistics(self, products: Array, needs_exact: NeedsExact) -> Array:
+        """Return r, -r or |r| for each contrast, or an F test's multiple correlation."""
+        if not self.signed:
+            return np.sqrt(np.einsum("fdp,fdp->fp", products, products))
+        if self.alternative == "two-sided":
+            np.abs(products, out=products)
+        elif self.alternative == "less":
+            np.negative(products, out=products)
+        return products.reshape(-1, products.shape[2])
+
+    def bound_largest(self, products: Array, error: float) -> tuple[Array, Array]:
+        largest = self.statistics(products, all_exact).max(axis=0).astype(float)
+        return largest - error, largest + error
+
+
+def all_exact(low: Array, high: Array) -> Array:
+    """The `NeedsExact` that asks for every statistic."""
+    return np.ones(low.shape, dtype=bool)
+
+
 class _Strip(NamedTuple):
     """Standardised features, as (features, samples) in both precisions."""
 
     columns: Array
     float64: Block
     float32: Block
-    margin: float  # the most by which a statistic may differ between the two
+    margin: float  # the most by which a product may differ between the two
+    scale: Scale
 
 
 @dataclass(frozen=True)
 class ProductScan(Scan[_Strip]):
-    # Scales a block's features so that equal products mean equal p-values.
-    standardise: Callable[[Block], Block]
+    standardise: Callable[[Block], Block]  # gives the features to multiply
+    scale_of: Callable[[Array], Scale]  # takes their columns in X
 
     def _prepare_strip(self, values: Block, columns: Array) -> _Strip:
         features = self.standardise(values)
@@ -48,7 +91,13 @@ class ProductScan(Scan[_Strip]):
         else:
             largest_norm = row_norms(features).max()
         margin = _FLOAT32_MARGIN * largest_norm
-        return _Strip(columns, features, features.astype(np.float32), margin)
+        return _Strip(
+            columns,
+            features,
+            features.astype(np.float32),
+            margin,
+            self.scale_of(columns),
+        )
 
     def _make_tiles(self, strips: list[_Strip], batch: slice) -> list[Tile]:
         bases = permuted_bases(self.design, self.permutations, batch)
@@ -57,36 +106,20 @@ class ProductScan(Scan[_Strip]):
 
     def _tile(self, strip: _Strip, bases: Array, bases32: Array) -> Tile:
         def bounds() -> tuple[Array, Array]:
-            rough = self._statistics(strip.float32, bases32)
-            largest = rough.max(axis=0).astype(float)
-            return largest - strip.margin, largest + strip.margin
+            rough = _products(strip.float32, bases32)
+            return strip.scale.bound_largest(rough, strip.margin)
 
-        def statistics(chosen: Array, _: NeedsExact) -> Array:
+        def statistics(chosen: Array, needs_exact: NeedsExact) -> Array:
             is_whole_batch = len(chosen) == bases.shape[2]
             chosen_bases = bases if is_whole_batch else bases.take(chosen, axis=2)
-            return self._statistics(strip.float64, chosen_bases)
+            products = _products(strip.float64, chosen_bases)
+            return strip.scale.statistics(products, needs_exact)
 
         return Tile(strip.columns, bounds, statistics)
 
-    def _statistics(self, features: Block, bases: Array) -> Array:
-        """Return (tests, permutations), in the precision of the arguments."""
-        n_samples, n_directions, n_permutations = bases.shape
-        products = features @ bases.reshape(n_samples, -1)
-        products = products.reshape(-1, n_directions, n_permutations)
-        return orient(products, self.design, self.alternative)
 
-
-def orient(products: Array, design: Design, alternative: str) -> Array:
-    """Turn products into statistics that are large under the alternative.
-
-    `products` is (features, directions, permutations), and is overwritten. The result
-    is (tests, permutations): r, -r or |r| for each contrast, or for an F test the
-    multiple correlation, sqrt(sum of r**2 over the directions).
-    """
-    if not design.signed:
-        return np.sqrt(np.einsum("fdp,fdp->fp", products, products))
-    if alternative == "two-sided":
-        np.abs(products, out=products)
-    elif alternative == "less":
-        np.negative(products, out=products)
-    return products.reshape(-1, products.shape[2])
+def _products(features: Block, bases: Array) -> Array:
+    """Return (features, directions, permutations), in the arguments' precision."""
+    n_samples, n_directions, n_permutations = bases.shape
+    products = features @ bases.reshape(n_samples, -1)
+    return products.reshape(-1, n_directions, n_permutations)

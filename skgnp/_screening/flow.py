@@ -10,6 +10,7 @@ from .._nulls import NULLS
 from .._runner import Runner
 from .._statistics import STATISTICS
 from .._statistics.feature_tests import FeatureTests
+from .._statistics.pvalue_methods import PVALUE_METHODS
 from .._validation.conflicts import refuse_conflicts
 from .._validation.options import Options, data_cases
 from .._validation.rows import XLayout
@@ -22,7 +23,8 @@ def set_up(
     X: Container, y: Any, covariates: Any, groups: Any, options: Options, runner: Runner
 ) -> FeatureTests:
     """Read the study, and choose the statistic that tests X against it."""
-    NULLS[options.null].check_size(options)
+    null = NULLS[options.null]
+    null.check_size(options)
     layout = XLayout(X.n_samples, X.n_features, X.index)
     reading = TargetOptions(options.target, options.multiclass, options.alternative)
     study = read_study(y, covariates, groups, reading, layout)
@@ -31,6 +33,7 @@ def set_up(
 
     has_missing = X.allows_missing and X.has_missing(runner)
     statistic = STATISTICS[options.statistic](study, options, has_missing)
+    statistic = PVALUE_METHODS[options.pvalue_method].apply(statistic, null.is_random)
     return FeatureTests(
         X.densified() if statistic.needs_dense else X, statistic, runner
     )
@@ -54,6 +57,8 @@ def screen(tests: FeatureTests, seed: int) -> Screening:
         global_pvalue=adjustment.global_pvalue,
         null=adjustment.null,
         target_type=statistic.study.target.kind,
+        pvalue_method=statistic.options.pvalue_method,
+        highest_score=observed.highest_score,
     )
 
 

@@ -62,6 +62,12 @@ def _refuse_without_intervals(screening: Screening) -> None:
             "ranks, a callable and a selector stored by skgnp 0.1.0 lack. Fit with "
             "statistic='linear', 'welch' or 'moderated'."
         )
+    if screening.pvalue_method != "t":
+        raise ValueError(
+            "confidence_intervals needs a t distribution. The saddlepoint describes "
+            "only the case of no difference, and its critical value does not carry over "
+            "to intervals. Fit with pvalue_method='t'."
+        )
     if screening.null.tolerated_errors:
         raise ValueError(
             "confidence_intervals needs a guarantee against any false selection, but "

@@ -28,6 +28,8 @@ class Screening:
     global_pvalue: float
     null: Null
     target_type: str
+    pvalue_method: str = "t"
+    highest_score: float = np.inf  # that any order of y could have given
     classes: Array | None = None
     contrasts: Array | None = None  # their names, if they have a sign
     labels: Array | None = None  # of X's columns

@@ -91,6 +91,20 @@ class Selection:
             )
         elif reason := self.screening.null.out_of_reach(self.alpha):
             warn(reason)
+        elif self._is_out_of_reach():
+            warn(
+                f"No feature could pass at alpha={self.alpha}, however well it followed "
+                "y: there are so few rows or nonzero values that chance orders some "
+                "feature as perfectly too often. Raise alpha, add samples, or use "
+                "pvalue_method='t' with null='permutation', which also weighs the size "
+                "of a difference."
+            )
+
+    def _is_out_of_reach(self) -> bool:
+        highest = self.screening.highest_score
+        if np.isinf(highest) or self.significant.any():
+            return False
+        return highest < self.single_step_value()
 
     def warn_if_empty(self) -> None:
         screening = self.screening

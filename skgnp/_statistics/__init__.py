@@ -2,7 +2,8 @@
 
 `linear` is the default, and the place to start: it fits each feature by least squares,
 and `zscores` turns the fit into z. `rank`, `moderated`, `welch` and `custom` are the
-other statistics, and `base` says what each must offer.
+other statistics, and `base` says what each must offer. `saddlepoint` gives the linear
+and rank statistics another tail, if `pvalue_methods` asks for it.
 
 The least squares come from `complete_rows`, or from `available_rows` if features differ
 in their rows (with `available_rows_scan` and `gram`). `prior` is the moderated

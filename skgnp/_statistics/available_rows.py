@@ -101,9 +101,9 @@ class AvailableRows(LeastSquares):
         )
         return X.sums(weights, finish, runner)
 
-    def _fit_block(self, block: Block) -> Array:
+    def fit_values(self, values: Block) -> Array:
         signed = self.design.signed
-        features = IncompleteBlock(self.values(block), self.design.nuisance)
+        features = IncompleteBlock(values, self.design.nuisance)
         targets = self.design.basis.T[:, :, None]
         products = features.products(targets, pair_up(targets, signed), signed)
         return _Fit.of(products, features.df, features.norm, signed).pack()

@@ -33,6 +33,11 @@ _ONE_SIDED_F = Conflict(
     "Use multiclass='one-vs-rest' or alternative='two-sided', or "
     "target='continuous' if the classes are ordered.",
 )
+_NO_SADDLEPOINT = Conflict(
+    {"pvalue_method": ("saddlepoint",)},
+    "The saddlepoint is for statistics that are a sum over the rows.",
+    "Use statistic='linear' or 'rank', or pvalue_method='t' with null='permutation'.",
+)
 
 
 @dataclass(frozen=True)
@@ -61,6 +66,9 @@ class Observed:
     thresholds: Array
     # (features,). With missing values, a permutation may test what y itself cannot.
     varies: Array
+    # If the null variance of `z` is below 1, others from which to estimate rho.
+    z_for_rho: Array | None = None
+    highest_score: float = np.inf  # that any order of y could give
 
 
 class Statistic(ABC):
@@ -73,6 +81,8 @@ class Statistic(ABC):
     is_opaque = False
     # Whether it compares more than two classes at once, by a test with no direction.
     has_f_test = True
+    # Whether it is a `LinearStatistic` whose z rises with the correlation alone.
+    has_saddlepoint = False
     # What else it refuses.
     conflicts: ClassVar[tuple[Conflict, ...]] = ()
 
@@ -113,7 +123,12 @@ class Statistic(ABC):
 
     @classmethod
     def all_conflicts(cls) -> list[Conflict]:
-        return [*cls.conflicts, _ONE_SIDED_F] if cls.has_f_test else [*cls.conflicts]
+        conflicts = list(cls.conflicts)
+        if cls.has_f_test:
+            conflicts.append(_ONE_SIDED_F)
+        if not cls.has_saddlepoint:
+            conflicts.append(_NO_SADDLEPOINT)
+        return conflicts
 
     def assumption_checks(self) -> list[Check]:
         """Return the checks that apply under any null."""

@@ -23,7 +23,7 @@ from .._design.residuals import (
 )
 from .._permutation.fourier import product_scan
 from .._permutation.maxima import MaximaTracker
-from .._permutation.products import ProductScan
+from .._permutation.products import CorrelationScale, ProductScan
 from .._permutation.schemes import Permutations
 from .._runner import Runner
 from .._scores import as_scores
@@ -54,9 +54,15 @@ class CompleteRows(LeastSquares):
     def scan(
         self, prior: Prior, permutations: Permutations, tracker: MaximaTracker
     ) -> ProductScan:
-        scale = partial(self._standardise, prior)
+        scale = CorrelationScale(self.design.signed, self.direction)
         return product_scan(
-            self.values, self.design, permutations, self.direction, tracker, scale
+            self.values,
+            self.design,
+            permutations,
+            self.direction,
+            tracker,
+            partial(self._standardise, prior),
+            scale.of_features,
         )
 
     def thresholds(self, fits: Fits, z: Array, prior: Prior) -> Array:
@@ -117,8 +123,7 @@ class CompleteRows(LeastSquares):
             sums[0] = np.sqrt(X.pooled_squares(projection, runner))
         return finish(sums)
 
-    def _fit_block(self, block: Block) -> Array:
-        values = self.values(block)
+    def fit_values(self, values: Block) -> Array:
         design = self.design
         is_plain = not sparse.issparse(values) and not design.nuisance.levels
         if not (is_plain and values.flags.c_contiguous and values.dtype == float):

@@ -57,8 +57,12 @@ class LeastSquares(ABC):
             packed = X.collect(self._fit_block, columns, runner, "Scoring")
         elif len(unknown := columns[np.isnan(packed[-1])]):
             packed[:, unknown] = X.collect(self._fit_block, unknown, runner, "Scoring")
+        return self.checked(packed, X)
+
+    def checked(self, packed: Array, X: Container) -> Fits:
+        """Unpack the accurate fits of all features, and refuse any that are unknown."""
         fits = self._unpack(packed)
-        X.refuse_non_finite(columns[np.isnan(fits.norm[:, 0])])
+        X.refuse_non_finite(np.flatnonzero(np.isnan(fits.norm)))
         return fits
 
     @abstractmethod
@@ -80,8 +84,11 @@ class LeastSquares(ABC):
         """Fit from the container's weighted sums, if there is a way to."""
 
     @abstractmethod
-    def _fit_block(self, block: Block) -> Array:
+    def fit_values(self, values: Block) -> Array:
         """Fit accurately. Only features that are not finite stay unknown."""
+
+    def _fit_block(self, block: Block) -> Array:
+        return self.fit_values(self.values(block))
 
     @abstractmethod
     def _unpack(self, packed: Array) -> Fits: ...

@@ -26,11 +26,15 @@ class LinearStatistic(Statistic):
     A subclass that overrides `prepare` gets the same test of the transformed values.
     """
 
+    has_saddlepoint = True
     prior = Prior()  # on the variances, which `observe` fits
 
     def observe(self, X: Container, runner: Runner) -> Observed:
-        least_squares = self.least_squares
-        fits = least_squares.fit(X, self.tests_raw_values, runner)
+        fits = self.least_squares.fit(X, self.tests_raw_values, runner)
+        return self.test(fits, runner)
+
+    def test(self, fits: Fits, runner: Runner) -> Observed:
+        """Refer each fit to its t or F distribution."""
         self.prior = self._fit_prior(fits)
         variance = self.prior.variance(fits.one_minus_r2, fits.norm, fits.df)
         tested = (fits.norm > 0) & (fits.model_df > 0) & (variance > 0)
@@ -40,7 +44,7 @@ class LinearStatistic(Statistic):
             pvalues=self.pvalues_of(zscores, tested),
             effects=self._effects(fits, variance),
             tested=tested,
-            thresholds=least_squares.thresholds(fits, zscores.z, self.prior),
+            thresholds=self.least_squares.thresholds(fits, zscores.z, self.prior),
             varies=fits.norm[:, 0] > 0,
         )
 

@@ -22,6 +22,8 @@ _LEAST_VARIANCE = 1e-5  # of the median, as in limma
 class ModeratedStatistic(LinearStatistic):
     """The linear statistic, with the variance (d0 s0**2 + df s**2) / (d0 + df)."""
 
+    has_saddlepoint = False
+
     @property
     def shares_one_scale(self) -> bool:
         # Each contrast has a prior of its own.

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 CASES = {
     "alternative": ("two-sided", "greater", "less"),
     "rho": ("mom", "mle", "features", "a number"),
+    "pvalue_method": ("t", "saddlepoint"),
     "step_down": ("False", "True"),
     "k_fwer": ("1", "above 1"),
     "max_fdp": ("0", "above 0"),

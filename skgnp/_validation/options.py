@@ -29,7 +29,7 @@ _TARGETS = ("auto", "categorical", "continuous", "survival")
 
 
 class Method(Protocol):
-    """A class that a parameter chooses by name: a statistic or a null."""
+    """A class that a parameter chooses by name: a statistic, p-value method or null."""
 
     @classmethod
     def all_conflicts(cls) -> list[Conflict]: ...
@@ -42,6 +42,7 @@ class Options:
     alternative: str
     rho: str | float
     statistic: str
+    pvalue_method: str
     target: str
     multiclass: str
     nan_policy: str
@@ -60,6 +61,7 @@ class Options:
         """Name each parameter's case, as a `Conflict` does."""
         return _procedure_cases(self.step_down, self.k_fwer) | {
             "statistic": self.statistic,
+            "pvalue_method": self.pvalue_method,
             "null": self.null,
             "max_fdp": "above 0" if self.max_fdp else "0",
             "multiclass": self.multiclass,
@@ -72,6 +74,7 @@ class Options:
 def read_options(
     params: dict[str, Any],
     statistics: Mapping[str, type[Method]],
+    pvalue_methods: Mapping[str, type[Method]],
     nulls: Mapping[str, type[Method]],
 ) -> Options:
     """Check every parameter of a selector, given as by ``get_params``."""
@@ -82,6 +85,7 @@ def read_options(
     check_choice("target", params["target"], _TARGETS)
     check_choice("multiclass", params["multiclass"], ("anova", "one-vs-rest"))
     check_choice("nan_policy", params["nan_policy"], ("raise", "omit"))
+    check_choice("pvalue_method", params["pvalue_method"], pvalue_methods)
     check_choice("null", params["null"], nulls)
     statistic = _name_of_statistic(params["statistic"], statistics)
     if not (is_number(params["max_fdp"]) and 0 <= params["max_fdp"] < 1):
@@ -97,6 +101,7 @@ def read_options(
         alternative=params["alternative"],
         rho=rho if isinstance(rho, str) else float(rho),
         statistic=statistic,
+        pvalue_method=params["pvalue_method"],
         target=params["target"],
         multiclass=params["multiclass"],
         nan_policy=params["nan_policy"],
@@ -110,6 +115,7 @@ def read_options(
             *CONFLICTS,
             *conflicts_of("null", null, nulls),
             *conflicts_of("statistic", statistic, statistics),
+            *conflicts_of("pvalue_method", params["pvalue_method"], pvalue_methods),
         ),
     )
     refuse_conflicts(options.conflicts, options.cases)

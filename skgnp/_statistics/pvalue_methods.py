@@ -1,0 +1,46 @@
+"""The choices of ``pvalue_method``: which tail turns a statistic into z."""
+
+from typing import cast
+
+from .._validation.conflicts import Conflict
+from .base import Statistic
+from .linear import LinearStatistic
+from .saddlepoint import SaddlepointStatistic
+
+
+class PValueMethod:
+    """The default leaves each statistic its own t or F distribution."""
+
+    @classmethod
+    def all_conflicts(cls) -> list[Conflict]:
+        return []
+
+    @classmethod
+    def apply(cls, statistic: Statistic, will_permute: bool) -> Statistic:
+        return statistic
+
+
+class SaddlepointMethod(PValueMethod):
+    @classmethod
+    def all_conflicts(cls) -> list[Conflict]:
+        return [
+            Conflict(
+                {"y": ("many classes",), "multiclass": ("anova",)},
+                "The saddlepoint needs a statistic with a sign, and an F test has none.",
+                "Use multiclass='one-vs-rest', or pvalue_method='t' with null='permutation'.",
+            ),
+            Conflict(
+                {"nan_policy": ("omit",)},
+                "With missing values, each permutation would need its own saddlepoint.",
+                "Impute them and leave nan_policy at its default, or use pvalue_method='t' "
+                "with null='permutation'.",
+            ),
+        ]
+
+    @classmethod
+    def apply(cls, statistic: Statistic, will_permute: bool) -> Statistic:
+        # Any statistic without `has_saddlepoint` has been refused by now.
+        return SaddlepointStatistic(cast(LinearStatistic, statistic), will_permute)
+
+
+PVALUE_METHODS = {"t": PValueMethod, "saddlepoint": SaddlepointMethod}

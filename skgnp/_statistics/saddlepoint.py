@@ -1,0 +1,126 @@
+"""The linear or rank statistic, with z from each feature's own permutation tail."""
+
+from dataclasses import replace
+from operator import add
+
+import numpy as np
+from scipy import sparse, special
+
+from .._assumptions import row_spread
+from .._assumptions.contrast_fit import Check
+from .._blocks import Block, float_rows
+from .._containers import Container
+from .._design.residuals import standardise
+from .._permutation.fourier import product_scan
+from .._permutation.maxima import MaximaTracker, NullMaxima
+from .._permutation.schemes import Permutations
+from .._runner import Runner
+from .._saddlepoint.table import ZTables
+from .._saddlepoint.zscores import Saddlepoint, SaddlepointZ
+from .._scores import as_scores
+from .._typing import Array
+from .base import Observed, Statistic
+from .complete_rows import CompleteRows
+from .linear import LinearStatistic
+from .ties import TIE, tie_thresholds
+from .zscores import ZScores
+
+# Up to here the tables' z are reported, so that they agree with the permutation test.
+# No permutation is likely to get further, and there the tables are coarse.
+_LARGEST_TABULATED_Z = 6.0
+
+
+class SaddlepointStatistic(Statistic):
+    """Keeps a linear statistic's fit and effect sizes, and replaces its t tail."""
+
+    def __init__(self, linear: LinearStatistic, will_permute: bool) -> None:
+        super().__init__(linear.study, linear.options, linear.has_missing)
+        self._linear = linear
+        self._will_permute = will_permute
+        self._tables: ZTables | None = None
+
+    def observe(self, X: Container, runner: Runner) -> Observed:
+        least_squares = CompleteRows(self.design, self.direction, self.values, None)
+        saddlepoint = Saddlepoint(self.design, self.strata.labels, self._will_permute)
+
+        def test_block(block: Block) -> list[tuple[Array, SaddlepointZ]]:
+            values = self.values(block)  # once for both, since ranking is slow
+            if not sparse.issparse(values) and not values.flags.c_contiguous:
+                values = float_rows(values)  # so is gathering a column
+            return [(least_squares.fit_values(values), saddlepoint(self._unit(values)))]
+
+        columns = np.arange(X.n_features)
+        packed, parts = zip(
+            *X.reduce(test_block, add, columns, runner, "Scoring"), strict=True
+        )
+        fits = least_squares.checked(np.hstack(packed), X)
+        by_t = self._linear.test(fits, runner)
+        found = SaddlepointZ(*map(np.concatenate, zip(*parts, strict=True)))
+
+        z = found.z
+        thresholds = tie_thresholds(as_scores(z, self.direction))
+        if self._will_permute:
+            self._tables = ZTables(
+                found.table_correlations, found.table_z, self.direction
+            )
+            z, thresholds = _look_up(self._tables, found)
+        z = np.where(by_t.tested, z, 0)
+        extremes = np.stack([found.lowest_z, found.highest_z])
+        return replace(
+            by_t,
+            z=z,
+            pvalues=self.pvalues_of(
+                ZScores(z, 2 * special.ndtr(-np.abs(z))), by_t.tested
+            ),
+            thresholds=thresholds,
+            z_for_rho=by_t.z,
+            highest_score=float(as_scores(extremes, self.direction).max()),
+        )
+
+    def permute(
+        self,
+        X: Container,
+        permutations: Permutations,
+        tracker: MaximaTracker,
+        runner: Runner,
+    ) -> NullMaxima:
+        assert self._tables is not None
+        scan = product_scan(
+            self.values,
+            self.design,
+            permutations,
+            self.direction,
+            tracker,
+            self._unit,
+            self._tables.of_features,
+        )
+        return X.accumulate(scan, runner, "Permuting")
+
+    def prepare(self, block: Block) -> Block:
+        return self._linear.prepare(block)
+
+    def assumption_checks(self) -> list[Check]:
+        return self._linear.assumption_checks()
+
+    def tail_checks(self) -> list[Check]:
+        # Strata may differ in spread, but the rows within each must be alike.
+        return [row_spread.noisy_batches] if self.strata.needs_readjustment else []
+
+    @property
+    def needs_dense(self) -> bool:
+        return self._linear.needs_dense or self.design.nuisance.rank > 1
+
+    def _unit(self, values: Block) -> Block:
+        return standardise(values, self.design.nuisance).unit
+
+
+def _look_up(tables: ZTables, found: SaddlepointZ) -> tuple[Array, Array]:
+    """Return the observed z and thresholds on the tables' scale."""
+    tests = np.arange(found.z.size).reshape(found.z.shape)
+    z = tables.z_at(tests, found.correlations)
+    far_z = np.sign(z) * np.maximum(np.abs(found.z), _LARGEST_TABULATED_Z)
+    # A table may be steep, so the allowance for ties goes on the correlation too.
+    lowest_scores = tables.score_bounds(tests, found.correlations, TIE).low
+    return np.where(np.abs(z) > _LARGEST_TABULATED_Z, far_z, z), tie_thresholds(
+        lowest_scores
+    )
