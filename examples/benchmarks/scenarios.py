@@ -1,7 +1,8 @@
-"""Simulated studies for error_rates.py. Each returns X, y and the arguments of fit."""
+"""Simulated studies for the benchmarks. Each returns X, y and the arguments of fit."""
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 
 def exchangeable(rng, n, p, rho):
@@ -61,3 +62,30 @@ def uneven_classes(rng, small, large, spread=3, skewed=False):
     y, shape = np.arange(small + large) < small, (small + large, 1000)
     noise = rng.exponential(size=shape) - 1 if skewed else rng.standard_normal(shape)
     return noise * np.where(y, spread, 1)[:, None], y, {}
+
+
+def rare_variants(rng):
+    """Let 1% of the rows carry each feature, beside 5% of cases."""
+    return rng.random((1000, 500)) < 0.01, np.arange(1000) < 50, {}
+
+
+def rare_by_age(rng):
+    """Let rare cases and rare features both grow more common with age."""
+    age = rng.standard_normal(400)
+    y = rng.random(400) < special.expit(1.5 * age - 3.5)
+    X = rng.random((400, 200)) < 0.01 * np.exp(0.7 * age[:, None])
+    return X, y, {"covariates": age}
+
+
+def sparse_and_skewed_y(rng):
+    X = rng.lognormal(size=(200, 500)) * (rng.random((200, 500)) < 0.03)
+    return X, rng.lognormal(size=200), {}
+
+
+def skewed_and_correlated(rng):
+    return np.exp(exchangeable(rng, 100, 500, 0.8)), np.arange(100) < 10, {}
+
+
+def paired_counts(rng):
+    rows = np.arange(200)
+    return rng.poisson(0.15, (200, 500)), rows % 2, {"groups": rows // 2}

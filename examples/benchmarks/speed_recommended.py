@@ -80,6 +80,33 @@ def many_rows(bench):
     compare(bench, name, "Sampling as many", fitter(X, y, **options), sampled)
 
 
+def cells(X, y):
+    clusters = pd.DataFrame({"y": pd.Categorical(y.astype(str))})
+    return optional("anndata", "AnnData")(X, clusters)
+
+
+def clustered_counts(bench):
+    """Draw counts, scaled by each cell's depth and logged, and 12 clusters."""
+    X = sparse.random_array(
+        (20_000 // bench.shrink, 8000 // bench.shrink),
+        density=0.06,
+        format="csr",
+        rng=bench.rng,
+    )
+    depth = np.repeat(bench.rng.uniform(0.5, 2, X.shape[0]), np.diff(X.indptr))
+    X.data = np.log1p(bench.rng.geometric(0.5, X.nnz) * depth).astype(np.float32)
+    y = bench.rng.integers(12, size=X.shape[0])
+    return X, y
+
+
+def scanpy_markers(X, y):
+    """Return scanpy's Wilcoxon test of each cluster, or None if it is not installed."""
+    if tools := optional("scanpy", "tl"):
+        adata = cells(sparse.csr_matrix(X), y)
+        return partial(tools.rank_genes_groups, adata, "y", method="wilcoxon")
+    return None
+
+
 def ranks(bench):
     comparison_header()
     X, y = bench.data(1200, 20_000)
@@ -93,11 +120,6 @@ def ranks(bench):
         peer,
         repeats=2,
     )
-    annotated = optional("anndata", "AnnData")
-
-    def cells(X, y):
-        return annotated(X, pd.DataFrame({"y": pd.Categorical(y.astype(str))}))
-
     if wilcoxon := optional("illico", "asymptotic_wilcoxon"):
         peer = partial(wilcoxon, cells(X, y), False, "y", n_threads=1)
         compare(
@@ -108,23 +130,8 @@ def ranks(bench):
             peer,
         )
 
-    # Counts, scaled by each cell's depth and logged.
-    X = sparse.random_array(
-        (20_000 // bench.shrink, 8000 // bench.shrink),
-        density=0.06,
-        format="csr",
-        rng=bench.rng,
-    )
-    depth = np.repeat(bench.rng.uniform(0.5, 2, X.shape[0]), np.diff(X.indptr))
-    X.data = np.log1p(bench.rng.geometric(0.5, X.nnz) * depth).astype(np.float32)
-    y = bench.rng.integers(12, size=X.shape[0])
-    if tools := optional("scanpy", "tl"):
-        peer = partial(
-            tools.rank_genes_groups,
-            cells(sparse.csr_matrix(X), y),
-            "y",
-            method="wilcoxon",
-        )
+    X, y = clustered_counts(bench)
+    if peer := scanpy_markers(X, y):
         for name, options in [
             (f"Markers of 12 clusters, sparse {size_of(X)}", {}),
             ("The same with 999 permutations", stepping(bench, 999)),
@@ -137,6 +144,53 @@ def ranks(bench):
                 peer,
                 repeats=2,
             )
+
+
+def saddlepoint(bench):
+    header("Saddlepoint", "Against", "Seconds", "Time / theirs", "On one thread", "MB")
+
+    def report(name, against, ours, theirs):
+        """`ours` and `theirs` take a number of threads and return the work."""
+        works = [ours(2), theirs(2), ours(1), theirs(1)]
+        times = bench.seconds(*works, repeats=min(bench.repeats, 4))
+        ratios = [f"{ratio:.2f}" for ratio in times[::2] / times[1::2]]
+        row(
+            name,
+            against,
+            f"{times[0]:.2f}",
+            *ratios,
+            f"{peak_bytes(ours(2)) / 1e6:.0f}",
+        )
+
+    def fits(X, y, **options):
+        return partial(fitter, X, y, **options)
+
+    method = {"pvalue_method": "saddlepoint"}
+    X, y = bench.data(1000, 20_000)
+    for name, target, options in [
+        ("Two classes", y, {}),
+        ("Two classes, ranks", y, {"statistic": "rank"}),
+        ("Continuous y", X[:, 0], {}),
+    ]:
+        ours = fits(X, target, **method, **options)
+        report(
+            f"{name}, {size_of(X)}",
+            "A rank fit",
+            ours,
+            fits(X, target, statistic="rank"),
+        )
+
+    X, y = clustered_counts(bench)
+    if peer := scanpy_markers(X, y):
+        name = f"Markers of 12 clusters, sparse {size_of(X)}"
+        ours = fits(X, y, **method, **MARKERS)
+        report(name, "scanpy's rank_genes_groups", ours, lambda n_jobs: peer)
+
+    options = stepping(bench)
+    for shape in [(80, 12_000), (15_000, 1000)]:
+        X, y = bench.data(*shape)
+        name = f"{options['n_permutations']:,} permutations, {size_of(X)}"
+        report(name, '"t"', fits(X, y, **method, **options), fits(X, y, **options))
 
 
 def frames(bench):
@@ -254,6 +308,7 @@ def dunnett(bench):
 SECTIONS = {
     "rows": many_rows,
     "ranks": ranks,
+    "saddlepoint": saddlepoint,
     "frames": frames,
     "studies": studies,
     "dunnett": dunnett,

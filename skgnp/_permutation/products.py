@@ -48,7 +48,7 @@ class CorrelationScale:
         return self
 
     def statistics(self, products: Array, needs_exact: NeedsExact) -> Array:
-        """Return r, -r or |r| for each contrast, or an F test's multiple correlation."""
+        """Return r, -r or |r| for each contrast, or the multiple correlation."""
         if not self.signed:
             return np.sqrt(np.einsum("fdp,fdp->fp", products, products))
         if self.alternative == "two-sided":

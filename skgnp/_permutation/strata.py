@@ -4,10 +4,13 @@ from collections.abc import Hashable
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from .._design.covariates import Covariates
 from .._design.design import Design
 from .._design.levels import cross
+from .._design.nuisance import build_nuisance
+from .._design.study import Study
 from .._typing import Array
 
 # The least proportion of the target's variance that must lie within strata. The rest
@@ -16,6 +19,11 @@ from .._typing import Array
 _LEAST_MOVED = 0.4
 # Proportions are compared to this many decimals, so that rounding decides nothing.
 _DECIMALS = 9
+# A band of a numeric covariate holds at least so many rows, and a stratum is cut into
+# at most so many bands. Narrower bands are more alike inside, but leave less to
+# permute.
+_ROWS_PER_BAND = 25
+_MOST_BANDS = 20
 
 
 class Strata(NamedTuple):
@@ -47,6 +55,29 @@ def find_strata(design: Design, covariates: Covariates, groups: Array | None) ->
         needs_readjustment = bool(covariates.numbers or dropped)
     narrow_type = np.min_scalar_type(labels.max())  # which sorts faster
     return Strata(labels.astype(narrow_type), dropped, needs_readjustment)
+
+
+def cut_into_bands(strata: Strata, study: Study) -> Strata:
+    """Cut each stratum into bands of rows whose covariates predict a similar y.
+
+    A linear adjustment makes rows alike in mean only. Where a class is rare at one age
+    and common at another, they still differ in spread and skew.
+    """
+    if not study.covariates.numbers:
+        return strata
+    targets = study.target.design(build_nuisance(len(strata.labels))).basis
+    predictions = targets - study.nuisance.residuals(targets)
+    # For several contrasts, the one direction that holds most of their predictions.
+    direction = np.linalg.svd(predictions, full_matrices=False).Vh[0]
+    by_stratum = pd.Series(direction.round(_DECIMALS)).groupby(strata.labels)
+    sizes = by_stratum.transform("size").to_numpy()
+    n_bands = np.clip(sizes // _ROWS_PER_BAND, 1, _MOST_BANDS)
+    # Ties share a rank. Rounding from the middle gives -direction the same bands.
+    offsets = (by_stratum.rank().to_numpy() - (sizes + 1) / 2) * n_bands / sizes
+    half_bands = np.floor(np.abs(offsets) + n_bands % 2 / 2) + (n_bands % 2 == 0)
+    bands = (np.sign(offsets) * half_bands).astype(int) + _MOST_BANDS
+    labels = cross(strata.labels, bands)
+    return strata._replace(labels=labels.astype(np.min_scalar_type(labels.max())))
 
 
 def _most_harmful_first(design: Design, factors: list[Array]) -> list[int]:

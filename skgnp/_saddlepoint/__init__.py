@@ -1,8 +1,9 @@
 """A saddlepoint approximation to each feature's own permutation distribution.
 
-The statistic is S = sum(x * y), for the adjusted feature x and target y at norm 1: their
-correlation. With K its cumulant generating function under permutation, solve K'(t) = S.
-Barndorff-Nielsen's r* is then very nearly standard normal, far into the tail:
+The statistic is S = sum(x * y), for the adjusted feature x and target y at norm 1:
+their correlation. With K its cumulant generating function under permutation, solve
+K'(t) = S. Barndorff-Nielsen's r* is then very nearly standard normal, far into the
+tail:
 
     r = sqrt(2 * (t * S - K(t))),   u = t * sqrt(K''(t)),   z = r + log(u / r) / r.
 

@@ -52,10 +52,12 @@ class Frequencies:
         Where each pool of each feature starts in them, and where the last ends.
     smallest_gaps : (features,)
         The least distance between two values of a pool; inf if there is none.
+    merged_widths : (features,)
+        The widest range of values that were taken for one.
     """
 
     def __init__(self, block: Block, pool_sizes: Array) -> None:
-        """Take a dense block whose pools are consecutive, or a sparse one of one pool."""
+        """Take a dense block with consecutive pools, or a sparse one with one pool."""
         self.pool_sizes = pool_sizes
         self.n_features, self._n_rows = block.shape
         if sparse.issparse(block):
@@ -64,13 +66,17 @@ class Frequencies:
             values, counts, indptr = _sort_dense(block, pool_sizes)
 
         gaps = _gaps(values, indptr)
+        self.merged_widths = np.zeros(self.n_features)
         if gaps.min() <= SAME_VALUE:
             starts = np.r_[0, np.flatnonzero(gaps[:-1] > SAME_VALUE) + 1]
+            widths = values[np.r_[starts[1:], len(values)] - 1] - values[starts]
             totals = np.add.reduceat(values * counts, starts)
             counts = np.add.reduceat(counts, starts)
             values = totals / counts
             indptr = np.searchsorted(starts, indptr)
             gaps = _gaps(values, indptr)
+            feature_starts = indptr[: -1 : len(pool_sizes)]
+            self.merged_widths = np.maximum.reduceat(widths, feature_starts)
         self.values = values
         self.counts = counts
         self.indptr = indptr
@@ -184,7 +190,7 @@ def _sort_dense(block: Array, pool_sizes: Array) -> _Sorted:
 
 
 def _sort_sparse(block: sparse.csr_array) -> _Sorted:
-    """Put the zeros in as one value, and centre each feature, as no sparse block can."""
+    """Put the zeros in as one value, and centre each feature, which fills them."""
     n = block.shape[1]
     values = block.data.copy()
     for start, stop in pairwise(block.indptr.tolist()):

@@ -1,7 +1,7 @@
 """Newton's method for many increasing functions at once, kept inside brackets.
 
-SciPy's elementwise root finder uses neither slopes nor a starting point. These equations
-are nested, so doing without both would cost several times the evaluations.
+SciPy's elementwise root finder uses neither slopes nor a starting point. These
+equations are nested, so doing without both would cost several times the evaluations.
 """
 
 from collections.abc import Callable

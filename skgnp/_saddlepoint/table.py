@@ -2,7 +2,8 @@
 
 A table does not depend on the order of y. Applying it to the observed and the permuted
 correlations alike therefore keeps a permutation test exact, however rough the table is.
-With all tests on the scale of their own p-values, maxT becomes Westfall and Young's minP.
+With all tests on the scale of their own p-values, maxT becomes Westfall and Young's
+minP.
 """
 
 from dataclasses import dataclass
@@ -31,7 +32,7 @@ class ScoreBounds(NamedTuple):
 
 @dataclass(frozen=True)
 class ZTables:
-    """The `Scale` of products for some features. Nodes are (features, contrasts, nodes)."""
+    """The `Scale` of some features. Both arrays are (features, contrasts, nodes)."""
 
     correlations: Array
     z: Array
@@ -92,7 +93,7 @@ class ZTables:
         return scores
 
     def _beyond_screen(self, correlations: Array, error: float) -> tuple[Array, Array]:
-        """Return the places in (tests, permutations) whose score may exceed `_SCREEN`."""
+        """Return the tests and permutations whose score may exceed `_SCREEN`."""
         low, high = self._within_screen
         is_beyond = correlations >= (high - error).astype(correlations.dtype)
         is_beyond |= correlations <= (low + error).astype(correlations.dtype)
@@ -114,7 +115,7 @@ class ZTables:
 
 
 def _crossing(nodes: Array, z: Array) -> Array:
-    """Return where each rising table passes `_SCREEN`, as a column; inf if it does not."""
+    """Return where each rising table passes `_SCREEN`, as a column, or else inf."""
     crossing = np.full(len(z), np.inf)
     tests, left = np.nonzero((z[:, 1:] > _SCREEN) & (z[:, :-1] <= _SCREEN))
     fraction = (_SCREEN - z[tests, left]) / np.diff(z)[tests, left]

@@ -20,7 +20,10 @@ from .two_classes import TwoClasses
 # coarse. Each distinct value is then an atom.
 _NEAR_EDGE = 0.7
 # Atoms that are worked on at a time, so that their arrays stay in the CPU's cache.
-_BATCH_ATOMS = 2**16
+_BATCH_ATOMS = 2**15
+# Values that were taken for one still move S, with an SD of at most half their range.
+# So many ranges are taken off S. That matters only beside an outlier of some 1e9 SD.
+_ALLOWED_WIDTHS = 3
 # Below this z, a tail is no more than its edge.
 _NO_TAIL = 1e-3
 
@@ -79,19 +82,20 @@ class Saddlepoint:
         tests = Tests(features, contrasts, signs=2 * sides - 1)
         edges = model.edges(frequencies, tests)
 
+        allowance = _ALLOWED_WIDTHS * frequencies.merged_widths[:, None]
         observed = 2 * np.arange(moved.size) + (moved.ravel() > 0)
         magnitudes = _solve_z(
             model,
             frequencies,
             tests.take(observed),
             edges.take(observed),
-            np.abs(moved).ravel(),
+            (np.abs(moved) - allowance).ravel(),
         )
         tables = Points(*np.empty((2, *moved.shape, 0)))
         if self._with_tables:
-            tables = _both_sides(
-                _tabulate(model, frequencies, tests, edges), moved.shape
-            )
+            nodes = _tabulate(model, frequencies, tests, edges)
+            nodes.statistics[...] += allowance[features]
+            tables = _both_sides(nodes, moved.shape)
         return SaddlepointZ(
             correlations=correlations,
             z=np.sign(moved) * magnitudes.reshape(moved.shape),
@@ -109,7 +113,7 @@ def _solve_z(
     edges: Edges,
     statistics: Array,
 ) -> Array:
-    """Return the z of each S >= 0. No S is rarer than the edge, so none has a higher z."""
+    """Return the z of each S >= 0. None is rarer than the edge, or has a higher z."""
     is_at_edge = statistics >= edges.statistics - SAME_VALUE / 2
     z = np.where(is_at_edge, edges.z, 0)
     is_inside = ~is_at_edge & (statistics > SAME_VALUE) & (edges.z > _NO_TAIL)
@@ -143,7 +147,7 @@ def _tabulate(
 
 
 def _both_sides(tails: Points, shape: tuple[int, ...]) -> Points:
-    """Join each test's lower tail, the mean and its upper tail into one rising table."""
+    """Join each test's lower tail, mean and upper tail into one rising table."""
 
     def joined(nodes: Array) -> Array:
         lower = -nodes[::2, ::-1]
@@ -169,7 +173,7 @@ def _binned_tails(
 def _exact_tails(
     model: Model, frequencies: Frequencies, tests: Tests, chosen: Array
 ) -> Iterator[tuple[Array, UpperTails]]:
-    """Do the same with every distinct value. A batch has about equally many of those."""
+    """Do the same with every distinct value. A batch has similar numbers of them."""
     widths = 4 ** np.ceil(np.log2(frequencies.n_distinct[tests.features]) / 2)
     for width in np.unique(widths[chosen]):
         positions = np.flatnonzero(chosen & (widths == width))

@@ -65,8 +65,8 @@ def _refuse_without_intervals(screening: Screening) -> None:
     if screening.pvalue_method != "t":
         raise ValueError(
             "confidence_intervals needs a t distribution. The saddlepoint describes "
-            "only the case of no difference, and its critical value does not carry over "
-            "to intervals. Fit with pvalue_method='t'."
+            "only the case of no difference, and its critical value does not carry "
+            "over to intervals. Fit with pvalue_method='t'."
         )
     if screening.null.tolerated_errors:
         raise ValueError(

@@ -93,11 +93,11 @@ class Selection:
             warn(reason)
         elif self._is_out_of_reach():
             warn(
-                f"No feature could pass at alpha={self.alpha}, however well it followed "
-                "y: there are so few rows or nonzero values that chance orders some "
-                "feature as perfectly too often. Raise alpha, add samples, or use "
-                "pvalue_method='t' with null='permutation', which also weighs the size "
-                "of a difference."
+                f"No feature could pass at alpha={self.alpha}, however well it "
+                "followed y. With so few rows or nonzero values, even the smallest "
+                "exact p-value is too large for so many tests. Raise alpha, add "
+                "samples, or try pvalue_method='t' with null='permutation', which also "
+                "weighs the size of a difference."
             )
 
     def _is_out_of_reach(self) -> bool:

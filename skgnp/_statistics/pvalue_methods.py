@@ -26,14 +26,15 @@ class SaddlepointMethod(PValueMethod):
         return [
             Conflict(
                 {"y": ("many classes",), "multiclass": ("anova",)},
-                "The saddlepoint needs a statistic with a sign, and an F test has none.",
-                "Use multiclass='one-vs-rest', or pvalue_method='t' with null='permutation'.",
+                "The saddlepoint needs a signed statistic, and an F test has no sign.",
+                "Use multiclass='one-vs-rest', or pvalue_method='t' with "
+                "null='permutation'.",
             ),
             Conflict(
                 {"nan_policy": ("omit",)},
                 "With missing values, each permutation would need its own saddlepoint.",
-                "Impute them and leave nan_policy at its default, or use pvalue_method='t' "
-                "with null='permutation'.",
+                "Impute them and leave nan_policy at its default, or use "
+                "pvalue_method='t' with null='permutation'.",
             ),
         ]
 

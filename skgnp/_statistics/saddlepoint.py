@@ -1,6 +1,7 @@
 """The linear or rank statistic, with z from each feature's own permutation tail."""
 
 from dataclasses import replace
+from functools import cached_property
 from operator import add
 
 import numpy as np
@@ -14,6 +15,7 @@ from .._design.residuals import standardise
 from .._permutation.fourier import product_scan
 from .._permutation.maxima import MaximaTracker, NullMaxima
 from .._permutation.schemes import Permutations
+from .._permutation.strata import Strata, cut_into_bands
 from .._runner import Runner
 from .._saddlepoint.table import ZTables
 from .._saddlepoint.zscores import Saddlepoint, SaddlepointZ
@@ -105,6 +107,10 @@ class SaddlepointStatistic(Statistic):
     def tail_checks(self) -> list[Check]:
         # Strata may differ in spread, but the rows within each must be alike.
         return [row_spread.noisy_batches] if self.strata.needs_readjustment else []
+
+    @cached_property
+    def strata(self) -> Strata:
+        return cut_into_bands(self._linear.strata, self.study)
 
     @property
     def needs_dense(self) -> bool:

@@ -1,0 +1,167 @@
+"""Measure pvalue_method="saddlepoint" beside the default "t".
+
+    python examples/benchmarks/saddlepoint.py examples/data [--studies 2000]
+
+Rows whose .npz file is not in the folder are left out; docs/error-rates.md says where
+the data come from. The row of marker genes needs scanpy.
+"""
+
+import argparse
+import warnings
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import scenarios
+from discoveries import compact
+from real_studies import MARKERS, REFIT, shuffle
+from tables import add_study_arguments, header, mean_over_seeds, row
+from timing import optional
+
+from skgnp import GNPSelector
+
+METHODS = [{"pvalue_method": "t"}, {"pvalue_method": "saddlepoint"}]
+STEP_DOWN = {"null": "permutation", "step_down": True, "random_state": 0}
+RANKS = {"statistic": "rank"}
+# A row's note, the data set and the options.
+REAL = [
+    ("", "alon_colon", {}),
+    ("", "gasoline", {}),
+    ("", "golub", {}),
+    (", markers by ranks", "khan_srbct", MARKERS),
+    ("", "liver_4v4", {}),
+    (", ten outputs by ranks", "liver_toxicity", RANKS),
+    (", complete proteins", "mice_protein", {}),
+    ("", "notterman_colon_paired", {}),
+    (", markers by ranks", "pbmc68k", MARKERS),
+    ("", "pcmac_text", {}),
+    ("", "pcmac_text_cut", {}),
+    (", complete genes", "perou_breast_paired", {}),
+    ("", "singh_prostate", {}),
+    ("", "sorlie_breast_survival", {}),
+    (", complete proteins", "ubilength_3v3", {}),
+    (", against the rest", "vac18_repeated", {"multiclass": "one-vs-rest"}),
+]
+SIMULATED = [
+    ("Features in 1% of 1,000 rows, 5% cases", scenarios.rare_variants, {}),
+    ("Ranks of 8 against 8", partial(scenarios.gaussian, n=16), RANKS),
+    ("Sparse features, lognormal y", scenarios.sparse_and_skewed_y, {}),
+    (
+        "Lognormal at correlation 0.8, 10 against 90",
+        scenarios.skewed_and_correlated,
+        {},
+    ),
+    ("100 pairs of sparse counts", scenarios.paired_counts, {}),
+    ("Rare features and cases that follow age", scenarios.rare_by_age, {}),
+    ("A batch, skewed noise", partial(scenarios.batches, noise="skewed"), {}),
+    ("Age, skewed noise", partial(scenarios.numeric, noise="skewed"), {}),
+    (
+        "Ten numbers, lognormal noise",
+        partial(scenarios.numeric, noise="lognormal", q=10),
+        {},
+    ),
+    (
+        "Ranks: age, lognormal noise",
+        partial(scenarios.numeric, noise="lognormal"),
+        RANKS,
+    ),
+    (
+        "Ranks: ten numbers, lognormal noise",
+        partial(scenarios.numeric, noise="lognormal", q=10),
+        RANKS,
+    ),
+]
+
+
+def load(folder):
+    """Return X, y and the arguments of fit by name, without incomplete features."""
+    studies = {}
+    for path in folder.glob("*.npz"):
+        data = np.load(path)
+        X = compact(data["X"][:, ~np.isnan(data["X"]).any(axis=0)])
+        studies[path.stem] = X, data["y"], {"groups": data.get("groups")}
+    if "pcmac_text" in studies:
+        X, y, arguments = studies["pcmac_text"]
+        kept = np.flatnonzero((y == 0) | (np.cumsum(y == 1) <= 98))
+        studies["pcmac_text_cut"] = X[kept], y[kept], arguments
+    if datasets := optional("scanpy", "datasets"):
+        cells = datasets.pbmc68k_reduced()
+        y = cells.obs["bulk_labels"].cat.codes.to_numpy()
+        studies["pbmc68k"] = cells.raw.X, y, {"groups": None}
+    return studies
+
+
+def count_found(X, y, arguments, **options):
+    """Count the selected pairs of feature and contrast."""
+    with warnings.catch_warnings(action="ignore"):
+        selector = GNPSelector(**options).fit(X, y, **arguments)
+    if not selector.get_support().any():
+        return 0
+    return selector.contrast_summary()["selected"].sum()
+
+
+def permuted(X, y, arguments, rng):
+    return X, shuffle(rng, y, arguments["groups"]), arguments
+
+
+def errs(scenario, settings, seed):
+    rng = np.random.default_rng(seed)
+    study = scenario(rng)
+    return [count_found(*study, random_state=rng, **each) > 0 for each in settings]
+
+
+def real(studies, arguments):
+    header("Data", "t", "Saddlepoint", "Permutation, t", "Permutation, saddlepoint")
+    for note, name, options in REAL:
+        if name not in studies:
+            continue
+        settings = [options | method for method in METHODS]
+        scenario = partial(permuted, *studies[name])
+        rates = mean_over_seeds(arguments, partial(errs, scenario, settings))
+        cells = [
+            f"{count_found(*studies[name], **each):,} ({rate:.3f})"
+            for each, rate in zip(settings, rates, strict=True)
+        ]
+        cells += [
+            f"{count_found(*studies[name], **each | STEP_DOWN):,}" for each in settings
+        ]
+        row(f"`{name}`{note}", *cells)
+
+
+def simulated(studies, arguments):
+    header("Data, with no signal", "t errs", "Saddlepoint errs")
+    for name, scenario, options in SIMULATED:
+        settings = [options | method for method in METHODS]
+        rates = mean_over_seeds(arguments, partial(errs, scenario, settings))
+        row(name, *(f"{rate:.3f}" for rate in rates))
+
+
+def covariates(studies, arguments):
+    """Permutation is exact unless a covariate is numeric, so measure only those."""
+    header(
+        "Data, with no signal", "Permutation errs, t", "Permutation errs, saddlepoint"
+    )
+    for name, scenario, options in SIMULATED:
+        if not options and name.startswith(("Rare", "Age", "Ten")):
+            settings = [REFIT | method for method in METHODS]
+            rates = mean_over_seeds(arguments, partial(errs, scenario, settings))
+            row(name, *(f"{rate:.3f}" for rate in rates))
+
+
+SECTIONS = {"real": real, "simulated": simulated, "covariates": covariates}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--data", nargs="+", help="only these data sets")
+    add_study_arguments(parser, SECTIONS, 2000)
+    arguments = parser.parse_args()
+    studies = load(arguments.folder)
+    studies = {name: studies[name] for name in arguments.data or studies}
+    for name in arguments.only:
+        SECTIONS[name](studies, arguments)
+
+
+if __name__ == "__main__":
+    main()
