@@ -63,6 +63,11 @@ def test_real_studies_benchmark(run):
     assert "| Survival | `sorlie_breast_survival` | 23 | 24 |" in printed
 
 
+def test_saddlepoint_benchmark(run):
+    printed = run("benchmarks/saddlepoint.py data --studies 1", ROOT / "examples")
+    assert "| `golub` | 98 (" in printed
+
+
 def test_dask_cluster_example():
     command = [
         sys.executable,

@@ -121,7 +121,7 @@ class Frequencies:
         pools = np.searchsorted(self.indptr, places, side="right") - 1
         return Atoms(
             values=self.values[places],
-            weights=1.0 * self.counts[places] * (offsets < n_distinct),
+            weights=self.counts[places] * (offsets < n_distinct),
             pools=pools % len(self.pool_sizes),
         )
 
@@ -186,7 +186,7 @@ def _sort_dense(block: Array, pool_sizes: Array) -> _Sorted:
     for start, stop in pairwise(np.r_[0, np.cumsum(pool_sizes)].tolist()):
         block[:, start:stop].sort(axis=1)
     indptr = np.r_[0, np.cumsum(np.tile(pool_sizes, len(block)))]
-    return _Sorted(block.ravel(), np.broadcast_to(1, block.size), indptr)
+    return _Sorted(block.ravel(), np.broadcast_to(1.0, block.size), indptr)
 
 
 def _sort_sparse(block: sparse.csr_array) -> _Sorted:
@@ -199,7 +199,7 @@ def _sort_sparse(block: sparse.csr_array) -> _Sorted:
     has_zeros = n_zeros > 0
     n_negative = reduce_entries(np.add, values < 0, block.indptr).astype(np.intp)
     places = (block.indptr[:-1] + n_negative)[has_zeros]
-    counts = np.insert(np.ones(len(values), np.intp), places, n_zeros[has_zeros])
+    counts = np.insert(np.ones(len(values)), places, n_zeros[has_zeros])
     values = np.insert(values, places, 0)
 
     indptr = block.indptr + np.r_[0, np.cumsum(has_zeros)]

@@ -16,13 +16,15 @@ from .._permutation.maxima import NeedsExact
 from .._scores import as_scores
 from .._typing import Array
 
-# A power of two, for the binary search. Interpolation is then good to about 0.02 in z.
+# A power of two, for the binary search. Interpolation is then good to about 0.03 in z.
 NODES_PER_SIDE = 16
 # The r of the last node before the edge. One permutation in 1e10 goes further.
 TABLE_REACH = 6.5
 # Only correlations beyond this score are looked up unless a tracker asks. That is 1% of
 # them, and the largest score of a permutation is nearly always among those.
 _SCREEN = 2.6
+# Past this proportion of a tile, it is quicker to interpolate all of it, test by test.
+_MOST_LOOKED_UP = 0.3
 
 
 class ScoreBounds(NamedTuple):
@@ -59,8 +61,8 @@ class ZTables:
         self, tests: Array, correlations: Array, error: float
     ) -> ScoreBounds:
         """Bound the scores of correlations that are known to within `error`."""
-        below = self.z_at(tests, correlations - error)
-        above = self.z_at(tests, correlations + error)
+        both = np.stack([correlations - error, correlations + error])
+        below, above = self.z_at(np.stack([tests, tests]), both)
         if self.alternative == "greater":
             return ScoreBounds(below, above)
         if self.alternative == "less":
@@ -88,9 +90,16 @@ class ZTables:
             scores[tests, permutations] = as_scores(z, self.alternative)
 
         look_up(*self._beyond_screen(correlations, error=0))
-        is_unknown = scores == -np.inf
-        look_up(*_cells(needs_exact(scores, np.maximum(scores, _SCREEN)) & is_unknown))
+        is_needed = needs_exact(scores, np.maximum(scores, _SCREEN))
+        if np.count_nonzero(is_needed) > _MOST_LOOKED_UP * is_needed.size:
+            return as_scores(self._all_z(correlations), self.alternative)
+        look_up(*_cells(is_needed & (scores == -np.inf)))
         return scores
+
+    def _all_z(self, correlations: Array) -> Array:
+        nodes = self.correlations.reshape(len(correlations), -1)
+        z = self.z.reshape(nodes.shape)
+        return np.array(list(map(np.interp, correlations, nodes, z)))
 
     def _beyond_screen(self, correlations: Array, error: float) -> tuple[Array, Array]:
         """Return the tests and permutations whose score may exceed `_SCREEN`."""

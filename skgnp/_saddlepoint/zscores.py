@@ -20,7 +20,7 @@ from .two_classes import TwoClasses
 # coarse. Each distinct value is then an atom.
 _NEAR_EDGE = 0.7
 # Atoms that are worked on at a time, so that their arrays stay in the CPU's cache.
-_BATCH_ATOMS = 2**15
+_BATCH_ATOMS = 2**16
 # Values that were taken for one still move S, with an SD of at most half their range.
 # So many ranges are taken off S. That matters only beside an outlier of some 1e9 SD.
 _ALLOWED_WIDTHS = 3

@@ -12,12 +12,17 @@ from scipy import stats
 from skgnp import GNPSelector
 from skgnp._nulls import NULLS
 from skgnp._statistics import STATISTICS
+from skgnp._statistics.pvalue_methods import PVALUE_METHODS
 from skgnp._validation import conflicts
 from skgnp._validation.options import conflicts_of
 
 CASES = {"statistic": tuple(STATISTICS), "null": tuple(NULLS), **conflicts.CASES}
 CONFLICTS = list(conflicts.CONFLICTS)
-for option, methods in [("null", NULLS), ("statistic", STATISTICS)]:
+for option, methods in [
+    ("null", NULLS),
+    ("statistic", STATISTICS),
+    ("pvalue_method", PVALUE_METHODS),
+]:
     for name in methods:
         CONFLICTS += conflicts_of(option, name, methods)
 
