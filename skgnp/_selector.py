@@ -62,6 +62,7 @@ class GNPSelector(SelectorMixin, BaseEstimator):
         normal data. ``"saddlepoint"`` approximates each feature's exact permutation
         test, which is also right for sparse or skewed features and small classes. It
         is for the linear and rank statistics, without an F test or missing values.
+        Beside covariates it compares only similar rows, and z has the sign of that.
     target : {"auto", "categorical", "continuous", "survival"}, default="auto"
         How to read y; see Notes. ``"survival"`` takes a time and an event column in
         either order, and gives the log-rank test: positive z means higher hazard.

@@ -53,6 +53,7 @@ SIMULATED = [
     ),
     ("100 pairs of sparse counts", scenarios.paired_counts, {}),
     ("Rare features and cases that follow age", scenarios.rare_by_age, {}),
+    ("Rare by age, at ten sites", partial(scenarios.rare_by_age, n_sites=10), {}),
     ("A batch, skewed noise", partial(scenarios.batches, noise="skewed"), {}),
     ("Age, skewed noise", partial(scenarios.numeric, noise="skewed"), {}),
     (

@@ -69,12 +69,13 @@ def rare_variants(rng):
     return rng.random((1000, 500)) < 0.01, np.arange(1000) < 50, {}
 
 
-def rare_by_age(rng):
+def rare_by_age(rng, n_sites=1):
     """Let rare cases and rare features both grow more common with age."""
     age = rng.standard_normal(400)
     y = rng.random(400) < special.expit(1.5 * age - 3.5)
     X = rng.random((400, 200)) < 0.01 * np.exp(0.7 * age[:, None])
-    return X, y, {"covariates": age}
+    sites = pd.Categorical(np.arange(400) % n_sites)
+    return X, y, {"covariates": pd.DataFrame({"age": age, "site": sites})}
 
 
 def sparse_and_skewed_y(rng):

@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._design.covariates import Covariates
 from .._design.design import Design
-from .._design.levels import cross
+from .._design.levels import Levels, cross
 from .._design.nuisance import build_nuisance
 from .._design.study import Study
 from .._typing import Array
@@ -19,11 +19,13 @@ from .._typing import Array
 _LEAST_MOVED = 0.4
 # Proportions are compared to this many decimals, so that rounding decides nothing.
 _DECIMALS = 9
-# A band of a numeric covariate holds at least so many rows, and a stratum is cut into
-# at most so many bands. Narrower bands are more alike inside, but leave less to
-# permute.
-_ROWS_PER_BAND = 25
+# Bands for a prediction of y that has y's own SD; a weaker one gets fewer, in
+# proportion. Narrower bands are more alike inside, but leave less to permute.
+_BANDS_PER_SD = 25
 _MOST_BANDS = 20
+_FEWEST_ROWS_PER_BAND = 8
+# Several contrasts may follow different covariates. So many directions are crossed.
+_MOST_DIRECTIONS = 3
 
 
 class Strata(NamedTuple):
@@ -57,27 +59,61 @@ def find_strata(design: Design, covariates: Covariates, groups: Array | None) ->
     return Strata(labels.astype(narrow_type), dropped, needs_readjustment)
 
 
-def cut_into_bands(strata: Strata, study: Study) -> Strata:
+def cut_into_bands(strata: Strata, study: Study, design: Design) -> Strata:
     """Cut each stratum into bands of rows whose covariates predict a similar y.
 
     A linear adjustment makes rows alike in mean only. Where a class is rare at one age
-    and common at another, they still differ in spread and skew.
+    and common at another, they still differ in spread and skew. Bands are widened until
+    they leave enough to permute.
     """
+    directions = _predictive_directions(strata, study)
+    rows_per_band = _FEWEST_ROWS_PER_BAND
+    while directions and rows_per_band < design.n_samples:
+        labels = strata.labels.astype(np.intp)
+        for n_left, direction in zip(
+            range(len(directions), 0, -1), directions, strict=True
+        ):
+            sizes = np.bincount(labels)[labels]
+            room = (sizes / rows_per_band) ** (1 / n_left)
+            n_bands = np.clip(room.astype(int), 1, direction.n_bands)
+            labels = cross(labels, _bands(direction.values, labels, n_bands))
+        if _proportion_moved(design, labels) >= _LEAST_MOVED:
+            return strata._replace(
+                labels=labels.astype(np.min_scalar_type(labels.max()))
+            )
+        rows_per_band *= 2
+    return strata
+
+
+class _Direction(NamedTuple):
+    values: Array  # (samples,)
+    n_bands: int  # that its strength calls for
+
+
+def _predictive_directions(strata: Strata, study: Study) -> list[_Direction]:
+    """Return the principal directions of the predicted targets, within the strata."""
     if not study.covariates.numbers:
-        return strata
-    targets = study.target.design(build_nuisance(len(strata.labels))).basis
+        return []
+    n_samples = len(strata.labels)
+    targets = study.target.design(build_nuisance(n_samples)).basis
     predictions = targets - study.nuisance.residuals(targets)
-    # For several contrasts, the one direction that holds most of their predictions.
-    direction = np.linalg.svd(predictions, full_matrices=False).Vh[0]
-    by_stratum = pd.Series(direction.round(_DECIMALS)).groupby(strata.labels)
-    sizes = by_stratum.transform("size").to_numpy()
-    n_bands = np.clip(sizes // _ROWS_PER_BAND, 1, _MOST_BANDS)
-    # Ties share a rank. Rounding from the middle gives -direction the same bands.
-    offsets = (by_stratum.rank().to_numpy() - (sizes + 1) / 2) * n_bands / sizes
-    half_bands = np.floor(np.abs(offsets) + n_bands % 2 / 2) + (n_bands % 2 == 0)
-    bands = (np.sign(offsets) * half_bands).astype(int) + _MOST_BANDS
-    labels = cross(strata.labels, bands)
-    return strata._replace(labels=labels.astype(np.min_scalar_type(labels.max())))
+    Levels(strata.labels.astype(np.intp)).centre(predictions)
+    _, norms, directions = np.linalg.svd(predictions, full_matrices=False)
+    # The targets have norm 1, so this is R**2 less what chance gives.
+    r2 = np.maximum(norms**2 - len(study.covariates.numbers) / n_samples, 0)
+    counts = np.minimum(_BANDS_PER_SD * np.sqrt(r2), _MOST_BANDS).astype(int)
+    strongest = zip(directions[:_MOST_DIRECTIONS], counts.tolist(), strict=False)
+    return [_Direction(values, count) for values, count in strongest if count > 1]
+
+
+def _bands(values: Array, labels: Array, n_bands: Array) -> Array:
+    """Cut each stratum at quantiles of the values, and return codes of at least 0."""
+    sizes = np.bincount(labels)[labels]
+    ranks = pd.Series(values.round(_DECIMALS)).groupby(labels).rank().to_numpy()
+    # Ties share a rank. Counting from the middle gives -values the same bands.
+    offsets = (ranks - (sizes + 1) / 2) * n_bands / sizes
+    from_middle = np.floor(np.abs(offsets) + np.where(n_bands % 2, 0.5, 1))
+    return (np.sign(offsets) * from_middle).astype(int) + _MOST_BANDS
 
 
 def _most_harmful_first(design: Design, factors: list[Array]) -> list[int]:

@@ -131,7 +131,7 @@ class Frequencies:
 
         That is the two-point Gauss rule. It is exact for a bin of two distinct values.
         Bins are narrowest at the extremes, which decide the tail. A feature of 1,000
-        rows has 42 atoms, and the number grows with the logarithm of the rows.
+        rows has 38 atoms, and the number grows with the logarithm of the rows.
         """
         pool_starts = np.cumsum(self.pool_sizes) - self.pool_sizes
         by_pool = [_bin_starts(size) for size in self.pool_sizes.tolist()]

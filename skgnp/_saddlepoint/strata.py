@@ -55,12 +55,15 @@ class DrawsWithinStrata(Model):
         self._y = _Draws([pool.draws for pool in pools])
 
     def split(self, unit: Block) -> Split:
-        if not self._is_adjusted:  # one stratum, so the block may be sparse
-            return Split(Frequencies(unit, self._pool_sizes), fixed=0.0)
-        within = unit.copy()
-        self._strata.centre(within)
-        frequencies = Frequencies(within[:, self._rows], self._pool_sizes)
-        return Split(frequencies, fixed=unit @ self._between.T)
+        fixed: Array | float = 0.0
+        if self._is_adjusted:  # otherwise there is one stratum, and it may be sparse
+            fixed = unit @ self._between.T
+            unit = unit.copy()
+            self._strata.centre(unit)
+            unit = unit[:, self._rows]
+        frequencies = Frequencies(unit, self._pool_sizes)
+        squares = frequencies.sums_by_pool(frequencies.counts * frequencies.values**2)
+        return Split(frequencies, fixed, variances=squares @ self._y.variances.T)
 
     def edges(self, frequencies: Frequencies, tests: Tests) -> Edges:
         """At the edge, each row draws its highest y or its lowest, by the sign of x."""

@@ -41,6 +41,7 @@ class Split(NamedTuple):
 
     frequencies: Frequencies
     fixed: Array | float  # (features, contrasts): the mean of S over the permutations
+    variances: Array  # (features, contrasts): its variance
 
 
 class Tests(NamedTuple):

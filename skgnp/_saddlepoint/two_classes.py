@@ -27,7 +27,8 @@ class TwoClasses(Model):
         self._factors = np.where(n_high == self._class_sizes, steps, -steps)
 
     def split(self, unit: Block) -> Split:
-        return Split(Frequencies(unit, np.array([self._n])), fixed=0.0)
+        variances = np.full((unit.shape[0], len(self._factors)), 1 / (self._n - 1))
+        return Split(Frequencies(unit, np.array([self._n])), 0.0, variances)
 
     def edges(self, frequencies: Frequencies, tests: Tests) -> Edges:
         factors = tests.signs * self._factors[tests.contrasts]

@@ -33,6 +33,7 @@ class SaddlepointZ(NamedTuple):
 
     correlations: Array  # S
     z: Array
+    standardised: Array  # S less its null mean, over its SD; NaN if it cannot vary
     lowest_z: Array  # that any permutation could give
     highest_z: Array
     table_correlations: Array  # with no nodes unless tables were asked for
@@ -75,7 +76,7 @@ class Saddlepoint:
     def _of_family(
         self, unit: Block, correlations: Array, model: Model
     ) -> SaddlepointZ:
-        frequencies, fixed = model.split(unit)
+        frequencies, fixed, variances = model.split(unit)
         moved = correlations - fixed
         # Every test's lower tail and then its upper one, as (features, contrasts, 2).
         features, contrasts, sides = np.indices((*moved.shape, 2)).reshape(3, -1)
@@ -96,9 +97,11 @@ class Saddlepoint:
             nodes = _tabulate(model, frequencies, tests, edges)
             nodes.statistics[...] += allowance[features]
             tables = _both_sides(nodes, moved.shape)
+        can_vary = variances > SAME_VALUE**2
         return SaddlepointZ(
             correlations=correlations,
             z=np.sign(moved) * magnitudes.reshape(moved.shape),
+            standardised=moved / np.sqrt(np.where(can_vary, variances, np.nan)),
             lowest_z=-edges.z[::2].reshape(moved.shape),
             highest_z=edges.z[1::2].reshape(moved.shape),
             table_correlations=tables.statistics + np.atleast_3d(fixed),

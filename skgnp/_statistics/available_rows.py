@@ -108,7 +108,7 @@ class AvailableRows(LeastSquares):
         products = features.products(targets, pair_up(targets, signed), signed)
         return _Fit.of(products, features.df, features.norm, signed).pack()
 
-    def _unpack(self, packed: Array) -> Fits:
+    def unpack(self, packed: Array) -> Fits:
         fit = _Fit.unpack(packed)
         return Fits(
             correlation=fit.correlation.T,

@@ -140,7 +140,7 @@ class CompleteRows(LeastSquares):
             packed[:, unknown] = _fit_with_care(values[unknown], design).pack()
         return packed
 
-    def _unpack(self, packed: Array) -> Fits:
+    def unpack(self, packed: Array) -> Fits:
         fit = _Fit.unpack(packed)
         return Fits(
             correlation=fit.correlation.T,

@@ -57,11 +57,7 @@ class LeastSquares(ABC):
             packed = X.collect(self._fit_block, columns, runner, "Scoring")
         elif len(unknown := columns[np.isnan(packed[-1])]):
             packed[:, unknown] = X.collect(self._fit_block, unknown, runner, "Scoring")
-        return self.checked(packed, X)
-
-    def checked(self, packed: Array, X: Container) -> Fits:
-        """Unpack the accurate fits of all features, and refuse any that are unknown."""
-        fits = self._unpack(packed)
+        fits = self.unpack(packed)
         X.refuse_non_finite(np.flatnonzero(np.isnan(fits.norm)))
         return fits
 
@@ -91,7 +87,7 @@ class LeastSquares(ABC):
         return self.fit_values(self.values(block))
 
     @abstractmethod
-    def _unpack(self, packed: Array) -> Fits: ...
+    def unpack(self, packed: Array) -> Fits: ...
 
 
 def has_its_digits(difference: Array, squares: Array) -> Array:

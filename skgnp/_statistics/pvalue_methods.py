@@ -36,6 +36,12 @@ class SaddlepointMethod(PValueMethod):
                 "Impute them and leave nan_policy at its default, or use "
                 "pvalue_method='t' with null='permutation'.",
             ),
+            Conflict(
+                {"rho": ("features",), "covariates": ("given",)},
+                "The saddlepoint compares rows within strata of the covariates, where "
+                "the features may correlate less than they do overall.",
+                "Use rho='mom'.",
+            ),
         ]
 
     @classmethod

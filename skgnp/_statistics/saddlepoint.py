@@ -12,6 +12,7 @@ from .._assumptions.contrast_fit import Check
 from .._blocks import Block, float_rows
 from .._containers import Container
 from .._design.residuals import standardise
+from .._messages import first_few
 from .._permutation.fourier import product_scan
 from .._permutation.maxima import MaximaTracker, NullMaxima
 from .._permutation.schemes import Permutations
@@ -25,7 +26,7 @@ from .base import Observed, Statistic
 from .complete_rows import CompleteRows
 from .linear import LinearStatistic
 from .ties import TIE, tie_thresholds
-from .zscores import ZScores
+from .zscores import ZScores, z_of_correlation
 
 # Up to here the tables' z are reported, so that they agree with the permutation test.
 # No permutation is likely to get further, and there the tables are coarse.
@@ -55,7 +56,8 @@ class SaddlepointStatistic(Statistic):
         packed, parts = zip(
             *X.reduce(test_block, add, columns, runner, "Scoring"), strict=True
         )
-        fits = least_squares.checked(np.hstack(packed), X)
+        fits = least_squares.unpack(np.hstack(packed))
+        _refuse_non_finite(X.names(columns[np.isnan(fits.norm[:, 0])]))
         by_t = self._linear.test(fits, runner)
         found = SaddlepointZ(*map(np.concatenate, zip(*parts, strict=True)))
 
@@ -66,16 +68,16 @@ class SaddlepointStatistic(Statistic):
                 found.table_correlations, found.table_z, self.direction
             )
             z, thresholds = _look_up(self._tables, found)
-        z = np.where(by_t.tested, z, 0)
+        tested = by_t.tested & ~np.isnan(found.standardised)
+        z = np.where(tested, z, 0)
         extremes = np.stack([found.lowest_z, found.highest_z])
         return replace(
             by_t,
             z=z,
-            pvalues=self.pvalues_of(
-                ZScores(z, 2 * special.ndtr(-np.abs(z))), by_t.tested
-            ),
+            pvalues=self.pvalues_of(ZScores(z, 2 * special.ndtr(-np.abs(z))), tested),
             thresholds=thresholds,
-            z_for_rho=by_t.z,
+            tested=tested,
+            z_for_rho=self._z_by_t_tail(np.where(tested, found.standardised, 0)),
             highest_score=float(as_scores(extremes, self.direction).max()),
         )
 
@@ -110,11 +112,21 @@ class SaddlepointStatistic(Statistic):
 
     @cached_property
     def strata(self) -> Strata:
-        return cut_into_bands(self._linear.strata, self.study)
+        return cut_into_bands(self._linear.strata, self.study, self.design)
 
     @property
     def needs_dense(self) -> bool:
         return self._linear.needs_dense or self.design.nuisance.rank > 1
+
+    def _z_by_t_tail(self, standardised: Array) -> Array:
+        """Return z that have the saddlepoint's correlations, and a variance of 1.
+
+        Without covariates they are the t test's own.
+        """
+        df = self.design.residual_df
+        r = np.clip(standardised.ravel() / np.sqrt(df + 1), -1, 1)
+        z = z_of_correlation(r, 1 - r**2, 1, df, signed=True).z
+        return z.reshape(standardised.shape)
 
     def _unit(self, values: Block) -> Block:
         return standardise(values, self.design.nuisance).unit
@@ -130,3 +142,12 @@ def _look_up(tables: ZTables, found: SaddlepointZ) -> tuple[Array, Array]:
     return np.where(np.abs(z) > _LARGEST_TABULATED_Z, far_z, z), tie_thresholds(
         lowest_scores
     )
+
+
+def _refuse_non_finite(names: Array) -> None:
+    if len(names):
+        raise ValueError(
+            f"X contains NaN or infinity, in columns {first_few(names)}. The "
+            "saddlepoint needs every value: turn inf into NaN, and fill those with "
+            "sklearn.impute.SimpleImputer."
+        )

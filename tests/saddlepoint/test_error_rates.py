@@ -1,6 +1,7 @@
 """The error rate holds where the t tail fails, and signals are still found."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import assert_rate_at_most, fit
 
@@ -88,3 +89,39 @@ def test_permutation_is_no_longer_ruled_by_heavy_tails():
 
 def test_golub(golub):
     assert fit(*golub, pvalue_method="saddlepoint").get_support().sum() >= 90
+
+
+def test_what_features_share_between_strata_is_not_their_correlation():
+    rng = np.random.default_rng(0)
+    a, b = rng.integers(2, size=200), rng.integers(3, size=200)
+    X = (2 * (2 * a - 1) * (b - 1))[:, None] + rng.standard_normal((200, 2000))
+    data = X, rng.random(200) < 0.5, np.c_[a, b].astype(str)
+    assert fit(*data).rho_ > 0.5
+    assert fit(*data, pvalue_method="saddlepoint").rho_ < 0.1
+
+
+@pytest.mark.parametrize("extra", ["a site", "another output"])
+def test_bands_of_age_hold_beside_other_things(extra):
+    rng = np.random.default_rng(0)
+    age, other = rng.standard_normal((2, 400))
+    y = rng.logistic(size=400) < 1.5 * age - 3
+    X = rng.random((400, 4000)) < 0.01 * np.exp(0.7 * age[:, None])
+    covariates = pd.DataFrame({"age": age, "site": pd.Categorical(np.arange(400) % 10)})
+    if extra == "another output":
+        y = np.c_[y, other + rng.standard_normal(400)]
+        covariates = np.c_[age, other]
+    table = fit(X, y, covariates, pvalue_method="saddlepoint").contrast_summary()
+    assert_rate_at_most(table["pvalue"] < 0.002, 0.002)
+
+
+@pytest.mark.parametrize("covariate", ["age", "dose"])
+def test_bands_leave_something_to_test_when_a_covariate_decides_y(covariate):
+    rng = np.random.default_rng(0)
+    values = (
+        rng.standard_normal(200) if covariate == "age" else np.arange(200) % 4 * 1.0
+    )
+    y = values > 0 if covariate == "age" else values == 1
+    X = rng.standard_normal((200, 200))
+    X[:, :50] += 2 * y[:, None]
+    kept = fit(X, y, values, pvalue_method="saddlepoint").get_support()
+    assert kept[:50].mean() > 0.9
