@@ -89,6 +89,9 @@ class GNPSelector(SelectorMixin, BaseEstimator):
     n_permutations : int, default=9999
         How many ``null="permutation"`` draws, at most 10,000,000. If the rows have no
         more distinct arrangements than this, all are used and the result is exact.
+    check_assumptions : bool, default=True
+        False skips every check that reads X again, and so every `AssumptionWarning`
+        of `fit`. The selection is the same. It saves time in a search, or on disk.
     random_state : int, Generator, RandomState or None, default=None
         Seeds the permutations.
     n_jobs : int or None, default=None
@@ -189,6 +192,7 @@ class GNPSelector(SelectorMixin, BaseEstimator):
         max_fdp: float = 0.0,
         min_features: int = 0,
         n_permutations: int = 9999,
+        check_assumptions: bool = True,
         random_state: Seed = None,
         n_jobs: int | None = None,
         memory: str | PathLike[str] | Memory | None = None,
@@ -208,6 +212,7 @@ class GNPSelector(SelectorMixin, BaseEstimator):
         self.max_fdp = max_fdp
         self.min_features = min_features
         self.n_permutations = n_permutations
+        self.check_assumptions = check_assumptions
         self.random_state = random_state
         self.n_jobs = n_jobs
         self.memory = memory
@@ -235,22 +240,12 @@ class GNPSelector(SelectorMixin, BaseEstimator):
         -------
         self : GNPSelector
         """
-        options = read_options(
-            self.get_params(deep=False), STATISTICS, PVALUE_METHODS, NULLS
-        )
-        container = open_container(X, self.nan_policy == "omit")
-        check_count("min_features", self.min_features, 0, container.n_features)
-        # If this fit fails, the last one's results must not pair with its columns.
-        self.__dict__.pop("_screening", None)
-        self._match_columns(container, y=y, reset=True)
-
-        with Runner(self.n_jobs, self.verbose) as runner:
-            tests = set_up(container, y, covariates, groups, options, runner)
-            screening = cached_screen(tests, self.random_state, self.memory)
-            self._publish(with_names(screening, tests))
-            selection = selection_of(self)
-            selection.warn_if_hopeless()
-            run_checks(selection, tests)
+        try:
+            self._fit(X, y, covariates, groups)
+        except BaseException:
+            # Nothing of this fit or of the last one may pass for a result.
+            self._forget_fit()
+            raise
         return self
 
     def transform(self, X: Any) -> Any:
@@ -344,6 +339,27 @@ class GNPSelector(SelectorMixin, BaseEstimator):
     @property
     def critical_value_(self) -> float:
         return selection_of(self).critical_value()
+
+    def _fit(self, X: Any, y: Any, covariates: Any, groups: Any) -> None:
+        params = self.get_params(deep=False)
+        options = read_options(params, STATISTICS, PVALUE_METHODS, NULLS)
+        container = open_container(X, self.nan_policy == "omit")
+        check_count("min_features", self.min_features, 0, container.n_features)
+        self._match_columns(container, y=y, reset=True)
+
+        with Runner(self.n_jobs, self.verbose) as runner:
+            tests = set_up(container, y, covariates, groups, options, runner)
+            screening = cached_screen(tests, self.random_state, self.memory)
+            self._publish(with_names(screening, tests))
+            selection = selection_of(self)
+            selection.warn_if_hopeless()
+            if self.check_assumptions:
+                run_checks(selection, tests)
+
+    def _forget_fit(self) -> None:
+        for name in list(vars(self)):
+            if name == "_screening" or (name.endswith("_") and name[0] != "_"):
+                delattr(self, name)
 
     def _get_support_mask(self) -> Array:
         return selection_of(self).support()

@@ -7,6 +7,7 @@ from helpers import (
     DATA,
     TARGETS,
     assert_rate,
+    assert_same_fit,
     exchangeable,
     fit,
     make_data,
@@ -22,7 +23,8 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.utils import estimator_checks
 
-from skgnp import GNPSelector, MaxNormal, gnp_test
+from skgnp import AssumptionWarning, GNPSelector, MaxNormal, gnp_test
+from skgnp._containers.dense import DenseContainer
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
@@ -194,3 +196,23 @@ def test_unfitted_before_and_after_a_failed_fit():
         for method in (selector.get_support, selector.summary):
             with pytest.raises(NotFittedError):
                 method()
+
+
+@pytest.mark.parametrize("change", [{"alpha": 2}, {"statistic": "rank"}])
+def test_a_failed_refit_leaves_no_fitted_attribute(change, golub):
+    selector = fit(*golub).set_params(**change)
+    with pytest.raises(ValueError, match=r"alpha|NaN"):
+        selector.fit(np.full((38, 5), np.nan), golub[1])
+    assert vars(selector).keys() == selector.get_params().keys()
+
+
+def test_unchecked_fit_is_silent_and_reads_x_once(monkeypatch):
+    X = 1.0 * (np.random.default_rng(0).random((400, 500)) < 0.03)
+    y = np.arange(400) < 8
+    with pytest.warns(AssumptionWarning):
+        checked = GNPSelector().fit(X, y)
+    for method in ("read", "collect_rows"):  # the one pass uses `sums`
+        monkeypatch.setattr(DenseContainer, method, None)
+    assert_same_fit(GNPSelector(check_assumptions=False).fit(X, y), checked)
+    with pytest.raises(ValueError, match="check_assumptions must be True or False"):
+        GNPSelector(check_assumptions="no").fit(X, y)

@@ -1,5 +1,6 @@
 """The last step of the flow: from a screening and alpha to the features kept."""
 
+from collections.abc import Mapping, Set
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -27,6 +28,12 @@ class Selection:
         """Return the selection under other names, unless they are None."""
         if feature_names is None:
             return self
+        if isinstance(feature_names, Mapping | Set):
+            raise TypeError(
+                "feature_names must be in the order of X's columns, and a "
+                f"{type(feature_names).__name__} is not. For a vectorizer, pass its "
+                "get_feature_names_out()."
+            )
         count = len(self.screening.tested)
         is_list = hasattr(feature_names, "__len__") and not isinstance(
             feature_names, str

@@ -136,4 +136,6 @@ class LinearStatistic(Statistic):
         with np.errstate(invalid="ignore"):  # where a feature does not vary
             errors = np.sqrt(variance) * scale if self.tests_raw_values else None
         df = self.prior.total_df(fits.df)
-        return Effects("mean_difference", r * scale, standard_errors=errors, df=df)
+        # A feature that one class lacks wholly has no difference, not one of 0.
+        differences = np.where(fits.model_df > 0, r * scale, np.nan)
+        return Effects("mean_difference", differences, standard_errors=errors, df=df)

@@ -83,7 +83,7 @@ class WelchStatistic(Statistic):
         )
         effects = Effects(
             "mean_difference",
-            sizes=np.where(tested, test.difference * test.norm, 0),
+            sizes=test.difference * test.norm,
             standard_errors=test.standard_error * test.norm,
             df=test.df.copy(),
         )

@@ -180,6 +180,7 @@ def _name_of_statistic(statistic: Any, statistics: Mapping[str, type[Method]]) -
 
 
 def _check_execution(params: dict[str, Any]) -> None:
+    check_flag("check_assumptions", params["check_assumptions"])
     check_seed(params["random_state"])
     n_jobs = params["n_jobs"]
     if not (n_jobs is None or (is_integer(n_jobs) and n_jobs != 0)):

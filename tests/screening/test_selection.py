@@ -1,5 +1,6 @@
 """The results table, empty selections and min_features."""
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from sklearn.feature_selection import f_classif
 
-from skgnp import gnp_test
+from skgnp import SelectionDisplay, gnp_test
 
 
 def test_summary_is_strongest_first(golub):
@@ -69,3 +70,24 @@ def test_adjusted_pvalue_equal_to_alpha_is_selected():
 
     z = fit(X, y).zscores_
     assert gnp_test(z, alpha=gnp_test(z).adjusted_pvalues[1]).reject[1]
+
+
+def test_names_without_an_order_are_refused():
+    X, y = make_data(p=3)
+    selector = fit(X, y)
+    vocabulary = {"b": 1, "c": 2, "a": 0}
+    for names in (vocabulary, set(vocabulary), vocabulary.keys()):
+        with pytest.raises(TypeError, match="get_feature_names_out"):
+            selector.summary(names)
+
+
+@pytest.mark.parametrize("statistic", ["linear", "rank", "welch", "moderated"])
+def test_feature_that_one_class_lacks_has_no_effect_size(statistic):
+    X, y = make_data()
+    X[y == 1, 5] = np.nan
+    X[:, 6] = 7
+    selector = fit(X, y, statistic=statistic, nan_policy="omit")
+    assert np.flatnonzero(np.isnan(selector.effect_sizes_)).tolist() == [5]
+    assert (selector.effect_sizes_[6], selector.pvalues_[5]) == (0, 1)
+    for kind in ("volcano", "scores"):
+        plt.close(SelectionDisplay.from_estimator(selector, kind=kind).figure_)
