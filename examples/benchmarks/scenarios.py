@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import special, stats
 
 
 def exchangeable(rng, n, p, rho):
@@ -90,3 +90,100 @@ def skewed_and_correlated(rng):
 def paired_counts(rng):
     rows = np.arange(200)
     return rng.poisson(0.15, (200, 500)), rows % 2, {"groups": rows // 2}
+
+
+# With `signals`, the first ten features of the studies below are real.
+
+
+def _planted(X, y, signals, size=2):
+    """Shift the first features by `size` standard deviations for each SD of y."""
+    X = X.astype(float)
+    if signals:
+        X[:, :10] += size * np.outer(
+            stats.zscore(1.0 * y), np.nanstd(X[:, :10], axis=0)
+        )
+    return X
+
+
+def _gene_counts(rng, means, depths, y, signals, dispersion):
+    """Draw negative binomial counts. A signal is a fivefold change."""
+    means = np.outer(depths, means)
+    if signals:
+        means[y, :10] *= 5
+    return rng.poisson(means * rng.gamma(1 / dispersion, dispersion, means.shape))
+
+
+def bulk_counts(rng, signals, depth=1.3):
+    y = np.arange(40) < 20
+    depths = rng.lognormal(0, 0.1, 40) * np.where(y, depth, 1)
+    return (
+        _gene_counts(rng, rng.lognormal(5, 1.5, 200), depths, y, signals, 0.05),
+        y,
+        {},
+    )
+
+
+def sparse_cells(rng, signals, depth=0.5):
+    """Normalise by the depth, which is known here, and take logs."""
+    y = np.arange(400) < 200
+    depths = rng.lognormal(0, 0.2, 400) * np.where(y, depth, 1)
+    counts = _gene_counts(rng, rng.lognormal(-1, 1, 200), depths, y, signals, 0.3)
+    return np.log1p(5 * counts / depths[:, None]), y, {}
+
+
+def donors(rng, signals, few=15):
+    donor = np.repeat(np.arange(16), np.repeat([few, 150], 8))
+    y = donor < 8
+    means = np.r_[np.ones(10), rng.lognormal(-3.5, 1, 190)]
+    counts = _gene_counts(rng, means, np.ones(len(y)), y, signals, 0.3)
+    return np.log1p(counts), y, {"groups": donor}
+
+
+def eight_against_eight(rng, signals):
+    y = np.arange(16) < 8
+    return _planted(rng.standard_normal((16, 1000)), y, signals), y, {}
+
+
+def sparse_beside_signals(rng, signals):
+    y = np.arange(200) < 20
+    X = rng.lognormal(size=(200, 200)) * (rng.random((200, 200)) < 0.1)
+    X[:, :10] = rng.standard_normal((200, 10))
+    return _planted(X, y, signals), y, {}
+
+
+def noise_by_age(rng, signals, survival=False):
+    age = rng.standard_normal(200)
+    X = rng.standard_normal((200, 200)) * np.exp(age[:, None] / 2)
+    if survival:
+        times = rng.exponential(np.exp(-age))
+        y = np.rec.fromarrays([times < 0.3, np.minimum(times, 0.3)])
+        return _planted(X, y["f0"], signals), y, {"covariates": age}
+    y = rng.random(200) < special.expit(1.5 * (age - 1.5))
+    return _planted(X, y, signals), y, {"covariates": age}
+
+
+def noise_by_y(rng, signals, slope=0.3):
+    y = rng.standard_normal(100)
+    X = rng.standard_normal((100, 200)) * np.exp(slope * y[:, None])
+    return _planted(X, y, signals), y, {}
+
+
+def own_slopes(rng, signals, spread=0.3):
+    subject, time = np.divmod(np.arange(48), 4)
+    slopes = spread * rng.standard_normal((12, 200))
+    X = rng.standard_normal((48, 200)) + slopes[subject] * time[:, None]
+    return _planted(X, time, signals), time + 0.5, {"groups": subject}
+
+
+def interaction(rng, signals, size=1):
+    sex, age = np.arange(100) % 2, rng.standard_normal(100)
+    shared = size * (2 * sex - 1) * age
+    y = shared + rng.standard_normal(100)
+    X = 0.5 * shared[:, None] + rng.standard_normal((100, 200))
+    return _planted(X, y, signals), y, {"covariates": np.c_[sex, age]}
+
+
+def detection_limit(rng, signals):
+    y = np.arange(60) < 30
+    X = _planted(rng.standard_normal((60, 200)), y, signals)
+    return np.where(np.where(y, -0.5, -1.5)[:, None] > X, np.nan, X), y, {}

@@ -8,6 +8,7 @@ examples/benchmarks/error_rates.py measures both.
 - `tails`: skew, sparsity and ties, which make a t or F tail too light.
 - `class_spread`, `row_spread`: variances that differ by class, batch or group.
 - `dependence`: features that do not share the correlation rho.
-- `replicates`, `confounding`: rows that are not independent; curved covariates.
+- `replicates`: rows that are not independent, or averages of unequally many.
+- `confounding`, `depth`: what follows both y and the features, and is not adjusted for.
 - `welch`, `moderated`, `intervals`: the limits of those methods.
 """

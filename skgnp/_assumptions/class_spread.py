@@ -13,7 +13,7 @@ from .._design.satterthwaite import satterthwaite_df
 from .._typing import Array
 from .contrast_fit import ContrastFit, Violation, if_any_selected
 from .residuals import NEGLIGIBLE, decompose, residual_df_by_row
-from .row_spread import along_target, rows_differ_in_spread
+from .row_spread import along_target, rows_differ_in_spread, spread_follows_y
 
 # Up to this ratio of two classes' sizes, the pooled t and Welch's t agree.
 _BALANCED = 1.2
@@ -40,8 +40,10 @@ class _RobustTest(NamedTuple):
 @if_any_selected
 def unequal_variances(fit: ContrastFit) -> Violation | None:
     """Find features that fail by far once each class has its own variance."""
-    if fit.classes is None or fit.study.groups.within is not None:
+    if fit.study.groups.within is not None:
         return None  # row_spread.unlike_rows takes repeated measures
+    if fit.classes is None:
+        return spread_follows_y(fit)
     counts = np.bincount(fit.classes)
     if len(counts) == 2 and counts.max() < _BALANCED * counts.min():
         return None

@@ -1,6 +1,8 @@
-"""What a linear adjustment for a numeric covariate leaves in."""
+"""What a linear adjustment leaves in: curves and interactions."""
 
 from collections.abc import Sequence
+from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
@@ -10,34 +12,52 @@ from .._design.design import Design
 from .._design.nuisance import orthonormal_rows, unit_residuals
 from .._typing import Array
 from .._validation.batch_codes import has_lack_of_fit, possible_codes
-from .contrast_fit import STRONG, ContrastFit, Violation, if_any_selected
-from .residuals import decompose, unit_parts
+from .contrast_fit import BEYOND_DOUBT, STRONG, ContrastFit, Violation, if_any_selected
+from .residuals import decompose, pvalues_of, unit_parts
 
 # A shift of z by this much makes a tail at 4 about eight times too heavy.
 _LARGE_SHIFT = 0.5
 # Each covariate adds three curves, which must stay few beside the rows.
 _MOST_COVARIATES = 10
+_MOST_PRODUCTS = 3 * _MOST_COVARIATES
+# A shift that one feature leaves in doubt shows in the mean of many. It counts if y
+# follows the terms at this level, and that mean is so many standard errors of one.
+_FEWEST_FEATURES = 20
+_TERMS_PVALUE = 0.01
+_TYPICAL_SHIFT = 0.6
+
+
+class _Shifts(NamedTuple):
+    """The part of each feature's z that some terms account for."""
+
+    size: Array
+    standard_error: Array
 
 
 @if_any_selected
-def curved_covariates(fit: ContrastFit) -> Violation | None:
-    """Find features that follow, as y does, a curve in a numeric covariate."""
+def missing_terms(fit: ContrastFit) -> Violation | None:
+    """Find features that follow, as y does, a function of the covariates."""
     coded = coded_covariates(fit)  # an InputWarning has better advice for those
     numbers = [
         values
         for place, values in enumerate(fit.study.covariates.numbers)
         if place not in coded
     ]
-    if not numbers:
-        return None
-    sample = fit.selected_sample
-    curves = _curves(fit.design, numbers[:_MOST_COVARIATES])
+    curves = _curves(numbers[:_MOST_COVARIATES])
+    if len(features := _shifted_features(fit, curves)):
+        return Violation(
+            features,
+            "follow, as y does, a curve in a numeric covariate, which a linear "
+            "adjustment leaves in.",
+            "Pass that covariate as splines, from "
+            "sklearn.preprocessing.SplineTransformer(knots='quantile').",
+        )
     return Violation(
-        sample.if_many(sample.measure(_are_shifted, curves)),
-        "follow, as y does, a curve in a numeric covariate, which a linear adjustment "
-        "leaves in.",
-        "Pass that covariate as splines, from "
-        "sklearn.preprocessing.SplineTransformer(knots='quantile').",
+        _shifted_features(fit, _products(numbers, fit.study.covariates.factors)),
+        "follow, as y does, an interaction of two covariates, which adjusting for "
+        "each leaves in.",
+        "Pass their products too, from sklearn.preprocessing.PolynomialFeatures("
+        "interaction_only=True) after pd.get_dummies.",
     )
 
 
@@ -56,22 +76,59 @@ def coded_covariates(fit: ContrastFit) -> list[int]:
     ]
 
 
-def _curves(design: Design, numbers: Sequence[Array]) -> Array:
-    """Return an orthonormal basis of cubics in the covariates' ranks, once adjusted."""
-    positions = stats.rankdata(numbers, axis=1) / design.n_samples - 0.5
-    curves = np.vstack([positions, positions**2, positions**3])
-    adjusted, _ = unit_residuals(curves, design.nuisance)
-    return orthonormal_rows(adjusted)
+def _curves(numbers: Sequence[Array]) -> list[Array]:
+    """Return cubics in the covariates' ranks."""
+    positions = [stats.rankdata(values) / len(values) - 0.5 for values in numbers]
+    return [position**power for position in positions for power in (1, 2, 3)]
 
 
-def _are_shifted(block: Block, design: Design, curves: Array) -> Array:
-    """Tell whether the `curves` account for a large and clear part of each z."""
+def _products(numbers: Sequence[Array], factors: Sequence[Array]) -> list[Array]:
+    """Return the interactions of all pairs of covariates, unless there are many."""
+    widths = [1] * len(numbers) + [int(codes.max()) for codes in factors]
+    if not 0 < sum(a * b for a, b in combinations(widths, 2)) <= _MOST_PRODUCTS:
+        return []
+    columns = [stats.zscore(values)[None] for values in numbers]
+    columns += [codes == np.arange(1, codes.max() + 1)[:, None] for codes in factors]
+    pairs = combinations(columns, 2)
+    return [1.0 * a * b for first, second in pairs for a in first for b in second]
+
+
+def _shifted_features(fit: ContrastFit, terms: list[Array]) -> Array:
+    """Return the features whose z is in large part due to `terms` of the covariates."""
+    if not terms:
+        return fit.selected[:0]
+    adjusted, _ = unit_residuals(np.array(terms), fit.design.nuisance)
+    terms_basis = orthonormal_rows(adjusted)
+    sample = fit.weakest_sample
+    shift = sample.measure(_shifts, terms_basis)
+    is_large = shift.size > _LARGE_SHIFT
+    if is_large.any() and _shift_most_features(fit, terms_basis):
+        return sample.columns[is_large]
+    is_certain = is_large & (shift.size > BEYOND_DOUBT * shift.standard_error)
+    is_likely = is_large & (shift.size > STRONG * shift.standard_error)
+    return np.union1d(sample.if_many(is_likely), sample.columns[is_certain])
+
+
+def _shift_most_features(fit: ContrastFit, terms: Array) -> bool:
+    """Tell whether y follows the terms, and so does the typical feature."""
+    by_terms = Design(fit.design.nuisance, terms, signed=False)
+    if by_terms.residual_df < 1 or len(fit.tested) < _FEWEST_FEATURES:
+        return False
+    if pvalues_of(fit.design.basis, by_terms).min() > _TERMS_PVALUE:
+        return False
+    shift = fit.tested_sample.measure(_shifts, terms)
+    return bool(np.nanmean(shift.size / shift.standard_error) > _TYPICAL_SHIFT)
+
+
+def _shifts(block: Block, design: Design, terms: Array) -> _Shifts:
+    """`terms` are orthonormal, and orthogonal to the nuisance."""
     fitted, residuals = unit_parts(block, design)
-    of_target = fitted @ curves.T
-    of_feature = residuals @ curves.T
-    shift = np.sqrt(design.residual_df) * np.einsum("ij,ij->i", of_target, of_feature)
-    standard_error = np.linalg.norm(of_target, axis=1)
-    return shift > np.maximum(_LARGE_SHIFT, STRONG * standard_error)
+    of_target = fitted @ terms.T
+    of_feature = residuals @ terms.T
+    return _Shifts(
+        size=np.sqrt(design.residual_df) * np.einsum("ij,ij->i", of_target, of_feature),
+        standard_error=np.linalg.norm(of_target, axis=1),
+    )
 
 
 def _differ_by_code(block: Block, design: Design, codes: Array) -> Array:

@@ -5,7 +5,7 @@ Only a selected feature can be a false selection, so most checks read a sample o
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, wraps
+from functools import cached_property, partial, wraps
 from typing import Concatenate, NamedTuple, ParamSpec, TypeAlias, TypeVar
 
 import numpy as np
@@ -88,11 +88,24 @@ class ContrastFit:
     @cached_property
     def incomplete_sample(self) -> "FeatureSample":
         """The same features as `selected_sample`, with their NaN left in."""
-        return FeatureSample(self, self.selected, imputes=False)
+        return FeatureSample(self, self.selected, prepare=self.values)
 
     @cached_property
     def tested_sample(self) -> "FeatureSample":
         return FeatureSample(self, self.tested)
+
+    @cached_property
+    def weakest_sample(self) -> "FeatureSample":
+        """The selected features with the lowest scores, where false ones mostly are.
+
+        Unlike a random sample, it cannot be crowded out by strong signals.
+        """
+        return FeatureSample(self, self.weakest)
+
+    @cached_property
+    def weakest(self) -> Array:
+        by_score = self.selected[np.argsort(self.scores[self.selected], kind="stable")]
+        return np.sort(by_score[: _sample_size(self.X.n_samples, at_least=4)])
 
     @cached_property
     def threshold(self) -> float:
@@ -127,9 +140,14 @@ class FeatureSample:
     """A few of the `columns`, picked at random but reproducibly, and read only once."""
 
     def __init__(
-        self, fit: ContrastFit, columns: Array, at_least: int = 4, imputes: bool = True
+        self,
+        fit: ContrastFit,
+        columns: Array,
+        at_least: int = 4,
+        prepare: Callable[[Block], Block] | None = None,
     ) -> None:
-        size = int(np.clip(_SAMPLE_CELLS // fit.X.n_samples, at_least, _MOST_SAMPLED))
+        """Unless `prepare` says otherwise, blocks hold the tested values, imputed."""
+        size = _sample_size(fit.X.n_samples, at_least)
         if len(columns) > size:  # even steps could follow a pattern
             rng = np.random.default_rng(0)
             columns = np.sort(rng.choice(columns, size, replace=False))
@@ -138,10 +156,11 @@ class FeatureSample:
         self._X = fit.X
         self._runner = fit.runner
         self._design = fit.design
-        self._values = fit.values
-        self._imputes = imputes and fit.has_missing
+        self._prepare = prepare or fit.values
+        if prepare is None and fit.has_missing:
+            self._prepare = partial(_imputed, fit.values, fit.design)
 
-    def measure(self, measure: Callable[..., Result], *args: Array) -> Result:
+    def measure(self, measure: Callable[..., Result], *args: object) -> Result:
         """Return ``measure(block, design, *args)``, computed where the block is."""
         design = self._design  # a task that held `self` would carry X to a cluster
         return self._run(lambda block: measure(block, design, *args))
@@ -152,11 +171,12 @@ class FeatureSample:
 
     @cached_property
     def _run(self) -> Callable[[Callable[[Block], Result]], Result]:
-        values = self._values
-        design = self._design
+        return self._X.gather(self._prepare, self.columns, self._runner)
 
-        def imputed(block: Block) -> Block:
-            return impute(values(block), design, with_noise=True)
 
-        prepare = imputed if self._imputes else values
-        return self._X.gather(prepare, self.columns, self._runner)
+def _sample_size(n_samples: int, at_least: int) -> int:
+    return int(np.clip(_SAMPLE_CELLS // n_samples, at_least, _MOST_SAMPLED))
+
+
+def _imputed(values: Callable[[Block], Block], design: Design, block: Block) -> Block:
+    return impute(values(block), design, with_noise=True)

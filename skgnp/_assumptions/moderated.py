@@ -1,13 +1,9 @@
 """Where the moderated statistic's prior on the variances misleads."""
 
 import numpy as np
-from scipy import special
 
-from .._blocks import Block
-from .._design.design import Design
-from .._typing import Array
 from .contrast_fit import USE_PERMUTATION, ContrastFit, Violation, if_any_selected
-from .residuals import decompose
+from .residuals import scores_of
 
 # With fewer degrees of freedom the tail rests on the prior, which real data defy.
 _FEW_DF = 20
@@ -35,7 +31,7 @@ def excessive_shrinkage(fit: ContrastFit) -> Violation | None:
     sample = fit.selected_sample
     needed = np.minimum(_OWN_PROPORTION * fit.scores[sample.columns], fit.threshold)
     return Violation(
-        sample.columns[sample.measure(_unmoderated_scores) < needed],
+        sample.columns[sample.measure(scores_of) < needed],
         "vary far more than the others, and pass only because their variance was "
         "shrunk.",
         USE_PERMUTATION,
@@ -51,9 +47,3 @@ def mostly_constant(fit: ContrastFit) -> Violation | None:
         "and depends on the units.",
         "Drop the constant features first.",
     )
-
-
-def _unmoderated_scores(block: Block, design: Design) -> Array:
-    r2 = np.minimum(np.square(decompose(block, design).fitted).sum(axis=1), 1)
-    pvalues = special.betaincc(design.model_df / 2, design.residual_df / 2, r2)
-    return np.abs(special.ndtri(pvalues / (1 + design.signed)))

@@ -1,4 +1,4 @@
-"""Rows that look like replicates of each other, in a fit without groups."""
+"""Replicates that were not declared as groups, or whose number follows y."""
 
 from functools import partial
 
@@ -9,6 +9,12 @@ from .._design.levels import Levels
 from .._design.nuisance import Nuisance, orthonormal_rows
 from .._typing import Array
 from .contrast_fit import ContrastFit, Violation, if_any_selected
+from .residuals import (
+    decompose,
+    pvalues_of,
+    residual_df_by_row,
+    squared_residuals_by_row,
+)
 
 # The first rows will do. This many divide into sets of 2, 3 or 4 replicates.
 _ROWS_READ = 480
@@ -21,6 +27,10 @@ _FEWEST_PAIRS = 12
 _FEWEST_EFFECTIVE_ROWS = 4
 # Smaller residuals, of values scaled to at most 1, are rounding error.
 _ROUNDING = 1e-12
+# Group sizes must follow y at this level, and the smaller groups' means must have so
+# many times the variance of the larger groups'.
+_SIZES_PVALUE = 0.01
+_NOISIER = 1.3
 
 
 @if_any_selected
@@ -42,6 +52,36 @@ def alike_neighbours(fit: ContrastFit) -> Violation | None:
         "the rows count for less than the test takes them to.",
         "Pass the subject of each row as fit(X, y, groups=...), or its batch as a "
         "covariate.",
+    )
+
+
+@if_any_selected
+def unequal_group_sizes(fit: ContrastFit) -> Violation | None:
+    """A mean of few rows is noisier than one of many, more skewed and more often 0."""
+    replicates = fit.study.groups.replicates
+    if replicates is None:
+        return None
+    log_sizes = np.log(replicates.counts)[None]
+    if not pvalues_of(log_sizes, fit.design)[0] < _SIZES_PVALUE:
+        return None
+    if (
+        fit.study.groups.within is not None
+        and np.bincount(fit.study.groups.within).max() == 2
+    ):
+        return None  # a pair's two residuals are opposite, and tell nothing
+    is_small = decompose(log_sizes, fit.design).fitted[0] < 0
+    squares = fit.tested_sample.measure(squared_residuals_by_row)
+    df = residual_df_by_row(fit.design)
+    variances = np.bincount(is_small, squares) / np.maximum(
+        np.bincount(is_small, df), 1
+    )
+    if variances[1] < _NOISIER * variances[0]:
+        return None
+    return Violation(
+        fit.selected,
+        "come from groups whose sizes follow y, so that their means differ in spread "
+        "and in how often they are zero.",
+        "Draw the same number of rows from each group.",
     )
 
 

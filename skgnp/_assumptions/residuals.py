@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from .._blocks import Block, to_dense
 from .._design.design import Design
@@ -75,3 +76,15 @@ def residual_df_by_row(design: Design) -> Array:
 def squared_residuals_by_row(block: Block, design: Design) -> Array:
     """Sum the squares of the features' unit residuals, giving (samples,)."""
     return np.nansum(unit_parts(block, design).residuals ** 2, axis=0)
+
+
+def pvalues_of(block: Block, design: Design) -> Array:
+    """Return each row's p-value from the ordinary two-sided t or the F test."""
+    r2 = np.minimum(np.square(decompose(block, design).fitted).sum(axis=1), 1)
+    return special.betaincc(design.model_df / 2, design.residual_df / 2, r2)
+
+
+def scores_of(block: Block, design: Design) -> Array:
+    """Return the scores of those p-values, between 0 and 37."""
+    tails = np.clip(pvalues_of(block, design) / (1 + design.signed), 1e-300, 0.5)
+    return -special.ndtri(tails)

@@ -13,6 +13,7 @@ import numpy as np
 from .._blocks import Block
 from .._design.design import Design
 from .._design.levels import Levels
+from .._design.nuisance import orthonormal_rows
 from .._messages import first_few
 from .._typing import Array
 from .contrast_fit import (
@@ -83,6 +84,22 @@ def unlike_rows(fit: ContrastFit) -> Violation | None:
     )
 
 
+def spread_follows_y(fit: ContrastFit) -> Violation | None:
+    """For a continuous y, find features that fail once noisy rows are allowed for."""
+    squares = fit.tested_sample.measure(squared_residuals_by_row)
+    typical = _shared_excess(squares, fit.design, _along_parabola)
+    if not typical.is_harmful(fit.threshold, _SHARED_HEAVY_TAIL):
+        return None
+    corrected = fit.scores[fit.selected] / np.sqrt(1 + typical.excess)
+    return Violation(
+        fit.selected[corrected < fit.scores[fit.selected].min(initial=fit.threshold)],
+        "come from rows that are noisiest where y is extreme, and may differ with y "
+        "in spread and not in mean.",
+        "If you seek a trend in the means, transform the features so that their "
+        "spread is even, as with a log.",
+    )
+
+
 def ignored_factors(fit: ContrastFit, names: list[Any]) -> Violation | None:
     """Report the categorical covariates across whose levels rows were permuted."""
     if not names:
@@ -110,6 +127,12 @@ def along_covariates(rows: Array, design: Design) -> Array:
 
 def along_target(rows: Array, design: Design) -> Array:
     return (rows @ design.basis.T) @ design.basis
+
+
+def _along_parabola(rows: Array, design: Design) -> Array:
+    (target,) = design.basis
+    parabola = orthonormal_rows(np.vstack([target, target**2 - np.mean(target**2)]))
+    return (rows @ parabola.T) @ parabola
 
 
 def _excess_by_feature(block: Block, design: Design) -> _ExcessVariance:
@@ -165,4 +188,8 @@ def _excess_between_groups(
     variance = variance_by_group.sum()
     expected_proportions = levels.sums((worst @ design.basis)[None] ** 2)[0]
     error = np.linalg.norm(variance_by_group - expected_proportions * variance)
-    return _ExcessVariance(variance - 1, np.asarray(error))
+    # The fitted effect takes one group's worth of the variation between the groups.
+    expected = 1 - expected_proportions @ expected_proportions
+    return _ExcessVariance(
+        variance / max(expected, _NO_RESIDUAL) - 1, np.asarray(error)
+    )

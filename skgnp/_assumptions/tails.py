@@ -8,6 +8,8 @@ from scipy import special
 from .._blocks import Block
 from .._design.design import Design
 from .._design.incomplete import IncompleteBlock, full_model
+from .._design.residuals import standardise
+from .._saddlepoint.zscores import Saddlepoint
 from .._typing import Array
 from .contrast_fit import (
     BEYOND_DOUBT,
@@ -29,6 +31,11 @@ _FEW_DF = 10
 _EXACT_FIT = 1e-13
 # With many rows a harmless kurtosis is clear too, so it must also be this large.
 _LARGE_KURTOSIS = 1.0
+# From so many rows on, the t tail of ranks is within a factor of about 2.
+_FEW_RANKS = 30
+# A feature fails its exact test if the p-value is so many times the threshold's.
+_FAILS = 1.25
+_FAILS_BY_FAR = 3
 
 
 class _Shapes(NamedTuple):
@@ -75,6 +82,23 @@ def exact_fits(fit: ContrastFit) -> Violation | None:
     )
 
 
+@if_any_selected
+def few_ranks(fit: ContrastFit) -> Violation | None:
+    """The ranks of few rows are in perfect order far more often than a t tail says."""
+    design = fit.design
+    if design.n_samples >= _FEW_RANKS or not design.signed or design.nuisance.rank > 1:
+        return None
+    sample = fit.weakest_sample
+    pvalues = sample.measure(_saddlepoint_pvalues)
+    return Violation(
+        sample.columns[pvalues > _FAILS * fit.threshold_pvalue],
+        f"fail the exact rank test. On {design.n_samples} rows, the t approximation "
+        "to it gives p-values that are too small.",
+        "Use statistic='linear' with null='permutation'. An exact rank test can seldom "
+        "reach alpha on so few rows.",
+    )
+
+
 def _has_many_covariates(fit: ContrastFit) -> bool:
     n_numbers = len(fit.study.covariates.numbers)
     return n_numbers > max(_MANY_COVARIATES * fit.design.n_samples, 1)
@@ -115,7 +139,7 @@ def _heavy_tailed_features(fit: ContrastFit) -> Array:
         if not is_heavy(np.abs(target.skewness), target.kurtosis).any():
             return fit.selected[:0]
 
-    sample = fit.selected_sample
+    sample = fit.weakest_sample
     feature, fitted, residuals = sample.measure(_shapes)
     has_heavy_tail = is_heavy(
         feature.skewness * fitted.skewness / np.sqrt(n),
@@ -129,7 +153,21 @@ def _heavy_tailed_features(fit: ContrastFit) -> Array:
     skewness_along = np.sign(feature.skewness) * residuals.skewness
     looks_normal = skewness_along < n_errors * errors.skewness
     looks_normal &= residuals.kurtosis < 2 * BEYOND_DOUBT * errors.kurtosis
-    return sample.if_many(has_heavy_tail & ~looks_normal)
+    is_suspect = has_heavy_tail & ~looks_normal
+    features = sample.if_many(is_suspect)
+    if len(features) or not (is_suspect.any() and design.signed):
+        return features
+    # A few among many true features count if their own permutation test fails by far.
+    pvalues = sample.measure(_saddlepoint_pvalues)
+    return sample.columns[is_suspect & (pvalues > _FAILS_BY_FAR * fit.threshold_pvalue)]
+
+
+def _saddlepoint_pvalues(block: Block, design: Design) -> Array:
+    """Return two-sided p-values, taking all adjusted rows to be exchangeable."""
+    one_stratum = np.zeros(design.n_samples, dtype=np.intp)
+    saddlepoint = Saddlepoint(design, one_stratum, with_tables=False)
+    z = saddlepoint(standardise(block, design.nuisance).unit).z[:, 0]
+    return 2 * special.ndtr(-np.abs(z))
 
 
 def _shapes(block: Block, design: Design) -> _Shapes:

@@ -8,14 +8,14 @@ from typing import ClassVar
 import numpy as np
 from scipy import special
 
-from .._assumptions import confounding, replicates, row_spread, tails
+from .._assumptions import confounding, depth, replicates, row_spread, tails
 from .._assumptions.contrast_fit import Check
 from .._blocks import Block, read_only
 from .._containers import Container
 from .._design.study import Study
 from .._permutation.maxima import MaximaTracker, NullMaxima
 from .._permutation.schemes import Permutations
-from .._permutation.strata import Strata, find_strata
+from .._permutation.strata import Strata, cut_into_bands, find_strata
 from .._runner import Runner
 from .._scores import as_scores
 from .._typing import Array
@@ -134,9 +134,11 @@ class Statistic(ABC):
         """Return the checks that apply under any null."""
         return [
             replicates.alike_neighbours,
+            replicates.unequal_group_sizes,
+            depth.unequal_depth,
             tails.skew_beside_covariates,
             row_spread.unlike_rows,
-            confounding.curved_covariates,
+            confounding.missing_terms,
         ]
 
     def tail_checks(self) -> list[Check]:
@@ -159,7 +161,9 @@ class Statistic(ABC):
 
     @cached_property
     def strata(self) -> Strata:
-        return find_strata(self.design, self.study.covariates, self.study.groups.within)
+        study = self.study
+        by_factors = find_strata(self.design, study.covariates, study.groups.within)
+        return cut_into_bands(by_factors, study, self.design)
 
     def values(self, block: Block) -> Block:
         """Return what is tested: a block of X, its replicates averaged, prepared."""

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+from .._assumptions import tails
+from .._assumptions.contrast_fit import Check
 from .._blocks import Block
 from .._design.nuisance import build_nuisance
 from .._design.study import Study
@@ -31,6 +33,9 @@ class RankStatistic(LinearStatistic):
         if self._is_grouped:
             return residual_ranks(block, self._groups)
         return mid_ranks(block)
+
+    def tail_checks(self) -> list[Check]:
+        return [*super().tail_checks(), tails.few_ranks]
 
     @property
     def needs_dense(self) -> bool:

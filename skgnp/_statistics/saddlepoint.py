@@ -1,7 +1,6 @@
 """The linear or rank statistic, with z from each feature's own permutation tail."""
 
 from dataclasses import replace
-from functools import cached_property
 from operator import add
 
 import numpy as np
@@ -16,7 +15,6 @@ from .._messages import first_few
 from .._permutation.fourier import product_scan
 from .._permutation.maxima import MaximaTracker, NullMaxima
 from .._permutation.schemes import Permutations
-from .._permutation.strata import Strata, cut_into_bands
 from .._runner import Runner
 from .._saddlepoint.table import ZTables
 from .._saddlepoint.zscores import Saddlepoint, SaddlepointZ
@@ -109,10 +107,6 @@ class SaddlepointStatistic(Statistic):
     def tail_checks(self) -> list[Check]:
         # Strata may differ in spread, but the rows within each must be alike.
         return [row_spread.noisy_batches] if self.strata.needs_readjustment else []
-
-    @cached_property
-    def strata(self) -> Strata:
-        return cut_into_bands(self._linear.strata, self.study, self.design)
 
     @property
     def needs_dense(self) -> bool:

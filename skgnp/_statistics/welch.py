@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._assumptions import replicates, welch
+from .._assumptions import depth, replicates, welch
 from .._assumptions.contrast_fit import Check
 from .._blocks import Block
 from .._containers import Container
@@ -117,6 +117,8 @@ class WelchStatistic(Statistic):
         return [
             partial(welch.tiny_class, smallest=self._smallest_class),
             replicates.alike_neighbours,
+            replicates.unequal_group_sizes,
+            depth.unequal_depth,
             welch.skew_with_unequal_variances,
         ]
 

@@ -108,7 +108,9 @@ def test_features_with_nothing_left_are_not_tested(options):
     selector = fit(X, y, alpha=1, **OMIT, **options)
     assert selector.n_tests_ == 36
     assert not selector.get_support()[5:9].any()
-    assert np.isfinite(selector.summary().astype(float)).all(axis=None)
+    assert np.isnan(selector.effect_sizes_[5:7]).all()
+    table = selector.summary().drop(columns="effect_size")
+    assert np.isfinite(table.astype(float)).all(axis=None)
 
 
 @pytest.mark.filterwarnings("ignore:alpha=.* is below")
