@@ -1,6 +1,9 @@
 """Recognising other packages' objects without importing those packages."""
 
+from collections import deque
 from typing import Any
+
+import numpy as np
 
 # A subclass of these packages' types counts as theirs, wherever it is defined.
 _KNOWN_LIBRARIES = (
@@ -28,7 +31,8 @@ def library_of(data: Any) -> str:
 
 def is_dask(data: Any) -> bool:
     """Tell a Dask collection from all else, also from xarray, which mimics one."""
-    return hasattr(data, "__dask_graph__") and library_of(data) != "xarray"
+    # Not asked of `data` itself, since a DataFrame's columns are attributes too.
+    return hasattr(type(data), "__dask_graph__") and library_of(data) != "xarray"
 
 
 def refuse_unknown_array(data: Any, name: str) -> None:
@@ -40,3 +44,25 @@ def refuse_unknown_array(data: Any, name: str) -> None:
             f"{name} is a {library_of(data)} {type(data).__name__}, which skgnp cannot "
             "read. Pass its values as a NumPy array or a DataFrame."
         )
+
+
+def fill_masked(data: Any) -> Any:
+    """Return `data` with NaN in its masked cells, for ``np.asarray`` to read.
+
+    ``np.asarray`` alone exposes the values under the mask: of a masked array, of what
+    converts to one (such as a netCDF4 variable), and of a list of either.
+    """
+    if isinstance(data, list | tuple | deque):
+        # Lists within are not searched: NumPy reads a masked scalar as NaN, and warns.
+        return [_fill_array(row) for row in data]
+    return _fill_array(data)
+
+
+def _fill_array(data: Any) -> Any:
+    if not hasattr(data, "__array__") or np.isscalar(data):
+        return data
+    array = np.asanyarray(data)
+    if not (np.ma.isMaskedArray(array) and np.ma.is_masked(array)):
+        return array
+    is_real = array.dtype.kind in "biuf"
+    return np.ma.filled(array.astype(float if is_real else object), np.nan)

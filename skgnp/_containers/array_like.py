@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._libraries import refuse_unknown_array
+from .._libraries import fill_masked, refuse_unknown_array
 from .base import Container
 from .checks import REAL_KINDS, check_layout
 from .dense import DenseContainer
@@ -20,8 +20,7 @@ class ArrayLikeContainer(DenseContainer):
     @classmethod
     def open(cls, X: Any) -> Container:
         refuse_unknown_array(X, "X")
-        if np.ma.isMaskedArray(X) and np.ma.is_masked(X):
-            X = np.ma.filled(X.astype(float), np.nan)
+        X = fill_masked(X)
         array = np.asarray(X)
         check_layout(array.shape, array.dtype)
         if array.dtype.kind in REAL_KINDS:
