@@ -98,6 +98,8 @@ def _has_numbers(column: pd.Series) -> bool:
     inferred = types.infer_dtype(column)
     if inferred in _INFERRED_NUMBERS:
         return True
+    if column.dtype.kind in "OU" and column.isna().all():
+        return True  # it had no value to infer a numeric dtype from
     if not inferred.startswith("mixed"):
         return False
     # Other mixtures, such as bools with floats, are left to the conversion.

@@ -24,7 +24,8 @@ class PolarsContainer(FrameContainer):
         if not hasattr(X, "shape"):
             raise TypeError("X is a polars LazyFrame. Pass X.collect().")
         check_layout(X.shape)
-        text = [name for name, dtype in X.schema.items() if not _is_real(dtype)]
+        others = [name for name, dtype in X.schema.items() if not _is_real(dtype)]
+        text = [name for name in others if not _is_blank(X.get_column(name))]
         if text:
             shown = text[:TEXT_COLUMNS_SHOWN]
             first = pd.DataFrame({name: X.get_column(name).to_list() for name in shown})
@@ -35,8 +36,16 @@ class PolarsContainer(FrameContainer):
         return frame.cast(float).to_numpy()
 
     def _to_whole_numbers(self, frame: Any, dtype: np.dtype) -> Array:
+        if any(frame.null_count().row(0)):
+            return self._to_floats(frame)
         return frame.to_numpy()
 
 
 def _is_real(dtype: Any) -> bool:
     return dtype.is_numeric() or str(dtype) == "Boolean"
+
+
+def _is_blank(column: Any) -> bool:
+    """Tell a column of only nulls, whose dtype polars had no value to infer from."""
+    is_untyped = str(column.dtype) in ("Null", "String")  # read_csv gives the latter
+    return is_untyped and column.null_count() == len(column)

@@ -8,11 +8,13 @@ import pandas as pd
 from scipy import sparse
 from sklearn.utils import check_array
 
-from .._libraries import is_dask, library_of
+from .._libraries import fill_masked, is_dask, library_of
 from .._typing import Array
 from . import open_container
+from .anndata import AnnDataContainer, values_of
 from .base import Container
 from .frames import take_columns
+from .polars import PolarsContainer
 
 
 def select(X: Container, columns: Array, checked: Array, output: str) -> Any:
@@ -30,6 +32,9 @@ def select(X: Container, columns: Array, checked: Array, output: str) -> Any:
     if output == library_of(X.frame):
         return take_columns(X.frame, columns)
     values = X.select(columns)
+    if output != "default" and X.wrap_output is not None and sparse.issparse(values):
+        # scikit-learn makes no frame of sparse values, and no classifier takes AnnData.
+        values = values.toarray()
     if output == "pandas" and X.index is not None and isinstance(values, np.ndarray):
         return pd.DataFrame(values, index=X.index, copy=False)
     if output == "default" and X.wrap_output is not None:
@@ -45,16 +50,20 @@ def restore(
     `in_memory` is scikit-learn's ``inverse_transform``. This adds what that lacks:
     AnnData, Dask, an empty selection, pandas' own dtypes and missing values.
     """
-    if hasattr(X, "var_names"):  # an AnnData
-        X = X.X
+    if AnnDataContainer.accepts(X):
+        X = values_of(X)
     if is_dask(X):
         return _restore_lazily(X, mask)
     has_no_columns = getattr(X, "shape", ())[1:] == (0,)
     if has_no_columns and not mask.any():
         shape = (X.shape[0], len(mask))
         return type(X)(shape) if sparse.issparse(X) else np.zeros(shape)
-    if isinstance(X, pd.DataFrame):  # its columns may be sparse or nullable
-        X = open_container(X).select(np.arange(X.shape[1]))
+    if isinstance(X, pd.DataFrame) or PolarsContainer.accepts(X):
+        # Its columns may be sparse or nullable.
+        container = open_container(X)
+        X = container.select(np.arange(container.n_features))
+    elif not sparse.issparse(X):
+        X = fill_masked(X)
     if allows_missing and not sparse.issparse(X):
         # scikit-learn refuses NaN here, so it only checks the shape and makes room.
         values = check_array(X, dtype=None, ensure_all_finite="allow-nan")

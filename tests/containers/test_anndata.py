@@ -1,5 +1,6 @@
 """AnnData, which needs the extra test-anndata."""
 
+import dask.array as da
 import numpy as np
 import pandas as pd
 import pytest
@@ -31,8 +32,16 @@ def annotated(store):
     adata = anndata.AnnData(
         store(X), obs, var, obsm={"umap": X[:, :2]}, layers={"counts": store(2 * X)}
     )
+    adata.varm["loadings"] = var.copy()
+    adata.varp["dense"] = X.T @ X
+    adata.varp["sparse"] = sparse.csr_matrix(X.T @ X)
     adata.raw = adata
     return adata
+
+
+def in_file(adata, folder):
+    adata.write_h5ad(folder / "cells.h5ad")
+    return anndata.read_h5ad(folder / "cells.h5ad", backed="r")
 
 
 @stores
@@ -43,8 +52,7 @@ def test_fit_and_transform(backed, part, store, tmp_path, monkeypatch):
     monkeypatch.setattr(anndata_sparse, "READ_CELLS", 150)
     adata = annotated(store)
     if backed:
-        adata.write_h5ad(tmp_path / "cells.h5ad")
-        adata = anndata.read_h5ad(tmp_path / "cells.h5ad", backed="r")
+        adata = in_file(adata, tmp_path)
     rows = slice(4, None) if part == "view" else slice(None)
     stored = adata[rows] if part == "view" else adata.raw if part == "raw" else adata
     y = adata.obs["type"].iloc[rows]
@@ -65,8 +73,8 @@ def test_fit_and_transform(backed, part, store, tmp_path, monkeypatch):
     assert list(reduced.var_names) == list(selector.get_feature_names_out()) != []
     assert_array_equal(to_dense(reduced.X), X[rows, mask])
     assert reduced.obs_names.equals(y.index)
+    assert_array_equal(reduced.obs["type"], y)
     if part != "raw":
-        assert_array_equal(reduced.obs["type"], y)
         assert_array_equal(to_dense(reduced.layers["counts"]), 2 * X[rows, mask])
     assert_array_equal(to_dense(selector.inverse_transform(reduced)), X[rows] * mask)
 
@@ -82,10 +90,136 @@ def test_names_are_checked():
         fit(adata, Y)
 
 
+@stores
+@pytest.mark.parametrize(
+    "genes",
+    [
+        sorted(f"gene{j}" for j in range(40)),
+        ["gene30", "gene2", "gene11"],
+        slice(None, None, -1),
+        slice(None),
+    ],
+)
+def test_slice_of_a_backed_raw_names_the_right_genes(genes, store, tmp_path):
+    adata = annotated(store)
+    stored = in_file(adata, tmp_path).raw[:, genes]
+    expected = adata.raw[:, genes]
+    selector = fit(stored, Y)
+    pd.testing.assert_frame_equal(selector.summary(), fit(expected, Y).summary())
+    assert_array_equal(
+        to_dense(selector.transform(stored).X), to_dense(selector.transform(expected).X)
+    )
+
+
+@pytest.mark.filterwarnings("ignore:Variable names are not unique")
+def test_slice_of_a_backed_raw_whose_names_are_ambiguous(tmp_path):
+    adata = anndata.AnnData(X)
+    adata.var_names = ["twin", "twin", *adata.var_names[2:]]
+    adata.raw = adata
+    backed = in_file(adata, tmp_path)
+    assert_same_fit(fit(backed.raw[:, 2:], Y), fit(X[:, 2:], Y))
+    with pytest.raises(ValueError, match=r"'twin'.*adata.to_memory\(\).raw\["):
+        fit(backed.raw[:, 1:], Y)
+
+    renamed = backed.raw[:, :]
+    renamed.var.index = [f"symbol{j}" for j in range(40)]
+    with pytest.warns(InputWarning, match="'symbol0'.*the file's order"):
+        assert_same_fit(fit(renamed, Y), fit(X, Y))
+    assert_same_fit(fit(backed.to_memory().raw[:, 1:], Y), fit(X[:, 1:], Y))
+
+
+@pytest.mark.filterwarnings("ignore:Variable names are not unique")
+@pytest.mark.parametrize("backed", [False, True])
+def test_advice_on_repeated_names_in_raw_works(backed, tmp_path):
+    adata = anndata.AnnData(X, varm={"loadings": X.T})
+    adata.var_names = ["twin"] * 40
+    adata.raw = adata
+    if backed:
+        adata = in_file(adata, tmp_path)
+    adata.var_names_make_unique()
+    with pytest.raises(ValueError, match="repeated var_names: 'twin'") as refusal:
+        fit(adata.raw, Y)
+    advice = str(refusal.value).partition(" run ")[2].rstrip(".")
+    exec(advice, {"adata": adata, "anndata": anndata})
+    for raw, rows in [(adata.raw, slice(None)), (adata[4:].raw, slice(4, None))]:
+        selector = fit(raw, Y[rows])
+        assert_same_fit(selector, fit(X[rows], Y[rows]))
+        assert list(selector.transform(raw).var_names[:2]) == ["twin", "twin-1"]
+
+
+@stores
+@pytest.mark.parametrize("rows", [None, slice(30), Y > 0])
+def test_transform_of_a_file_is_as_in_memory(rows, store, tmp_path):
+    adata = annotated(store)
+    selector = fit(adata, Y)
+    backed = in_file(adata, tmp_path)
+    if rows is not None:
+        adata = adata[rows]
+        backed = backed[rows]
+
+    def assert_same_parts(actual, expected):
+        assert_array_equal(to_dense(actual.X), to_dense(expected.X))
+        assert actual.var.equals(expected.var)
+        assert actual.varm["loadings"].equals(expected.varm["loadings"])
+
+    of_raw = selector.transform(backed.raw)
+    reduced = selector.transform(backed)
+    backed.file.close()
+    expected = selector.transform(adata)
+    for actual in (of_raw, reduced):
+        assert_same_parts(actual, expected)
+        assert actual.obs.equals(expected.obs)
+    assert_same_parts(reduced.raw, expected.raw)
+    for name, pairs in expected.varp.items():
+        assert_array_equal(to_dense(reduced.varp[name]), to_dense(pairs))
+
+
+def test_raw_can_be_left_in_the_file(tmp_path):
+    backed = in_file(annotated(np.asarray), tmp_path)
+    backed.raw = None
+    assert fit(backed, Y).transform(backed).raw is None
+    assert "raw" in backed.file
+
+
+@pytest.mark.parametrize("part", ["whole", "view", "raw"])
+def test_transform_of_dask_values_refuses_nan_when_computed(part):
+    def lazy(values):
+        adata = anndata.AnnData(da.from_array(values, chunks=20))
+        adata.raw = adata
+        return {"whole": adata, "view": adata[:], "raw": adata.raw}[part]
+
+    selector = fit(lazy(X), Y)
+    kept = selector.get_support(indices=True)
+    assert_array_equal(selector.transform(lazy(X)).X.compute(), X[:, kept])
+    incomplete = X.copy()
+    incomplete[5, kept[0]] = np.nan
+    reduced = selector.transform(lazy(incomplete))
+    with pytest.raises(ValueError, match="NaN or infinity"):
+        reduced.X.compute()
+    selector.set_params(nan_policy="omit")
+    reduced = selector.transform(lazy(incomplete))
+    assert_array_equal(reduced.X.compute(), incomplete[:, kept])
+
+
 @pytest.mark.filterwarnings("ignore::skgnp.AssumptionWarning")
-def test_pandas_output_feeds_a_classifier():
-    adata = annotated(np.asarray)
-    selector = GNPSelector().set_output(transform="pandas")
-    assert selector.fit_transform(adata, Y).index.equals(adata.obs_names)
+@stores
+@pytest.mark.parametrize("output", ["pandas", "polars"])
+@pytest.mark.parametrize("backed", [False, True])
+def test_frame_output_feeds_a_classifier(backed, output, store, tmp_path):
+    adata = annotated(store)
+    if backed:
+        adata = in_file(adata, tmp_path)
+    selector = GNPSelector().set_output(transform=output)
+    table = selector.fit_transform(adata, Y)
+    assert_array_equal(table.to_numpy(), X[:, selector.get_support()])
+    assert list(table.columns) == list(adata.var_names[selector.get_support()])
+    assert output == "polars" or table.index.equals(adata.obs_names)
     model = make_pipeline(selector, LogisticRegression())
     assert cross_val_score(model, adata, Y, cv=2, error_score="raise").mean() > 0.35
+
+
+@pytest.mark.filterwarnings("ignore::skgnp.AssumptionWarning")
+def test_sparse_values_feed_a_classifier():
+    model = make_pipeline(GNPSelector(), LogisticRegression())
+    values = annotated(sparse.csr_matrix).X
+    assert cross_val_score(model, values, Y, cv=2, error_score="raise").mean() > 0.35

@@ -1,5 +1,6 @@
 """Data as users hold it gives the answer of clean float64."""
 
+import io
 from decimal import Decimal
 
 import dask
@@ -140,10 +141,50 @@ def test_missing_marker_is_named(dtype):
         fit(table, y)
 
 
-def test_masked_values_are_missing():
+@pytest.mark.parametrize("dtype", [pl.Boolean, pl.Int8])
+@pytest.mark.parametrize("store", [pl.DataFrame, pl.DataFrame.to_arrow])
+def test_null_among_whole_numbers_becomes_nan(store, dtype):
     X, y = make_data()
-    with pytest.raises(ValueError, match="NaN or infinity"):
-        fit(np.ma.masked_greater(X, 3), y)
+    X = (X > 0).astype(float)
+    X[3, 0] = np.nan
+    table = store(pl.DataFrame(X).fill_nan(None).cast(dtype))
+    selector = fit(table, y, nan_policy="omit")
+    assert_same_fit(selector, fit(X, y, nan_policy="omit"))
+    kept = selector.get_support()
+    assert kept[0]
+    assert_array_equal(selector.transform(table), X[:, kept], strict=True)
+    reduced = selector.set_output(transform="polars").transform(table)
+    assert_array_equal(selector.inverse_transform(reduced), X * kept, strict=True)
+
+
+@pytest.mark.parametrize(
+    "store",
+    [
+        pl.DataFrame,
+        lambda table: pl.read_csv(io.StringIO(table.write_csv())),
+        pl.DataFrame.to_arrow,
+        lambda table: table.cast({"blank": pl.String}).to_arrow(),
+        lambda table: table.to_pandas().astype({"blank": "string"}),
+        lambda table: table.to_pandas(use_pyarrow_extension_array=True),
+    ],
+)
+def test_column_of_only_nulls_is_missing_and_not_text(store):
+    X, y = make_data()
+    table = store(pl.DataFrame(X).with_columns(blank=None))
+    with pytest.raises(ValueError, match="NaN or infinity, in columns 'blank'"):
+        fit(table, y)
+    expected = fit(np.c_[X, np.full(len(X), np.nan)], y, nan_policy="omit")
+    assert_same_fit(fit(table, y, nan_policy="omit"), expected)
+
+
+@pytest.mark.parametrize("name", ["var_names", "X", "dtype", "__dask_graph__"])
+def test_column_named_like_an_attribute(name):
+    X, y = make_data()
+    table = frame(X).rename(columns={"gène 0": name})
+    selector = fit(table, y).set_output(transform="pandas")
+    reduced = selector.transform(table)
+    assert name in reduced
+    assert_array_equal(selector.inverse_transform(reduced), X * selector.get_support())
 
 
 @pytest.mark.parametrize("store", [np.asarray, sparse.csr_array, pl.DataFrame])
