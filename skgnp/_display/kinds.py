@@ -51,7 +51,8 @@ def plot_scores(results: Results, canvas: Canvas) -> None:
         axis = Axis(results.columns, "Feature (column of X)")
     is_integer = bool(np.all(axis.values % 1 == 0))
     canvas.ax.locator_params(axis="x", integer=is_integer, nbins=_FEATURE_TICKS)
-    canvas.ax.set(xlabel=axis.name, ylabel=results.score_name)
+    canvas.ax.set_xlabel(axis.name, parse_math=False)
+    canvas.ax.set_ylabel(results.score_name)
     _scatter(results, canvas, axis.values, np.asarray)
 
 

@@ -206,3 +206,13 @@ def test_plots_say_which_guarantee_is_in_force():
     for kind in KINDS:
         display = SelectionDisplay.from_estimator(selector, kind=kind)
         assert "up to 10% false" in display.lines_[0].get_label()
+
+
+@pytest.mark.parametrize("kind", [*KINDS, "contrasts"])
+def test_names_are_never_read_as_formulas(kind):
+    X, y = make_data(p=6)
+    table = pd.DataFrame(X, columns=[f"{j} $^$" for j in range(6)])
+    selector = fit(table, np.array(["a $^$", "b $^$"])[y])
+    display = SelectionDisplay.from_estimator(selector, kind=kind)
+    display.figure_.canvas.draw()
+    assert kind != "scores" or display.ax_.get_xlabel() == "Feature ($^$)"
