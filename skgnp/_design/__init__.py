@@ -12,7 +12,8 @@ a function of the partial correlations of x with the contrasts.
 Vectors over the samples are stored as rows: features have shape
 (n_features, n_samples), and contrasts (n_contrasts, n_samples).
 
-study.py                 `Study`: the target, covariates and groups of one fit
+study.py                 `Study`: the target, covariates and groups of one fit, and
+                         what to do if they are confounded
 targets.py               one class for each kind of y, with its contrasts
 covariates.py            numeric and categorical covariates
 levels.py                sums and means within the levels of a factor

@@ -10,6 +10,15 @@ from .._typing import Array
 from .nuisance import COLLINEAR, Nuisance, orthonormal_rows, row_norms
 
 
+class ConfoundedError(ValueError):
+    """The nuisance spans rows of the target's basis, which are kept as `directions`."""
+
+    def __init__(self, message: str, directions: Array, is_all_of_y: bool) -> None:
+        super().__init__(message)
+        self.directions = directions
+        self.is_all_of_y = is_all_of_y
+
+
 @dataclass(frozen=True)
 class Design:
     """The nuisance, and the target once the nuisance is removed from it.
@@ -83,7 +92,7 @@ def build_design(
         is_confounded = norms <= COLLINEAR
         # Each t test needs its own row; an F test can do with any that remain.
         if is_confounded.all() or (signed and is_confounded.any()):
-            raise _confounded_error(is_confounded, names)
+            raise _confounded_error(basis, is_confounded, names)
         basis = residuals / norms[:, None] if signed else orthonormal_rows(residuals)
         if contrast_norms is not None:
             contrast_norms = contrast_norms * norms
@@ -98,12 +107,16 @@ def build_design(
     return design
 
 
-def _confounded_error(is_confounded: Array, names: Sequence[Any] | Array) -> ValueError:
+def _confounded_error(
+    basis: Array, is_confounded: Array, names: Sequence[Any] | Array
+) -> ConfoundedError:
     which = ""
     if len(names) > 1:
         confounded = list(compress(names, is_confounded))
         which = f" (for {first_few(confounded)})"
-    return ValueError(
+    return ConfoundedError(
         f"The covariates and groups determine y completely{which}, so nothing is left "
-        "to test. Drop the covariate that is confounded with y."
+        "to test.",
+        directions=basis[is_confounded],
+        is_all_of_y=bool(is_confounded.all()),
     )

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from .._blocks import Block, reduce_entries
 from .._typing import Array
@@ -16,6 +17,20 @@ def cross(codes: Array, other: Array) -> Array:
     n_other_levels = int(other.max()) + 1
     combinations = codes.astype(np.int64) * n_other_levels + other
     return pd.factorize(combinations)[0]
+
+
+def linked_sets(classes: Array, levels: Array) -> Array:
+    """Number from 0 the sets of classes that can be compared within levels.
+
+    Two classes are in one set if a level holds both, or a chain of levels links them.
+    The arguments hold one code per sample, and the result one per class.
+    """
+    n_classes = int(classes.max()) + 1
+    n_nodes = n_classes + int(levels.max()) + 1
+    edges = (classes, n_classes + levels)
+    graph = sparse.coo_array((np.ones(len(classes)), edges), (n_nodes, n_nodes))
+    _, set_of_node = connected_components(graph, directed=False)
+    return pd.factorize(set_of_node[:n_classes])[0]
 
 
 @dataclass(frozen=True)

@@ -3,11 +3,12 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from .._messages import first_few
 from .._typing import Array
 from .covariates import Covariates
-from .design import Design
+from .design import ConfoundedError, Design
 from .levels import Levels
-from .nuisance import Nuisance
+from .nuisance import COLLINEAR, Nuisance, build_nuisance, row_norms
 from .targets import Target
 
 
@@ -29,6 +30,11 @@ class Groups(NamedTuple):
     replicates: Levels | None = None
     within: Array | None = None
 
+    @property
+    def leaves_rows_out(self) -> bool:
+        """Whether some groups have one value of y, while it varies in others."""
+        return self.replicates is not None and bool(self.replicates.codes.min() < 0)
+
 
 @dataclass(frozen=True)
 class Study:
@@ -40,4 +46,55 @@ class Study:
     nuisance: Nuisance
 
     def design(self) -> Design:
-        return self.target.design(self.nuisance)
+        try:
+            return self.target.design(self.nuisance)
+        except ConfoundedError as error:
+            raise ValueError(f"{error} {_remedy(self, error)}") from None
+
+
+def _remedy(study: Study, error: ConfoundedError) -> str:
+    """Say how to test a confounded y. Just dropping a covariate is rarely valid."""
+    if not error.is_all_of_y:
+        return (
+            "Leave out those outputs, or the rows of those classes. To test one of "
+            "them, pass it alone as y."
+        )
+    n_samples = study.nuisance.n_samples
+    covariates = study.covariates
+    factors = list(zip(covariates.factor_names, covariates.factors, strict=True))
+
+    def determines_y(groups: Array, *factors: Array) -> bool:
+        nuisance = build_nuisance(n_samples, factors=factors, groups=groups)
+        residuals = nuisance.residuals(error.directions)
+        return bool(row_norms(residuals).max() <= COLLINEAR)
+
+    # The other groups were left out, which is why a visit can coincide with y.
+    if study.groups.within is not None and study.groups.leaves_rows_out:
+        for name, codes in factors:
+            if codes.max() == 1 and determines_y(study.groups.within, codes):
+                return (
+                    "Groups with one value of y are left out, and in the others "
+                    f"covariate {name!r} changes with y. For two arms seen before and "
+                    "after, pass y=(treated == after), from two columns of bools, and "
+                    "keep the groups and covariates. That is the t test of the "
+                    "changes; its effect sizes are half the difference between the "
+                    "arms' changes. Without the covariate, features that change with "
+                    "time alone would be selected."
+                )
+
+    n_levels = {name: codes.max() + 1 for name, codes in factors if determines_y(codes)}
+    classes = study.target.classes
+    # A line passes through any two means, and k classes fit any k means.
+    n_means_fitted = 2 if classes is None else len(classes)
+    if n_levels and min(n_levels.values()) > n_means_fitted:
+        coarsest = min(n_levels, key=n_levels.__getitem__)
+        return (
+            f"y is constant within each level of {first_few(list(n_levels))}, so the "
+            f"rows of a level are replicates. Pass {coarsest!r} as groups=, in place "
+            "of any other groups, and take what is named here out of the covariates. "
+            "Only dropping it would select features that differ between its levels."
+        )
+    return (
+        "If a covariate is a copy or a consequence of y, drop it. If it is a batch or "
+        "another cause, no test can tell its effect from that of y."
+    )
