@@ -22,6 +22,8 @@ survival.py    a time and an event
 covariates.py  the covariates, and signs that one was given in the wrong type
 batch_codes.py signs that a numeric covariate holds codes of batches
 groups.py      replicates and repeated measures
+untested_classes.py
+               classes that the groups or a covariate keep from being compared
 
 X, which `_containers` reads, and z:
 

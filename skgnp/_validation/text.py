@@ -99,6 +99,14 @@ def explain_text(labels: Array) -> str:
     return f" These values are not numbers: {first_few(unreadable)}. {fix}"
 
 
+def explain_cells(name: Any, cells: Array) -> str:
+    """Name the first value and row that keep a column of mostly numerals as text."""
+    if cells.dtype != object or not _are_mostly_numerals(cells[:_MAX_ROWS_SEARCHED]):
+        return ""
+    distinct = pd.Series(cells).drop_duplicates()  # which keeps the first row of each
+    return f" {_cause_among_numerals(name, distinct)}"
+
+
 def explain_blank_columns(names: Array) -> str:
     """Say where empty columns come from, if read_csv made up the first few `names`."""
     if not any(str(name).startswith("Unnamed: ") for name in names[:5]):

@@ -5,6 +5,7 @@ what kind y is, by `target` or with a Categorical; its kind is then not question
 """
 
 import re
+from collections import defaultdict
 
 import numpy as np
 
@@ -24,7 +25,7 @@ _TOTAL_TOLERANCE = 1e-4
 
 # Events are coded 0 and 1, or 1 and 2, or with 2 for a competing event.
 _EVENT_CODES = (0, 1, 2)
-_EVENT_NAME = re.compile("event|status|cens|dead|death", re.IGNORECASE)
+_EVENT_NAME = re.compile("event|status|cens|cnsr|dead|death|alive", re.IGNORECASE)
 # A few negative times can be mistakes; more show another kind of quantity.
 _MAX_NEGATIVE_PROPORTION = 0.05
 
@@ -79,17 +80,29 @@ def inspect_measurements(values: Array, is_declared: bool) -> None:
 
 
 def inspect_outputs(values: Array, names: Array, is_declared: bool) -> None:
-    """Warn of a row of totals, or of outputs that look like a time and an event.
+    """Warn of a row of totals, or of outputs that look like another kind of target.
 
     `values` has shape (n_outputs, n_samples).
     """
     if any(_warn_if_total(output) for output in values):
         return
-    if not is_declared and _look_like_survival(values, names):
+    if is_declared:
+        return
+    if _look_like_survival(values, names):
         warn(
             f"The columns of y, {first_few(names)}, look like a time and an event, "
             "but were read as outputs, which ignores censoring. Pass "
             "target='survival', or target='continuous' if they are outputs.",
+            InputWarning,
+        )
+    elif dummies := _dummies_with_baseline(values, names):
+        warn(
+            f"The columns {first_few(names[dummies])} of y look like the dummies of "
+            "one factor, without its baseline. Each is tested against all other rows, "
+            "not against the baseline, so one level's features can be selected under "
+            "another. To compare a level with the baseline, fit the rows of those two "
+            "alone. To test for any difference, pass the column of labels. If they "
+            "are separate outputs, pass target='continuous'.",
             InputWarning,
         )
 
@@ -120,6 +133,25 @@ def _look_like_survival(values: Array, names: Array) -> bool:
         return False
     is_named = any(_EVENT_NAME.search(str(name)) for name in names[could_be_event])
     return len(values) == 2 or is_named
+
+
+def _dummies_with_baseline(values: Array, names: Array) -> list[int]:
+    """Find 0/1 outputs that are never 1 together, and are all 0 in some rows.
+
+    Among other outputs, a factor's dummies are known by the prefix of their names.
+    """
+    binary = np.flatnonzero(((values == 0) | (values == 1)).all(axis=1)).tolist()
+    by_prefix = defaultdict(list)
+    for output in binary:
+        by_prefix[str(names[output]).partition("_")[0]].append(output)
+    for outputs in (binary, *by_prefix.values()):
+        n_ones = values[outputs].sum(axis=0)
+        if len(outputs) > 1 and n_ones.max() == 1:
+            if n_ones.min() == 0:
+                return outputs
+            if outputs == binary:  # one column for every level
+                break
+    return []
 
 
 def _look_like_amounts(classes: Array) -> bool:

@@ -278,3 +278,74 @@ def test_cache_tells_studies_apart(tmp_path):
             fit(X, y, None, groups, memory=tmp_path, **options),
             fit(X, y, None, groups, **options),
         )
+
+
+def test_class_that_only_unpaired_groups_have_is_named():
+    X, _ = make_data(n=66)
+    y = np.array(["healthy"] * 14 + ["before", "after"] * 26)
+    groups = np.r_[np.arange(14), 14 + np.arange(52) // 2]
+    X[:, 5] += 4 * (y == "healthy")
+    with pytest.warns(InputWarning, match="not in classes_: 'healthy'.* 14 rows"):
+        selector = fit(X, y, groups=groups)
+    assert_same_fit(fit(X[14:], y[14:], groups=groups[14:]), selector)
+    first = y != "after"
+    assert fit(X[first], y[first], groups=groups[first]).get_support()[5]
+
+
+@pytest.mark.parametrize("multiclass", ["anova", "one-vs-rest"])
+@pytest.mark.parametrize("argument", ["groups", "covariates"])
+def test_classes_that_differ_between_subjects_are_reported(argument, multiclass):
+    X, _ = make_data()
+    subject = np.char.add("s", (np.arange(60) // 2).astype(str))
+    state = np.repeat(["ill", "well"], 30)
+    y = np.char.add(state, np.tile(["1", "2"], 30))
+    X[:, 5] += 6 * (state == "ill")
+    sets = r"\('ill1', 'ill2'\), \('well1', 'well2'\).* not tested"
+    with pytest.warns(InputWarning, match=sets):
+        fit(X, y, multiclass=multiclass, **{argument: subject})
+    assert fit(X, state, groups=subject).get_support()[5]
+    fit(X[:30], y[:30], **{argument: subject[:30]})
+
+
+def test_classes_linked_by_a_chain_of_groups_are_not_questioned():
+    y = np.tile([0, 1, 1, 2, 2, 3], 10)
+    fit(make_data()[0], y, groups=np.arange(60) // 2)
+
+
+@pytest.mark.parametrize("y", [np.arange(60) // 30, np.sqrt(np.arange(60) // 10)])
+def test_batch_nested_in_y_is_sent_to_groups(y):
+    rng = np.random.default_rng(0)
+    batch = np.arange(60) // 10
+    table = pd.DataFrame(
+        {"plate": np.arange(60) // 5, "batch": batch}, dtype="category"
+    )
+    with pytest.raises(ValueError, match=r"'plate', 'batch', .* 'batch' as groups="):
+        fit(make_data()[0], y, table)
+    any_false = []
+    for _ in range(60):
+        X = rng.standard_normal((6, 30))[batch] + rng.standard_normal((60, 30))
+        any_false.append(fit(X, y, groups=batch, rho=0).get_support().any())
+    assert_rate_at_most(any_false, 0.05)
+
+
+def test_batch_that_coincides_with_y_has_no_remedy():
+    X, y = make_data()
+    with pytest.raises(ValueError, match="no test can tell"):
+        fit(X, y, np.array(["a", "b"])[y])
+
+
+def test_two_arms_are_told_how_to_test_the_changes():
+    X, after, subject = paired(np.random.default_rng(0), n_pairs=24)
+    after = after == 1
+    treated = subject < 14
+    X[:, 1] += 4 * (treated & after)
+    with pytest.raises(ValueError, match=r"y=\(treated == after\)"):
+        fit(X, treated & after, after, subject)
+    changes = X[after] - X[~after]
+    expected = stats.ttest_ind(changes[:14], changes[14:])
+    selector = fit(X, treated == after, after, subject)
+    assert_allclose(selector.pvalues_, expected.pvalue, rtol=1e-8)
+    difference = changes[:14].mean(axis=0) - changes[14:].mean(axis=0)
+    assert_allclose(selector.effect_sizes_, difference / 2)
+    permuted = fit(X, treated == after, after, subject, **PERMUTATION)
+    assert permuted.get_support(indices=True).tolist() == [1]

@@ -1,5 +1,6 @@
 """Survival, several outputs, and each class against the rest."""
 
+import io
 import pickle
 
 import dask.array as da
@@ -193,3 +194,54 @@ def test_markers_are_found_and_the_rate_holds_over_all_pairs(options):
         power.append(table["selected"][is_true].mean())
     assert_rate_at_most(any_false, 0.05)
     assert np.mean(power) > 0.95
+
+
+@pytest.mark.parametrize("name", ["censored", "Censorship", "is_alive", "CNSR"])
+def test_event_column_named_for_its_opposite_is_reported(sorlie, name):
+    X, y = sorlie
+    table = pd.DataFrame({"time": y["time"], name: ~y["event"]})
+    with pytest.warns(InputWarning, match=f"'{name}' of y was read as the event"):
+        as_given = fit(X, table, target="survival")
+    with pytest.warns(InputWarning, match=f"'{name}' of y was read as the event"):
+        fit(X, table.to_records(index=False))
+    advised = table.assign(event=table[name] == 0).drop(columns=name)
+    assert_same_fit(fit(X, advised, target="survival"), fit(X, y))
+    renamed = table.rename(columns={name: "event"})
+    assert_same_fit(fit(X, renamed, target="survival"), as_given)
+
+
+@pytest.mark.parametrize("name", ["status", "dead", "cens", "uncensored", "not_alive"])
+def test_other_names_of_the_event_are_not_questioned(sorlie, name):
+    X, y = sorlie
+    fit(X, {"days_alive": y["time"], name: y["event"]}, target="survival")
+
+
+@pytest.mark.parametrize("groups", [None, np.arange(60) // 2])
+@pytest.mark.parametrize("column", ["time", "event"])
+def test_text_in_survival_data_is_named_with_its_row(column, groups):
+    X, _ = make_data()
+    pairs = np.arange(60) // 2
+    table = pd.DataFrame({"time": pairs + 0.5, "event": pairs % 2}).astype(object)
+    table.loc[40:41, column] = "#DIV/0!"
+    text = table.to_csv(index=False)
+    with pytest.raises(ValueError, match=f"'{column}' has '#DIV/0!' in row 40.*na_val"):
+        fit(X, pd.read_csv(io.StringIO(text)), groups=groups, target="survival")
+    advised = pd.read_csv(io.StringIO(text), na_values=["#DIV/0!"]).dropna()
+    fit(X[advised.index], advised, target="survival")
+
+
+def test_dummies_without_their_baseline_are_reported():
+    X, _ = make_data()
+    treatment = pd.Series(np.repeat(["control", "drug_a", "drug_b"], 20))
+    X[:, 5] += 8 * (treatment == "drug_a")
+    y = pd.get_dummies(treatment, drop_first=True)
+    table = pd.DataFrame({"arm": treatment, "sex": ["f", "m"] * 30, "age": X[:, 9]})
+    for given in (y, y.to_numpy(int), pd.get_dummies(table, drop_first=True)):
+        with pytest.warns(InputWarning, match="tested against all other rows"):
+            fit(X, given)
+        fit(X, given, target="continuous")
+    rows = treatment != "drug_a"
+    assert not fit(X[rows], treatment[rows]).get_support()[5]
+    assert fit(X, treatment).get_support()[5]
+    fit(X, pd.get_dummies(treatment))
+    fit(X, X[:, 10:13] > 0)
