@@ -18,7 +18,7 @@ from ._permutation.schemes import RandomPermutations
 from ._permutation.strata import find_strata
 from ._typing import Array, Seed
 from ._validation.parameters import check_count, draw_seed, refuse
-from ._validation.rows import XLayout
+from ._validation.rows import XLayout, as_table
 from ._validation.study import read_study
 from ._validation.y import TargetOptions
 
@@ -123,10 +123,7 @@ def estimate_fwer(
     n_shuffles = check_count("n_shuffles", n_shuffles, 1, _MAX_REFITS)
     rng = np.random.default_rng(draw_seed(random_state))
     seeds = rng.integers(_SEED_LIMIT, size=n_shuffles)
-    if not isinstance(y, pd.Series | pd.DataFrame | pd.Categorical):
-        y = np.asarray(y)
-    if not y.ndim:
-        refuse("y", "an array with one row per sample", y.item())
+    y = _permutable(y)
 
     fit_params = {
         name: value
@@ -170,6 +167,16 @@ class _Refits:
                 fitted = selector.fit(self.X, permuted_y, **self.fit_params)
             counts.append(int(np.count_nonzero(fitted.get_support())))
         return counts
+
+
+def _permutable(y: Any) -> Any:
+    """Return y as an array or a pandas object, which `fit` reads as it would y."""
+    if y is None or np.isscalar(y) or getattr(y, "ndim", None) == 0:
+        refuse("y", "an array with one row per sample", np.asarray(y).item())
+    if isinstance(y, np.ndarray | pd.Series | pd.DataFrame | pd.Categorical):
+        return y
+    # Other selectors expect a single column as a vector.
+    return as_table(y, "y").infer_objects().squeeze(axis=1)
 
 
 def _permutation_scheme(

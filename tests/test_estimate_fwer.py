@@ -54,3 +54,22 @@ def test_estimate_fwer_refuses_bad_input():
         estimate_fwer(object(), *make_data())
     with pytest.raises(ValueError, match="n_shuffles must be"):
         estimate_fwer(SelectFwe(), *make_data(), n_shuffles=0)
+
+
+@pytest.mark.parametrize("covariates", [None, np.arange(60) % 2])
+def test_estimate_fwer_takes_y_as_fit_does(covariates):
+    X, y = make_data()
+
+    def counts(selector, y):
+        options = {"covariates": covariates, "n_shuffles": 8, "random_state": 0}
+        return estimate_fwer(selector, X, y, **options).n_selected
+
+    survival = {"time": np.exp(X[:, 9]), "event": y == 1}
+    selector = GNPSelector(0.9, target="survival")
+    expected = counts(selector, pd.DataFrame(survival))
+    assert expected.any()
+    assert_array_equal(counts(selector, survival), expected)
+    for given in ({"kind": y}, y.tolist(), np.array(["a", "b"])[y].tolist()):
+        assert_array_equal(counts(SelectFpr(), given), counts(SelectFpr(), y))
+    with pytest.raises(ValueError, match="y contains NaN"):
+        counts(GNPSelector(), np.ma.masked_array(y, np.arange(60) == 3))

@@ -82,7 +82,13 @@ def read_column(name: Any, column: pd.Series, source: str) -> Column:
     if holds_numbers(column):
         return Column(name, _as_numeric_dtype(column.to_numpy()))
 
-    codes, distinct = pd.factorize(column)
+    try:
+        codes, distinct = pd.factorize(column)
+    except TypeError as error:
+        raise TypeError(
+            f"{source} must hold one label or number in each row, but has cells such "
+            f"as lists ({error}). Give each of their entries its own column."
+        ) from None
     labels = np.asarray(distinct)
     if labels.dtype == object:
         tidy_codes, labels = pd.factorize(tidy_labels(labels, source))
@@ -94,8 +100,7 @@ def read_column(name: Any, column: pd.Series, source: str) -> Column:
         sort_keys = np.empty(len(labels), int)
         sort_keys[codes] = column.array.codes
     else:
-        # Unlike np.argsort, pandas can sort a mixture of numbers and text.
-        sort_keys = pd.factorize(labels, sort=True)[0]
+        sort_keys = _sort_keys(labels)
     order = np.argsort(sort_keys)
     return Column(
         name,
@@ -132,6 +137,16 @@ def refuse_missing(column: pd.Series, source: str, remedy: str) -> None:
         raise ValueError(
             f"{source} contains NaN or infinity, at rows {first_few(rows)}. {remedy}"
         )
+
+
+def _sort_keys(labels: Array) -> Array:
+    """Return each distinct label's position in sorted order, whatever their types."""
+    try:
+        # Unlike np.argsort, pandas can sort a mixture of numbers and text.
+        return pd.factorize(labels, sort=True)[0]
+    except TypeError:  # as for bytes beside numbers
+        spellings = [f"{type(label).__name__} {label!r}" for label in labels]
+        return np.argsort(np.argsort(spellings))
 
 
 def _as_numeric_dtype(values: Array) -> Array:

@@ -12,7 +12,7 @@ import pandas as pd
 from scipy import sparse
 
 from .._libraries import is_dask, library_of, refuse_unknown_array
-from .._messages import InputWarning, warn
+from .._messages import InputWarning, first_few, warn
 
 # Enough evenly spaced rows to tell whether two indexes name the same samples.
 _ROWS_COMPARED = 200
@@ -35,10 +35,7 @@ class XLayout:
 
 def read_table(data: Any, name: str, layout: XLayout) -> pd.DataFrame:
     """Return a vector or a table as a frame whose rows match those of X."""
-    if is_dask(data):
-        data = data.compute()
-    if library_of(data) == "xarray" and data.ndim in (1, 2):
-        data = data.to_pandas()
+    data = _in_memory(data)
     table = _as_frame(data, name)
     if len(table) != layout.n_samples:
         advice = "They must have one row per sample."
@@ -59,13 +56,33 @@ def read_table(data: Any, name: str, layout: XLayout) -> pd.DataFrame:
     return table
 
 
+def as_table(data: Any, name: str) -> pd.DataFrame:
+    """Return a vector or a table as a frame, without comparing its rows with X's."""
+    return _as_frame(_in_memory(data), name)
+
+
+def _in_memory(data: Any) -> Any:
+    """Compute a Dask collection, and turn an xarray into pandas with its labels."""
+    if is_dask(data):
+        data = data.compute()
+    if library_of(data) == "xarray" and data.ndim in (1, 2):
+        return data.to_pandas()
+    return data
+
+
 def _as_frame(data: Any, name: str) -> pd.DataFrame:
     library = library_of(data)
+    if library in ("h5py", "zarr") and hasattr(data, "keys"):
+        raise TypeError(
+            f"{name} is a group of arrays ({first_few(list(data.keys()))}) in a file, "
+            "not an array. For a column or table of an AnnData file, pass "
+            "anndata.io.read_elem(group); otherwise pass one of the arrays."
+        )
     if library == "polars":
         return _from_polars(data, name)
     if library == "pyarrow":
         data = data.to_pandas()
-    elif library == "h5py" and data.dtype.kind in "SO":
+    elif library == "h5py" and hasattr(data, "asstr") and data.dtype.kind in "SO":
         data = data.asstr()[()]
     if isinstance(data, dict):
         # By position: pandas would align Series by label.

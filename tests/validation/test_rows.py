@@ -136,3 +136,42 @@ def test_other_numeric_column_labels_warn():
     X, y = make_data()
     with pytest.warns(InputWarning, match="columns 1, 2, .* where fit had 0, 1"):
         fit(pd.DataFrame(X), y).transform(pd.DataFrame(X, columns=range(1, 41)))
+
+
+@pytest.mark.parametrize("argument", ["y", "covariates", "groups"])
+def test_group_in_a_file_is_refused(argument, tmp_path):
+    X, y = make_data()
+    with h5py.File(tmp_path / "cells.h5", "w") as file:
+        file["obs/kind/codes"] = y
+        file["obs/kind/categories"] = ["a", "b"]
+        with pytest.raises(TypeError, match=rf"{argument} is a group .*'codes'"):
+            fit(X, **{"y": y} | {argument: file["obs/kind"]})
+        assert_same_fit(fit(X, file["obs/kind/codes"]), fit(X, y))
+
+
+def test_categorical_in_an_anndata_file_is_read_as_advised(tmp_path):
+    io = pytest.importorskip("anndata.io")
+    X, y = make_data()
+    with h5py.File(tmp_path / "cells.h5", "w") as file:
+        io.write_elem(file, "kind", pd.Categorical.from_codes(y, ["a", "b"]))
+        with pytest.raises(TypeError, match="read_elem"):
+            fit(X, file["kind"])
+        assert_same_fit(fit(X, io.read_elem(file["kind"])), fit(X, y))
+
+
+@pytest.mark.parametrize("labels", [[b"a", 1], [b"a", 1.5, "c"], [(1, 2), 3, b"c"]])
+def test_labels_of_mixed_types_are_classes(labels):
+    X, y = make_data()
+    codes = np.arange(60) % len(labels)
+    mixed = pd.Series([labels[code] for code in codes])
+    selector = fit(X, mixed)
+    assert set(selector.classes_) == set(labels)
+    assert selector.pvalues_ == pytest.approx(fit(X, codes).pvalues_)
+    assert_same_fit(fit(X, y, mixed), fit(X, y, pd.Categorical(codes)))
+    assert_same_fit(fit(X, y, groups=mixed), fit(X, y, groups=codes))
+
+
+def test_lists_as_labels_are_refused():
+    X, y = make_data()
+    with pytest.raises(TypeError, match="y must hold one label or number in each row"):
+        fit(X, pd.Series([[label] for label in y]))
