@@ -1,5 +1,6 @@
 """A user's own function ``(X, y) -> z``."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -16,7 +17,7 @@ from .._runner import Runner, spans
 from .._scores import as_scores
 from .._typing import Array
 from .._validation.conflicts import OUTPUTS, Conflict
-from .._validation.z import warn_if_pvalues
+from .._validation.z import warn_if_not_z
 from .base import Observed, Statistic
 from .linear import LinearStatistic
 from .ties import tie_thresholds_on_any_scale
@@ -24,6 +25,9 @@ from .zscores import ZScores
 
 # A call may be slow, so tasks are short: Ctrl-C and the progress bar stay prompt.
 _CALLS_PER_TASK = 4
+# To tell whether it returns z, a function is called on at most so many permutations of
+# y. True z are cleared by each with a probability of at least a half.
+_TRIAL_CALLS = 16
 
 
 class CustomStatistic(Statistic):
@@ -120,12 +124,27 @@ class CustomStatistic(Statistic):
         return []  # they judge the built-in tests
 
     def tail_checks(self) -> list[Check]:
-        return [_warn_if_not_z]
+        return [self._warn_if_not_z]
 
     def fingerprint(self, X: Container) -> str:
         """Identify a function by its output: its code misses the state it reads."""
         X.check_finite(np.arange(X.n_features))
         return str(joblib.hash(self._call(X, self.study.target.labels)))
+
+    def _warn_if_not_z(self, fit: ContrastFit) -> None:
+        warn_if_not_z(fit.zscores[fit.tested], self._trial_calls(fit.X, fit.tested))
+
+    def _trial_calls(self, X: Container, columns: Array) -> Iterator[Array]:
+        """Yield the columns' values, less any NaN, under a few permutations of y."""
+        rng = np.random.default_rng(0)  # so that every fit warns alike
+        y = self.study.target.labels
+        for _ in range(_TRIAL_CALLS):
+            try:
+                z = self._call(X, y[rng.permutation(len(y))])[columns]
+            except Exception:
+                return  # this null does not require that it accept any other y
+            if not np.isnan(z).all():
+                yield z[~np.isnan(z)]
 
     def _call(self, X: Container, y: Array) -> Array:
         assert self.options.function is not None
@@ -143,10 +162,6 @@ class CustomStatistic(Statistic):
                 f"got shape {z.shape}."
             )
         return z
-
-
-def _warn_if_not_z(fit: ContrastFit) -> None:
-    warn_if_pvalues(fit.zscores)
 
 
 def _refuse_values(X: Container, columns: Array, when: str = "") -> None:

@@ -3,12 +3,16 @@
 import numpy as np
 import pytest
 from helpers import (
+    assert_same_fit,
+    exchangeable,
     fit,
     make_data,
 )
 from numpy.testing import assert_allclose
+from scipy import stats
+from sklearn.feature_selection import f_classif
 
-from skgnp import gnp_test
+from skgnp import InputWarning, gnp_test
 
 
 def test_callable_gets_labels_and_skips_constant_columns():
@@ -46,3 +50,64 @@ def test_callable_that_returns_pvalues_is_reported():
 def test_bad_callables(statistic, options, message):
     with pytest.raises(ValueError, match=message):
         fit(*make_data(), statistic=statistic, **options)
+
+
+def t_values(X, y):
+    return stats.ttest_ind(X[y == 1], X[y == 0]).statistic
+
+
+def noise(p=3000):
+    return np.random.default_rng(0).standard_normal((40, p)), np.arange(40) % 2
+
+
+@pytest.mark.parametrize(
+    ("statistic", "finding"),
+    [
+        (lambda X, y: f_classif(X, y)[0], "never negative"),
+        (lambda X, y: f_classif(*noise())[0], "never negative"),
+        (lambda X, y: np.abs(t_values(X, y)), "never negative"),
+        (lambda X, y: np.log(f_classif(X, y)[1]), "never positive"),
+        (lambda X, y: y @ X, "too large"),
+        (lambda X, y: t_values(X, y) / 6, "too small"),
+        (lambda X, y: f_classif(X, y)[1], "look like p-values"),
+    ],
+)
+def test_values_that_are_not_z_are_reported(statistic, finding, tmp_path):
+    for _ in ("computed", "from the cache"):
+        with pytest.warns(InputWarning, match=finding):
+            fit(*noise(), statistic=statistic, memory=tmp_path)
+
+
+def test_advice_for_f_values_works():
+    X, y = noise()
+    X[:, 0] += 3 * y
+    for statistic, options in [
+        (lambda X, y: stats.norm.isf(f_classif(X, y)[1]), {"alternative": "greater"}),
+        (
+            lambda X, y: f_classif(X, y)[0],
+            {"null": "permutation", "n_permutations": 99},
+        ),
+    ]:
+        selector = fit(X, y, statistic=statistic, **options)
+        assert selector.get_support(indices=True).tolist() == [0]
+
+
+@pytest.mark.parametrize("rho", [0, 0.9, 0.995])
+@pytest.mark.parametrize("shifts", [0, 3, np.arange(200) < 100, np.linspace(1, 9, 200)])
+def test_true_z_are_not_questioned(shifts, rho):
+    rng = np.random.default_rng(0)
+    y = np.arange(40) % 2
+    for _ in range(5):
+        X = exchangeable(rng, 40, 200, rho) + y[:, None] * shifts
+        fit(X, y, statistic=t_values)
+
+
+def test_callable_need_not_follow_or_accept_a_permuted_y():
+    X, y = noise(200)
+    z = t_values(X + y[:, None] * np.linspace(1, 9, 200), y)
+
+    def only_for_y(X, given):
+        assert np.array_equal(given, y)
+        return z
+
+    assert_same_fit(fit(X, y, statistic=only_for_y), fit(X, y, statistic=lambda *_: z))
