@@ -8,8 +8,12 @@ from scipy.optimize import brentq
 
 from .._assumptions import moderated, row_spread, tails
 from .._assumptions.contrast_fit import Check
+from .._containers import Container
+from .._runner import Runner
 from .._typing import Array
-from .least_squares import Fits
+from .available_rows import AvailableRows
+from .complete_rows import CompleteRows
+from .least_squares import Fits, LeastSquares
 from .linear import LinearStatistic
 from .prior import Prior
 from .zscores import PERFECT_FIT
@@ -28,6 +32,13 @@ class ModeratedStatistic(LinearStatistic):
     def shares_one_scale(self) -> bool:
         # Each contrast has a prior of its own.
         return super().shares_one_scale and self.design.n_contrasts == 1
+
+    @property
+    def least_squares(self) -> LeastSquares:
+        if self.has_missing or self.shares_one_scale:
+            return super().least_squares
+        replicates = self.study.groups.replicates
+        return _SeparatePriors(self.design, self.direction, self.values, replicates)
 
     def assumption_checks(self) -> list[Check]:
         return [moderated.mostly_constant, *super().assumption_checks()]
@@ -57,6 +68,17 @@ class ModeratedStatistic(LinearStatistic):
             sd=np.array([prior.sd for prior in priors]),
             max_df=pooled_df if self.design.signed else np.full(1, np.inf),
         )
+
+
+class _SeparatePriors(AvailableRows):
+    """Complete rows, whose permutations compare z since the contrasts' priors differ.
+
+    The fit is that of complete rows, which refuses NaN and allows any covariates.
+    """
+
+    def fit(self, X: Container, from_sums: bool, runner: Runner) -> Fits:
+        rows = CompleteRows(self.design, self.direction, self.values, self.replicates)
+        return rows.fit(X, from_sums, runner)
 
 
 class _ContrastPrior(NamedTuple):

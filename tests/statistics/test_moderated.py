@@ -162,3 +162,26 @@ def test_mostly_constant_features_warn():
         "Drop the constant"
         in fit_and_listen(np.c_[X, np.zeros((60, 50))], y, **MODERATED)[1]
     )
+
+
+@pytest.mark.parametrize("store", [np.asarray, sparse.csr_array, da.from_array])
+@pytest.mark.parametrize("extra", [{}, {"covariates": np.sin(np.arange(60))}])
+def test_nan_is_refused_with_several_contrasts(store, extra):
+    X, y = make_data("many")
+    X[3, 1] = np.nan
+    options = MODERATED | {"multiclass": "one-vs-rest"} | extra
+    with pytest.raises(ValueError, match=r"NaN or infinity, in columns 1\."):
+        fit(store(X), y, **options)
+    fit(store(X), y, nan_policy="omit", **options)
+
+
+def test_complete_rows_allow_many_covariates_with_several_contrasts():
+    X, y = make_data("many", n=200)
+    covariates = np.random.default_rng(1).standard_normal((200, 70))
+    options = MODERATED | {"multiclass": "one-vs-rest"}
+    table = fit(X, y, covariates, **options).contrast_summary()
+    alone = fit(X, y == 3, covariates, **MODERATED)
+    assert_allclose(
+        np.sort(table["z"][table["contrast"] == 3]), np.sort(alone.zscores_)
+    )
+    assert fit(X, y, covariates, **options, **PERMUTATION).get_support()[:3].all()
