@@ -9,7 +9,9 @@ from .._blocks import Block
 from .._containers import Container
 from .._containers.base import Weights
 from .._design.incomplete import IncompleteBlock, Products, pair_up
-from .._design.nuisance import check_design_size
+from .._design.levels import linked_sets
+from .._design.nuisance import MAX_DESIGN_CELLS, Nuisance
+from .._design.study import Study
 from .._permutation.maxima import MaximaTracker
 from .._permutation.schemes import Permutations
 from .._runner import Runner
@@ -63,14 +65,7 @@ class AvailableRows(LeastSquares):
     """The tests differ in their degrees of freedom, so permutations compare their z."""
 
     def fit(self, X: Container, from_sums: bool, runner: Runner) -> Fits:
-        count = len(self.design.nuisance.rows) - 1 + self.design.model_df
-        if count > _MOST_DIRECTIONS:
-            raise ValueError(
-                "nan_policy='omit' fits each feature anew, and so allows at most "
-                f"{_MOST_DIRECTIONS} classes and covariate columns; got {count}. "
-                "Merge some, or impute the missing values."
-            )
-        check_design_size(self.design.n_samples, self.design.model_df**2 // 2)
+        _check_size(self.design.nuisance, self.design.model_df)
         return super().fit(X, from_sums, runner)
 
     def scan(
@@ -117,6 +112,39 @@ class AvailableRows(LeastSquares):
             df=(fit.total_df - fit.model_df).T,
             model_df=fit.model_df.T,
             target_norm=fit.target_norm.T,
+        )
+
+
+def check_number_of_classes(study: Study) -> None:
+    """Refuse an F test that is past the limits, before its large design is built."""
+    target = study.target
+    if target.contrasts is not None:
+        return
+    levels = study.nuisance.levels
+    n_sets = int(linked_sets(target.values, levels.codes).max()) + 1 if levels else 1
+    # Each covariate column may be confounded with one direction of the classes.
+    n_columns = len(study.nuisance.rows) - 1
+    _check_size(study.nuisance, max(len(target.names) - n_sets - n_columns, 1))
+
+
+def _check_size(nuisance: Nuisance, model_df: int) -> None:
+    n_columns = len(nuisance.rows) - 1
+    if n_columns + model_df > _MOST_DIRECTIONS:
+        remedy = "Use multiclass='one-vs-rest', merge classes"
+        if n_columns >= _MOST_DIRECTIONS:
+            remedy = "Use fewer covariates or levels"
+        raise ValueError(
+            "With missing values each feature is fitted anew, so y and the covariates "
+            f"may have at most {_MOST_DIRECTIONS} degrees of freedom; they have "
+            f"{n_columns + model_df:,} or more. {remedy}, or impute the missing values."
+        )
+    n_pairs = model_df**2 // 2
+    if nuisance.n_samples * n_pairs > MAX_DESIGN_CELLS:
+        raise ValueError(
+            "With missing values the F test holds a number for each row and pair of "
+            f"classes, so {model_df + 1} classes allow at most "
+            f"{MAX_DESIGN_CELLS // n_pairs:,} rows; got {nuisance.n_samples:,}. Use "
+            "multiclass='one-vs-rest', merge classes, or impute the missing values."
         )
 
 

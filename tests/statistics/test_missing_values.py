@@ -24,6 +24,7 @@ from sklearn.utils import get_tags
 
 from skgnp import GNPSelector
 from skgnp._permutation import scan
+from skgnp._statistics import available_rows
 from skgnp._statistics import available_rows_scan as gap_scan
 
 OMIT = {"nan_policy": "omit"}
@@ -221,3 +222,26 @@ def test_infinity_is_still_refused(statistic):
     for held in (X, np.where(np.isinf(X), X, punch(X))):
         with pytest.raises(ValueError, match=r"contains infinity, in columns 4\."):
             fit(held, y, statistic=statistic, **OMIT)
+
+
+def test_limit_on_classes_and_covariates_is_stated():
+    X = punch(make_data(n=400, p=4)[0], 0.05)
+    y = pd.Categorical(np.arange(400) % 66)
+    with pytest.raises(ValueError, match=r"at most 64 .* 65 or more.*one-vs-rest"):
+        fit(X, y, **OMIT)
+    fit(X, y, multiclass="one-vs-rest", **OMIT)
+    fit(X, pd.Categorical(np.arange(400) % 65), **OMIT)
+    covariates = np.random.default_rng(1).standard_normal((400, 64))
+    with pytest.raises(ValueError, match="fewer covariates"):
+        fit(X, np.arange(400) % 2, covariates, **OMIT)
+    fit(X, np.arange(400) % 2, covariates[:, 1:], **OMIT)
+
+
+def test_limit_on_rows_is_stated(monkeypatch):
+    monkeypatch.setattr(available_rows, "MAX_DESIGN_CELLS", 200_000)
+    X = punch(make_data(n=391, p=4)[0], 0.05)
+    y = pd.Categorical(np.arange(391) % 33)
+    with pytest.raises(ValueError, match="33 classes allow at most 390 rows; got 391"):
+        fit(X, y, **OMIT)
+    fit(X[:390], y[:390], **OMIT)
+    fit(X, y, multiclass="one-vs-rest", **OMIT)
