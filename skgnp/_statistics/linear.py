@@ -5,11 +5,13 @@ import numpy as np
 from .._assumptions import class_spread
 from .._assumptions.contrast_fit import Check
 from .._containers import Container
+from .._design.study import Study
 from .._permutation.maxima import MaximaTracker, NullMaxima
 from .._permutation.schemes import Permutations
 from .._runner import Runner, spans
 from .._typing import Array
-from .available_rows import AvailableRows
+from .._validation.options import Options
+from .available_rows import AvailableRows, check_number_of_classes
 from .base import Effects, Observed, Statistic
 from .complete_rows import CompleteRows
 from .least_squares import Fits, LeastSquares
@@ -28,6 +30,11 @@ class LinearStatistic(Statistic):
 
     has_saddlepoint = True
     prior = Prior()  # on the variances, which `observe` fits
+
+    def __init__(self, study: Study, options: Options, has_missing: bool) -> None:
+        if has_missing:
+            check_number_of_classes(study)
+        super().__init__(study, options, has_missing)
 
     def observe(self, X: Container, runner: Runner) -> Observed:
         fits = self.least_squares.fit(X, self.tests_raw_values, runner)

@@ -83,7 +83,7 @@ def test_callable_with_changed_state_is_not_stale(tmp_path):
     scale = [1]
 
     def statistic(X, y):
-        return scale[0] * (y @ X)
+        return scale[0] * ((y - 0.5) @ X) / 6
 
     first = fit(X, y, statistic=statistic, memory=tmp_path)
     scale[0] = 2

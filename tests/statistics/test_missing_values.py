@@ -15,6 +15,7 @@ from helpers import (
     least_squares,
     make_counts,
     make_data,
+    peak_bytes,
 )
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse, stats
@@ -235,6 +236,16 @@ def test_limit_on_classes_and_covariates_is_stated():
     with pytest.raises(ValueError, match="fewer covariates"):
         fit(X, np.arange(400) % 2, covariates, **OMIT)
     fit(X, np.arange(400) % 2, covariates[:, 1:], **OMIT)
+
+
+def test_too_many_classes_are_refused_before_their_design_is_built():
+    X = punch(make_data(n=20_000, p=2)[0])
+
+    def refused():
+        with pytest.raises(ValueError, match="999 or more"):
+            fit(X, pd.Categorical(np.arange(20_000) % 1000), **OMIT)
+
+    assert peak_bytes(refused) < 16e6  # the design would take 160 MB
 
 
 def test_limit_on_rows_is_stated(monkeypatch):
