@@ -16,20 +16,16 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from ._containers import open_container, transform
 from ._containers.base import Container
 from ._messages import first_few
-from ._nulls import NULLS
 from ._runner import Runner
 from ._screening.cache import cached_screen
 from ._screening.checks import run_checks
-from ._screening.flow import set_up, with_names
+from ._screening.flow import read_fit_options, read_input, set_up, with_names
 from ._screening.formats import FORMAT, migrate
 from ._screening.intervals import interval_table
 from ._screening.result import Screening
 from ._screening.selection import Selection
 from ._screening.tables import contrast_table, feature_table
-from ._statistics import STATISTICS
-from ._statistics.pvalue_methods import PVALUE_METHODS
 from ._typing import Array, Seed
-from ._validation.options import read_options
 from ._validation.order import compare_columns
 from ._validation.parameters import check_count
 
@@ -342,19 +338,20 @@ class GNPSelector(SelectorMixin, BaseEstimator):
 
     def _fit(self, X: Any, y: Any, covariates: Any, groups: Any) -> None:
         params = self.get_params(deep=False)
-        options = read_options(params, STATISTICS, PVALUE_METHODS, NULLS)
+        options = read_fit_options(params)
         container = open_container(X, self.nan_policy == "omit")
         check_count("min_features", self.min_features, 0, container.n_features)
         self._match_columns(container, y=y, reset=True)
 
         with Runner(self.n_jobs, self.verbose) as runner:
-            tests = set_up(container, y, covariates, groups, options, runner)
+            given = read_input(container, y, covariates, groups, options)
+            tests = set_up(container, given, options, runner)
             screening = cached_screen(tests, self.random_state, self.memory)
             self._publish(with_names(screening, tests))
             selection = selection_of(self)
             selection.warn_if_hopeless()
             if self.check_assumptions:
-                run_checks(selection, tests)
+                run_checks(selection, tests, given, params)
 
     def _forget_fit(self) -> None:
         for name in list(vars(self)):
@@ -368,7 +365,8 @@ class GNPSelector(SelectorMixin, BaseEstimator):
         """Record the number and names of the columns, or check them."""
         named = X.data
         if X.columns is not None:
-            if X.columns.has_duplicates:
+            # pandas 2 can hand a stale has_duplicates on to a slice of a frame.
+            if X.columns.has_duplicates and X.columns.duplicated().any():
                 raise ValueError(
                     "X has repeated column names: "
                     f"{first_few(X.columns[X.columns.duplicated()].unique())}. Make "

@@ -28,6 +28,10 @@ _UNEQUAL_MISSING_PVALUE = 0.01
 _CHANCE_PROPORTION = 0.2
 # A class with fewer degrees of freedom is a single row, and has no variance.
 _NO_DF = 1e-6
+_WELCH = tuple(
+    {"statistic": "welch", "pvalue_method": "t", "null": null}
+    for null in ("exchangeable", "permutation")
+)
 
 
 class _RobustTest(NamedTuple):
@@ -39,52 +43,51 @@ class _RobustTest(NamedTuple):
 
 @if_any_selected
 def unequal_variances(fit: ContrastFit) -> Violation | None:
-    """Find features that fail by far once each class has its own variance."""
-    if fit.study.groups.within is not None:
-        return None  # row_spread.unlike_rows takes repeated measures
+    """Find features that fail once their variance may differ with y."""
     if fit.classes is None:
-        return spread_follows_y(fit)
-    counts = np.bincount(fit.classes)
-    if len(counts) == 2 and counts.max() < _BALANCED * counts.min():
-        return None
+        is_paired = fit.study.groups.within is not None
+        return None if is_paired else spread_follows_y(fit)
+    incomplete = _of_incomplete(fit, fit.classes)
+    return Violation(
+        np.union1d(_of_complete(fit, fit.classes), incomplete),
+        "are more spread in the class that has fewer values, and may differ in that "
+        "and not in mean.",
+        "These features are related to y, but their means need not be.",
+        # A few values of a skewed feature only seem more spread, and ranks cure that.
+        (*_WELCH, {"statistic": "rank"}) if len(incomplete) else _WELCH,
+    )
+
+
+def _of_complete(fit: ContrastFit, classes: Array) -> Array:
+    counts = np.bincount(classes)
+    is_balanced = len(counts) == 2 and counts.max() < _BALANCED * counts.min()
+    # row_spread.unlike_rows takes repeated measures.
+    if is_balanced or fit.study.groups.within is not None:
+        return fit.selected[:0]
     sample = fit.selected_sample
-    test = sample.measure(_test_complete, fit.classes)
+    test = sample.measure(_test_complete, classes)
     if rows_differ_in_spread(fit, along_target):
-        features = sample.columns[test.equal_means > _FAILS * fit.threshold_pvalue]
-    else:
-        limit = max(_UNREMARKABLE_PVALUE, _FAILS_BY_FAR * fit.threshold_pvalue)
-        features = sample.if_many(
-            (test.equal_means > limit)
-            & _could_be_chance(fit, test.equal_means)
-            & (test.equal_variances < _UNEQUAL_VARIANCES_PVALUE)
-        )
-    return Violation(
-        features,
-        "are more spread in a smaller class, and may differ in that and not in mean.",
-        "If you seek different means, use statistic='welch' (with more than two "
-        "classes, and multiclass='one-vs-rest').",
+        return sample.columns[test.equal_means > _FAILS * fit.threshold_pvalue]
+    limit = max(_UNREMARKABLE_PVALUE, _FAILS_BY_FAR * fit.threshold_pvalue)
+    return sample.if_many(
+        (test.equal_means > limit)
+        & _could_be_chance(fit, test.equal_means)
+        & (test.equal_variances < _UNEQUAL_VARIANCES_PVALUE)
     )
 
 
-@if_any_selected
-def unequal_missing(fit: ContrastFit) -> Violation | None:
+def _of_incomplete(fit: ContrastFit, classes: Array) -> Array:
     """Missing values that follow y leave unequal classes, as no permutation does."""
-    if not fit.has_missing or fit.classes is None:
-        return None
+    if not fit.has_missing:
+        return fit.selected[:0]
     sample = fit.incomplete_sample
-    is_unequal = sample.measure(_test_missing, fit.classes) < _UNEQUAL_MISSING_PVALUE
-    test = sample.measure(_test_incomplete, fit.classes)
-    return Violation(
-        sample.if_many(is_unequal & _could_be_chance(fit, test.equal_means)),
-        "lack far more values in one class, and do not stand out once each class has "
-        "its own variance.",
-        "Use statistic='rank' if they are skewed, or statistic='welch' if their "
-        "spread differs.",
-    )
+    is_unequal = sample.measure(_test_missing, classes) < _UNEQUAL_MISSING_PVALUE
+    test = sample.measure(_test_incomplete, classes)
+    return sample.if_many(is_unequal & _could_be_chance(fit, test.equal_means))
 
 
 def _could_be_chance(fit: ContrastFit, pvalues: Array) -> Array:
-    expected_count = pvalues * len(fit.tested)
+    expected_count = pvalues * fit.n_tests / fit.full_design.n_contrasts
     is_common = expected_count > _CHANCE_PROPORTION * len(fit.selected)
     return is_common & (pvalues > _FAILS * fit.threshold_pvalue)
 

@@ -3,7 +3,7 @@
 Only a selected feature can be a false selection, so most checks read a sample of those.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial, wraps
 from typing import Concatenate, NamedTuple, ParamSpec, TypeAlias, TypeVar
@@ -36,20 +36,35 @@ BEYOND_DOUBT = 5.0
 # How many times too small one feature's p-value must be to count.
 HEAVY_TAIL = 6.0
 
-USE_PERMUTATION = (
-    "Use null='permutation', which does not assume exchangeable normal statistics."
-)
+# Changes to the selector's parameters, which a violation may propose.
+Setting: TypeAlias = Mapping[str, str]
+SADDLEPOINT: Setting = {"pvalue_method": "saddlepoint"}
+PERMUTATION: Setting = {"null": "permutation"}
+PERMUTED_T: Setting = {"statistic": "linear", "null": "permutation"}
+
+ONLY_A_RANKING = "Read the p-values as a ranking, and confirm the features on new rows."
 
 
 class Violation(NamedTuple):
-    """`cause` follows the names of the `features`, or stands alone if they are None.
+    """What a check has found.
 
-    An empty array of features means that nothing was found.
+    Attributes
+    ----------
+    features : ndarray or None
+        Those concerned; nothing was found if it is empty. None means the whole fit.
+    cause : str
+        It follows the features' names, or is a sentence of its own if there are none.
+    remedy : str
+        What to do with the data, or what the result still means.
+    settings : tuple of Setting
+        What might cure it, best first. The first that works for this fit is advised in
+        place of `remedy`.
     """
 
     features: Array | None
     cause: str
     remedy: str
+    settings: tuple[Setting, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from .._gnp.max_normal import MaxNormal
 from .._typing import Array
 from .contrast_fit import (
     CLEAR,
-    USE_PERMUTATION,
+    PERMUTATION,
     ContrastFit,
     FeatureSample,
     Violation,
@@ -31,11 +31,28 @@ _HIGHEST_LOADING = 0.999
 
 
 @if_any_selected
-def independent_features(fit: ContrastFit, null: MaxDistribution) -> Violation | None:
-    """Find features that do not follow the common factor that rho stands for."""
+def misleading_rho(fit: ContrastFit, null: MaxDistribution) -> Violation | None:
+    """Find features that pass through rho, where its model does not describe them."""
+    df = fit.design.residual_df
+    if df < _FEW_DF:
+        features = _selected_through_rho(fit, null, fit.alpha)
+        why = f"and it lowers it too far with so few rows ({df} degrees of freedom)"
+    else:
+        features = _independent_features(fit, null)
+        why = "yet they barely correlate with the other features"
+    return Violation(
+        features,
+        f"pass only because rho={null.rho:.2f} lowered the threshold, {why}.",
+        "rho=0 gives Sidak's threshold, which does not rest on the correlation.",
+        (PERMUTATION,),
+    )
+
+
+def _independent_features(fit: ContrastFit, null: MaxDistribution) -> Array:
+    """Return those that do not follow the common factor that rho stands for."""
     features = _selected_through_rho(fit, null, _HARMLESS_ALPHAS * fit.alpha)
     if not len(features):
-        return None
+        return features
     # The mean of many features' residuals stands in for the common factor.
     factor = FeatureSample(fit, fit.tested, at_least=_FEWEST_IN_FACTOR).measure(
         sum_residuals
@@ -48,25 +65,7 @@ def independent_features(fit: ContrastFit, null: MaxDistribution) -> Violation |
     # On Fisher's scale a correlation's standard error depends on the rows alone.
     error = 1 / np.sqrt(max(fit.design.residual_df - 2, 1))
     lowest = np.tanh(np.arctanh(min(expected, _HIGHEST_LOADING)) - CLEAR * error)
-    return Violation(
-        sample.if_many(loadings < min(expected / 2, lowest)),
-        f"pass only because rho={rho:.2f} lowered the threshold, yet they barely "
-        "correlate with the other features.",
-        USE_PERMUTATION,
-    )
-
-
-@if_any_selected
-def too_few_rows(fit: ContrastFit, null: MaxDistribution) -> Violation | None:
-    df = fit.design.residual_df
-    if df >= _FEW_DF:
-        return None
-    return Violation(
-        _selected_through_rho(fit, null, fit.alpha),
-        f"pass only because rho={null.rho:.2f} lowered the threshold, and it lowers it "
-        f"too far with so few rows ({df} degrees of freedom).",
-        USE_PERMUTATION,
-    )
+    return sample.if_many(loadings < min(expected / 2, lowest))
 
 
 def _selected_through_rho(

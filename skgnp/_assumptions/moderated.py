@@ -2,7 +2,13 @@
 
 import numpy as np
 
-from .contrast_fit import USE_PERMUTATION, ContrastFit, Violation, if_any_selected
+from .._typing import Array
+from .contrast_fit import (
+    ONLY_A_RANKING,
+    PERMUTATION,
+    ContrastFit,
+    Violation,
+)
 from .residuals import scores_of
 
 # With fewer degrees of freedom the tail rests on the prior, which real data defy.
@@ -11,31 +17,30 @@ _FEW_DF = 20
 _OWN_PROPORTION = 0.65
 
 
-def few_rows(fit: ContrastFit) -> Violation | None:
+def misleading_prior(fit: ContrastFit) -> Violation | None:
+    """Find where the tail rests on the prior: on few rows, or for a wide feature."""
     df = fit.design.residual_df
-    if df >= _FEW_DF:
-        return None
-    return Violation(
-        None,
-        f"With so few rows ({df} degrees of freedom), the moderated statistic's tail "
-        "is too light for real data.",
-        USE_PERMUTATION,
-    )
+    if df < _FEW_DF:
+        features = None
+        cause = (
+            f"With so few rows ({df} degrees of freedom), the moderated statistic's "
+            "tail is too light for real data."
+        )
+    else:
+        features = _flattered_features(fit)
+        cause = (
+            "vary far more than the others, and pass only because their variance was "
+            "shrunk."
+        )
+    return Violation(features, cause, ONLY_A_RANKING, (PERMUTATION,))
 
 
-@if_any_selected
-def excessive_shrinkage(fit: ContrastFit) -> Violation | None:
-    """Find features far more variable than the prior allows, which it flatters."""
-    if fit.design.residual_df < _FEW_DF:
-        return None
+def _flattered_features(fit: ContrastFit) -> Array:
+    if not len(fit.selected):
+        return fit.selected
     sample = fit.selected_sample
     needed = np.minimum(_OWN_PROPORTION * fit.scores[sample.columns], fit.threshold)
-    return Violation(
-        sample.columns[sample.measure(scores_of) < needed],
-        "vary far more than the others, and pass only because their variance was "
-        "shrunk.",
-        USE_PERMUTATION,
-    )
+    return sample.columns[sample.measure(scores_of) < needed]
 
 
 def mostly_constant(fit: ContrastFit) -> Violation | None:

@@ -6,41 +6,52 @@ import pandas as pd
 
 from .._messages import AssumptionWarning, first_few, warn
 from .._typing import Array
-from .contrast_fit import Check, ContrastFit, Violation
+from .contrast_fit import Check, ContrastFit, Setting, Violation
 
 _FEATURES_NAMED = 3
 
 
+def find_violations(
+    checks: Iterable[Check], fits: Sequence[ContrastFit]
+) -> list[Violation]:
+    """Run each check on the contrasts in `fits`, until it finds something."""
+    violations = []
+    for check in checks:
+        for fit in fits:
+            found = check(fit)
+            if found and (found.features is None or len(found.features)):
+                violations.append(found)
+                break
+    return violations
+
+
 def warn_of_violations(
-    checks: Iterable[Check],
-    fits: Sequence[ContrastFit],
+    violations: Sequence[Violation],
+    cure: Setting | None,
     names_of: Callable[[Array], pd.Index],
+    alpha: float,
     tolerated_errors: str,
 ) -> None:
-    """Run each check on the contrasts in `fits`, and warn if any finds a violation."""
-    causes_by_remedy: dict[str, list[str]] = {}
-    for check in checks:
-        if violation := _first_violation(check, fits):
-            cause = violation.cause
-            if violation.features is not None:
-                names = names_of(violation.features[:_FEATURES_NAMED]).tolist()
-                cause = f"Selected features such as {first_few(names)} {cause}"
-            causes_by_remedy.setdefault(violation.remedy, []).append(cause)
-    if not causes_by_remedy:
-        return
-
+    """`cure` is the setting that ends all those violations which propose any."""
     errors = "a false selection"
     if tolerated_errors:
         errors = f"more than {tolerated_errors.removeprefix('up to ')}"
-    sentences = [f"The chance of {errors} may be well above alpha={fits[0].alpha}."]
-    for remedy, causes in causes_by_remedy.items():
-        sentences += [*causes, remedy]
+    sentences = [f"The chance of {errors} may be well above alpha={alpha}."]
+
+    def cause_of(violation: Violation) -> str:
+        if violation.features is None:
+            return violation.cause
+        names = names_of(violation.features[:_FEATURES_NAMED]).tolist()
+        return f"Selected features such as {first_few(names)} {violation.cause}"
+
+    for violation in violations:
+        if not violation.settings:
+            sentences += [cause_of(violation), violation.remedy]
+    curable = [violation for violation in violations if violation.settings]
+    sentences += map(cause_of, curable)
+    if cure:
+        sentences.append(f"Use {', '.join(f'{k}={v!r}' for k, v in cure.items())}.")
+    elif curable:
+        sentences.append("No other setting is known to hold for these data.")
+        sentences += dict.fromkeys(violation.remedy for violation in curable)
     warn(" ".join(sentences), AssumptionWarning)
-
-
-def _first_violation(check: Check, fits: Sequence[ContrastFit]) -> Violation | None:
-    for fit in fits:
-        violation = check(fit)
-        if violation and (violation.features is None or len(violation.features)):
-            return violation
-    return None

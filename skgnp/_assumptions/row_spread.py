@@ -18,8 +18,9 @@ from .._messages import first_few
 from .._typing import Array
 from .contrast_fit import (
     HEAVY_TAIL,
+    ONLY_A_RANKING,
+    PERMUTATION,
     STRONG,
-    USE_PERMUTATION,
     ContrastFit,
     Violation,
     if_any_selected,
@@ -62,7 +63,8 @@ def noisy_batches(fit: ContrastFit) -> Violation | None:
         sample.if_many(is_noisy),
         "are noisiest in the batches or groups where y varies most, so their p-values "
         "are too small.",
-        USE_PERMUTATION,
+        ONLY_A_RANKING,
+        (PERMUTATION,),
     )
 
 

@@ -9,14 +9,18 @@ from .._blocks import Block
 from .._design.design import Design
 from .._design.incomplete import IncompleteBlock, full_model
 from .._design.residuals import standardise
+from .._design.study import Study
 from .._saddlepoint.zscores import Saddlepoint
 from .._typing import Array
 from .contrast_fit import (
     BEYOND_DOUBT,
     CLEAR,
     HEAVY_TAIL,
+    ONLY_A_RANKING,
+    PERMUTATION,
+    PERMUTED_T,
+    SADDLEPOINT,
     SUGGESTIVE,
-    USE_PERMUTATION,
     ContrastFit,
     Violation,
     if_any_selected,
@@ -36,6 +40,7 @@ _FEW_RANKS = 30
 # A feature fails its exact test if the p-value is so many times the threshold's.
 _FAILS = 1.25
 _FAILS_BY_FAR = 3
+_SADDLEPOINT_ALONE = {**SADDLEPOINT, "null": "exchangeable"}
 
 
 class _Shapes(NamedTuple):
@@ -45,40 +50,20 @@ class _Shapes(NamedTuple):
 
 
 @if_any_selected
-def heavy_tails(fit: ContrastFit) -> Violation | None:
-    if _has_many_covariates(fit):
-        return None  # permutation is no remedy there; see skew_beside_covariates
+def wrong_tail(fit: ContrastFit, of_exact_fits: bool = True) -> Violation | None:
+    """Find features that are so far from normal that their t or F tail is wrong."""
+    if has_many_covariates(fit.study) and _all_is_skewed(fit):
+        features = fit.selected
+    else:
+        features = _heavy_tailed_features(fit)
+    if of_exact_fits:
+        features = np.union1d(features, _exact_fits(fit))
     return Violation(
-        _heavy_tailed_features(fit),
-        "are skewed, sparse or heavy-tailed, and y has small classes or extreme "
-        "values, so their p-values are too small.",
-        USE_PERMUTATION,
-    )
-
-
-@if_any_selected
-def skew_beside_covariates(fit: ContrastFit) -> Violation | None:
-    if not _has_many_covariates(fit):
-        return None
-    return Violation(
-        fit.selected if _all_is_skewed(fit) else _heavy_tailed_features(fit),
-        "are skewed or heavy-tailed, as y is. Beside "
-        f"{len(fit.study.covariates.numbers)} numeric covariates neither null allows "
-        "for that.",
-        "Use statistic='rank', or transform the features and y, as with a log.",
-    )
-
-
-@if_any_selected
-def exact_fits(fit: ContrastFit) -> Violation | None:
-    """A few rounded or discrete values often fit y exactly; normal ones never do."""
-    if not fit.has_missing and fit.design.residual_df >= _FEW_DF:
-        return None
-    sample = fit.incomplete_sample
-    return Violation(
-        sample.columns[sample.measure(_fit_exactly_on_few_rows)],
-        "have only a few rows and fit y exactly, which tied values do by chance.",
-        USE_PERMUTATION,
+        features,
+        "are skewed, sparse or tied, and y has small classes or extreme values, so "
+        "their p-values are too small.",
+        "Transform the features and y, as with a log. " + ONLY_A_RANKING,
+        (SADDLEPOINT, PERMUTATION, _SADDLEPOINT_ALONE),
     )
 
 
@@ -94,14 +79,23 @@ def few_ranks(fit: ContrastFit) -> Violation | None:
         sample.columns[pvalues > _FAILS * fit.threshold_pvalue],
         f"fail the exact rank test. On {design.n_samples} rows, the t approximation "
         "to it gives p-values that are too small.",
-        "Use statistic='linear' with null='permutation'. An exact rank test can seldom "
-        "reach alpha on so few rows.",
+        ONLY_A_RANKING,
+        (SADDLEPOINT, PERMUTED_T),
     )
 
 
-def _has_many_covariates(fit: ContrastFit) -> bool:
-    n_numbers = len(fit.study.covariates.numbers)
-    return n_numbers > max(_MANY_COVARIATES * fit.design.n_samples, 1)
+def has_many_covariates(study: Study) -> bool:
+    """Tell whether so many are numeric that permutation cannot mend a tail either."""
+    n_numbers = len(study.covariates.numbers)
+    return n_numbers > max(_MANY_COVARIATES * study.nuisance.n_samples, 1)
+
+
+def _exact_fits(fit: ContrastFit) -> Array:
+    """A few rounded or discrete values often fit y exactly; normal ones never do."""
+    if not fit.has_missing and fit.design.residual_df >= _FEW_DF:
+        return fit.selected[:0]
+    sample = fit.incomplete_sample
+    return sample.columns[sample.measure(_fit_exactly_on_few_rows)]
 
 
 def _all_is_skewed(fit: ContrastFit) -> bool:

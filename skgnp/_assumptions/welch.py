@@ -8,10 +8,11 @@ from .._design.levels import Levels
 from .._typing import Array
 from .contrast_fit import (
     CLEAR,
-    USE_PERMUTATION,
+    ONLY_A_RANKING,
+    PERMUTATION,
+    PERMUTED_T,
     ContrastFit,
     Violation,
-    if_any_selected,
 )
 from .residuals import (
     NEGLIGIBLE,
@@ -36,48 +37,63 @@ def tiny_class(fit: ContrastFit, smallest: int) -> Violation | None:
         None,
         f"A class has only {smallest} rows, too few for Welch's t to hold in the far "
         "tail.",
-        "Add rows, or if the spreads are alike use statistic='linear' with "
-        "null='permutation'.",
+        "Add rows to that class. " + ONLY_A_RANKING,
+        (PERMUTED_T,),
     )
 
 
-@if_any_selected
 def skew_with_unequal_variances(fit: ContrastFit) -> Violation | None:
     classes = fit.classes
-    if classes is None:
+    if classes is None or not len(fit.tested):
         return None
-    sample = fit.tested_sample
-    squares = sample.measure(squared_residuals_by_row)
+    squares = fit.tested_sample.measure(squared_residuals_by_row)
     variances = np.bincount(classes, squares) / (np.bincount(classes) - 1)
     if variances.max() < _UNEQUAL_VARIANCES * variances.min():
         return None
-    skewness = sample.measure(_skewness_within, classes)
-    if not len(sample.if_many(is_skewed(skewness, len(classes), CLEAR))):
+    if not _many_are_skewed(fit, classes):
         return None
     return Violation(
-        fit.selected,
-        "come from data that are skewed and also differ in spread between the classes. "
+        None,
+        "The features are skewed and also differ in spread between the classes. "
         "Welch's t allows for either, but not for both.",
         "Transform the features, as with a log.",
     )
 
 
-@if_any_selected
 def skew_with_unequal_classes(fit: ContrastFit) -> Violation | None:
     """A small class that misses a long tail has too low a mean and variance."""
     classes = fit.classes
-    if classes is None or 0.5 - _NEARLY_HALF < classes.mean() < 0.5 + _NEARLY_HALF:
+    if classes is None or not len(fit.tested):
         return None
+    if 0.5 - _NEARLY_HALF < classes.mean() < 0.5 + _NEARLY_HALF:
+        return None
+    if not (_many_are_skewed(fit, classes) or _selected_miss_a_tail(fit, classes)):
+        return None
+    return Violation(
+        None,
+        "Features are skewed or sparse, and the classes are unequal, so Welch's "
+        "p-values are too small.",
+        ONLY_A_RANKING,
+        (PERMUTATION,),
+    )
+
+
+def _selected_miss_a_tail(fit: ContrastFit, classes: Array) -> bool:
+    if not len(fit.selected):
+        return False
     sample = fit.selected_sample
     skewness = sample.measure(_skewness_within, classes)
     towards_larger_class = fit.zscores[sample.columns] * (classes.mean() - 0.5)
     misses_tail = skewness * towards_larger_class > 0
-    return Violation(
-        sample.if_many(misses_tail & is_skewed(skewness, len(classes), CLEAR)),
-        "are skewed or sparse, and the classes are unequal, so Welch's p-values are "
-        "too small.",
-        USE_PERMUTATION,
+    return (
+        len(sample.if_many(misses_tail & is_skewed(skewness, len(classes), CLEAR))) > 0
     )
+
+
+def _many_are_skewed(fit: ContrastFit, classes: Array) -> bool:
+    sample = fit.tested_sample
+    skewness = sample.measure(_skewness_within, classes)
+    return len(sample.if_many(is_skewed(skewness, len(classes), CLEAR))) > 0
 
 
 def _skewness_within(block: Block, design: Design, classes: Array) -> Array:

@@ -58,11 +58,7 @@ class ExchangeableNull(GNPProcedure, Null):
         if statistic.is_opaque or not reject.any():
             return checks
         last_step = self.last_distribution(z, reject)
-        return [
-            *checks,
-            partial(dependence.independent_features, null=last_step),
-            partial(dependence.too_few_rows, null=last_step),
-        ]
+        return [*checks, partial(dependence.misleading_rho, null=last_step)]
 
     def tail_curve(self, z: Array) -> TailCurve:
         first_step = self.last_distribution(z, np.zeros(len(z), dtype=bool))
@@ -75,7 +71,10 @@ class ExchangeableNull(GNPProcedure, Null):
         return fewer_than(self.k)
 
     def ways_to_find_more(self, alpha: float) -> list[str]:
-        return ["null='permutation', which has more power on correlated features"]
+        return [
+            "null='permutation', which has more power on correlated features unless "
+            "the rows are too few for it"
+        ]
 
 
 def _correlation_of_features(tests: FeatureTests, columns: Array) -> float:

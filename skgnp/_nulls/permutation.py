@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._assumptions import row_spread
+from .._assumptions import row_spread, tails
 from .._assumptions.contrast_fit import Check
 from .._permutation.maxima import MaximaTracker
 from .._permutation.plan import plan_permutations
@@ -97,7 +97,11 @@ class PermutationNull(Null):
     def assumption_checks(
         self, statistic: Statistic, z: Array, reject: Array
     ) -> list[Check]:
-        return [partial(row_spread.ignored_factors, names=statistic.strata.dropped)]
+        names = statistic.strata.dropped
+        checks: list[Check] = [partial(row_spread.ignored_factors, names=names)]
+        if tails.has_many_covariates(statistic.study):
+            checks.append(partial(tails.wrong_tail, of_exact_fits=False))
+        return checks
 
     def tail_curve(self, z: Array) -> TailCurve:
         scores = self.null_scores[np.isfinite(self.null_scores)]

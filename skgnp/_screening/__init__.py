@@ -2,5 +2,6 @@
 
 `flow` leads from the data to a `Screening`, which does not depend on alpha and is all
 that `cache` and pickles (`formats`) keep. A `Selection` is a screening at one alpha;
-`checks`, `tables` and `intervals` work on that.
+`tables`, `intervals` and `checks` work on that. The checks are `misreadings` and
+`violations`, for which `advice` seeks a cure.
 """

@@ -104,7 +104,7 @@ class Selection:
                 "followed y. With so few rows or nonzero values, even the smallest "
                 "exact p-value is too large for so many tests. Raise alpha, add "
                 "samples, or try pvalue_method='t' with null='permutation', which also "
-                "weighs the size of a difference."
+                "weighs the size of a difference but needs 2 / alpha arrangements of y."
             )
 
     def _is_out_of_reach(self) -> bool:

@@ -136,14 +136,13 @@ class Statistic(ABC):
             replicates.alike_neighbours,
             replicates.unequal_group_sizes,
             depth.unequal_depth,
-            tails.skew_beside_covariates,
             row_spread.unlike_rows,
             confounding.missing_terms,
         ]
 
     def tail_checks(self) -> list[Check]:
         """Return the checks for a null that takes each z to be standard normal."""
-        return [tails.heavy_tails, tails.exact_fits, row_spread.noisy_batches]
+        return [tails.wrong_tail, row_spread.noisy_batches]
 
     def fingerprint(self, X: Container) -> str:
         """Return what the cache's key needs beyond the options and the data."""

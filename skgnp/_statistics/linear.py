@@ -69,8 +69,7 @@ class LinearStatistic(Statistic):
         return self.least_squares.scores_of(permuted, self.prior)
 
     def assumption_checks(self) -> list[Check]:
-        of_pooling = [class_spread.unequal_missing, class_spread.unequal_variances]
-        return [*super().assumption_checks(), *of_pooling]
+        return [*super().assumption_checks(), class_spread.unequal_variances]
 
     @property
     def tests_raw_values(self) -> bool:

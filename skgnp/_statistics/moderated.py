@@ -1,5 +1,6 @@
 """Smyth's (2004) moderated t and F, which shrink each variance towards the others'."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -46,9 +47,8 @@ class ModeratedStatistic(LinearStatistic):
     def tail_checks(self) -> list[Check]:
         # An exact fit does no harm, since the prior keeps its variance above 0.
         return [
-            moderated.few_rows,
-            moderated.excessive_shrinkage,
-            tails.heavy_tails,
+            moderated.misleading_prior,
+            partial(tails.wrong_tail, of_exact_fits=False),
             row_spread.noisy_batches,
         ]
 

@@ -96,6 +96,8 @@ def _as_frame(data: Any, name: str) -> pd.DataFrame:
 
 def _from_array(data: Any, name: str) -> pd.DataFrame:
     refuse_unknown_array(data, name)
+    if hasattr(data, "__array__"):
+        data = np.asanyarray(data)  # a netCDF4 variable gives a masked array
     array = np.asarray(data)
     if array.dtype.names and array.ndim == 1:
         return _as_frame({field: array[field] for field in array.dtype.names}, name)

@@ -41,12 +41,14 @@ def test_few_rows_warn_when_rho_decides():
     assert "so few rows" in fit_and_listen(X, y)[1]
 
 
-def test_skew_beside_many_numeric_covariates_advises_ranks():
+def test_skew_beside_many_numeric_covariates_is_no_case_for_permutation():
     X, y, covariates = skewed_numbers(np.random.default_rng(0), 10)
     X[:, 0] += 3 * y
-    options = PERMUTATION | {"random_state": 0}
-    assert "statistic='rank'" in fit_and_listen(X, y, covariates, **options)[1]
-    assert not fit_and_listen(X, y, covariates, statistic="rank", **options)[1]
+    advice = "Use pvalue_method='saddlepoint', null='exchangeable'."
+    assert advice in fit_and_listen(X, y, covariates, random_state=0, **PERMUTATION)[1]
+    kept, doubts = fit_and_listen(X, y, covariates, pvalue_method="saddlepoint")
+    assert kept[0]
+    assert not doubts
 
 
 @pytest.mark.parametrize("statistic", ["linear", "rank"])
@@ -146,4 +148,4 @@ def test_exact_fit_on_few_rows_is_reported_at_any_precision(dtype):
     y = np.arange(8.0)
     X = np.random.default_rng(0).standard_normal((8, 20))
     X[:, 0] = 0.1 * y + 0.3
-    assert "fit y exactly" in fit_and_listen(X.astype(dtype), y)[1]
+    assert "sparse or tied" in fit_and_listen(X.astype(dtype), y)[1]
