@@ -175,3 +175,12 @@ def test_lists_as_labels_are_refused():
     X, y = make_data()
     with pytest.raises(TypeError, match="y must hold one label or number in each row"):
         fit(X, pd.Series([[label] for label in y]))
+
+
+def test_y_that_converts_to_a_masked_array_keeps_its_mask():
+    class Variable:
+        def __array__(self, dtype=None, copy=None):
+            return np.ma.masked_equal(np.arange(60) % 3, 2)
+
+    with pytest.raises(ValueError, match="y contains NaN"):
+        fit(make_data()[0], Variable())

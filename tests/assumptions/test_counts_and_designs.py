@@ -1,0 +1,85 @@
+"""Depth, group sizes and covariates: the fit holds or warns, and clean data do not."""
+
+import sys
+from functools import partial
+
+import numpy as np
+import pytest
+from helpers import ROOT, assert_rate_at_most, fit_and_listen
+
+sys.path.append(str(ROOT / "examples" / "benchmarks"))
+import scenarios
+
+NULLS = [{}, {"null": "permutation", "n_permutations": 99, "random_state": 0}]
+
+
+@pytest.mark.parametrize("null", NULLS)
+@pytest.mark.parametrize("signals", [False, True])
+@pytest.mark.parametrize(
+    ("make", "cause"),
+    [
+        (scenarios.bulk_counts, "sequenced more deeply"),
+        (scenarios.sparse_cells, "sequenced more deeply"),
+        (scenarios.donors, "groups whose sizes follow y"),
+        (scenarios.interaction, "an interaction of two covariates"),
+        (partial(scenarios.noise_by_y, slope=0.6), "noisiest where y is extreme"),
+        (partial(scenarios.own_slopes, spread=0.6), "drift over time"),
+    ],
+)
+def test_false_selections_come_with_their_cause(make, cause, signals, null):
+    rng = np.random.default_rng(0)
+    errs, silent = [], []
+    for _ in range(12):
+        X, y, arguments = make(rng, signals)
+        kept, doubts = fit_and_listen(X, y, **arguments, **null)
+        errs.append(kept[10 * signals :].any())
+        silent.append(errs[-1] and cause not in doubts)
+    assert np.mean(errs) > 0.3
+    assert_rate_at_most(silent, 0.05)
+
+
+@pytest.mark.parametrize("null", NULLS)
+@pytest.mark.parametrize(
+    "make",
+    [
+        partial(scenarios.bulk_counts, depth=1),
+        partial(scenarios.sparse_cells, depth=1),
+        partial(scenarios.interaction, size=0),
+        partial(scenarios.noise_by_y, slope=0),
+        partial(scenarios.own_slopes, spread=0),
+    ],
+)
+def test_clean_studies_are_silent_and_find_their_signals(make, null):
+    X, y, arguments = make(np.random.default_rng(0), True)
+    kept, doubts = fit_and_listen(X, y, **arguments, **null)
+    assert kept[:10].sum() >= 8
+    assert not doubts
+
+
+def test_the_remedies_for_the_data_work():
+    rng = np.random.default_rng(0)
+    X, y, arguments = scenarios.interaction(rng, True)
+    sex, age = arguments["covariates"].T
+    cures = [(X, y, np.c_[sex, age, sex * age], None)]
+    X, y, arguments = scenarios.donors(rng, True)
+    groups = arguments["groups"]
+    even = np.concatenate([np.flatnonzero(groups == donor)[:15] for donor in range(16)])
+    cures.append((X[even], y[even], None, groups[even]))
+    X, y, _ = scenarios.bulk_counts(rng, True)
+    thinned = rng.binomial(X, np.where(y, 1 / 1.3, 1)[:, None])
+    cures.append((thinned, y, None, None))
+    for study in cures:
+        kept, doubts = fit_and_listen(*study, **NULLS[1])
+        assert kept[:10].sum() >= 8 and kept[10:].sum() <= 1
+        assert not doubts
+
+
+def test_permutation_holds_when_cases_and_noise_rise_with_age():
+    rng = np.random.default_rng(0)
+    kept = []
+    for _ in range(150):
+        X, y, arguments = scenarios.noise_by_age(rng, True)
+        options = NULLS[1] | {"random_state": rng, "check_assumptions": False}
+        kept.append(fit_and_listen(X, y, **arguments, **options)[0])
+    assert_rate_at_most(np.array(kept)[:, 10:].any(axis=1), 0.05)
+    assert np.mean(kept, axis=0)[:10].mean() > 0.9
