@@ -1,6 +1,7 @@
-"""Counts whose rows were measured more deeply in one class.
+"""Rows that were measured more deeply in one class.
 
-Depth multiplies all features of a row alike. If it follows y, every feature does.
+Depth multiplies all counts of a row alike, and a detection limit takes the low values
+from all its features. If either follows y, every feature does.
 """
 
 import numpy as np
@@ -25,8 +26,10 @@ _HARMFUL_SHIFT = 0.3
 @if_any_selected
 def unequal_depth(fit: ContrastFit) -> Violation | None:
     """Find features that fail once the change that all features share is taken off."""
-    if len(fit.tested) < _FEWEST_FEATURES or fit.has_missing:
+    if len(fit.tested) < _FEWEST_FEATURES:
         return None
+    if fit.has_missing:
+        return _unequal_detection(fit)
     # Real signals must not pass for depth, unless they are the rule.
     others = np.setdiff1d(fit.tested, fit.selected, assume_unique=True)
     typical = others if 2 * len(others) > len(fit.tested) else fit.tested
@@ -40,8 +43,7 @@ def unequal_depth(fit: ContrastFit) -> Violation | None:
 
     sample = FeatureSample(fit, fit.weakest, prepare=to_dense)
     shifts = sample.measure(_shifts, depths[0], replicates)
-    threshold = min(fit.threshold, fit.scores[fit.selected].min())
-    fails = fit.scores[sample.columns] - shifts < threshold
+    fails = _fail_when_shifted(fit, sample.columns, shifts)
     return Violation(
         sample.columns[fails & (shifts > _HARMFUL_SHIFT)],
         "change with y little more than nearly all features do, as counts do when "
@@ -49,6 +51,37 @@ def unequal_depth(fit: ContrastFit) -> Violation | None:
         "Bring the rows to one depth first: keep well-expressed features, normalise "
         "(as by TMM) and take logs, or thin sparse counts to equal totals.",
     )
+
+
+def _unequal_detection(fit: ContrastFit) -> Violation | None:
+    """Find out whether most features are higher in the rows that lack more values."""
+    design = fit.design
+    if not design.signed:
+        return None
+    rates = FeatureSample(fit, fit.tested, prepare=fit.values).measure(_missing_rates)
+    if not pvalues_of(rates[None], design)[0] < _DEPTH_PVALUE:
+        return None
+    along_missing = fit.zscores * np.sign(design.basis[0] @ rates)
+    shift = np.median(along_missing[fit.tested])
+    if shift <= _HARMFUL_SHIFT:
+        return None
+    fails = _fail_when_shifted(fit, fit.selected, shift)
+    return Violation(
+        fit.selected[fails & (along_missing[fit.selected] > 0)],
+        "are higher where more values are missing, as nearly all features are. A "
+        "higher detection limit in those rows does that.",
+        "Apply the highest limit to all rows.",
+    )
+
+
+def _fail_when_shifted(fit: ContrastFit, columns: Array, shifts: Array) -> Array:
+    # Permutation may have set a lower threshold than independent scores would get.
+    threshold = min(fit.threshold, fit.scores[fit.selected].min())
+    return fit.scores[columns] - shifts < threshold
+
+
+def _missing_rates(block: Array, design: Design) -> Array:
+    return np.isnan(block).mean(axis=0)
 
 
 def _depths(block: Array, design: Design) -> Array | None:

@@ -1,7 +1,5 @@
 """The result of a fit. It holds nothing of X's values, and no alpha."""
 
-import datetime
-from collections.abc import Callable
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
@@ -9,18 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._libraries import library_of
 from .._nulls import NULLS
 from .._nulls.base import Null
 from .._scores import as_scores
 from .._statistics.base import Effects
 from .._statistics.ties import TIE
 from .._typing import Array
+from .labels import labels_from_plain, labels_to_plain
 
 # The fields that hold a user's labels, which may be objects of pandas.
 _LABEL_FIELDS = ("classes", "contrasts", "labels")
-# Labels of these types need no conversion for storing.
-_PLAIN_TYPES = {str, int, float, bool}
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +95,7 @@ class Screening:
         """Return arrays, numbers, strings and dicts, which name no private class."""
         plain = {field.name: getattr(self, field.name) for field in fields(self)}
         for name in _LABEL_FIELDS:
-            plain[name] = _convert_labels(plain[name], _label_to_plain)
+            plain[name] = labels_to_plain(plain[name])
         null = {"name": self.null.name, **vars(self.null)}
         return plain | {"null": null, "effects": dict(vars(self.effects))}
 
@@ -109,76 +105,5 @@ class Screening:
         null = NULLS[null_fields.pop("name")](**null_fields)
         plain = plain | {"null": null, "effects": Effects(**plain["effects"])}
         for name in _LABEL_FIELDS:
-            plain[name] = _convert_labels(plain.get(name), _label_from_plain)
+            plain[name] = labels_from_plain(plain.get(name))
         return cls(**plain)
-
-
-def _convert_labels(labels: Array | None, convert: Callable[[Any], Any]) -> Any:
-    if labels is None or labels.dtype != object:
-        return labels
-    if set(map(type, labels)) <= _PLAIN_TYPES:
-        return labels
-    return np.fromiter(map(convert, labels), object, len(labels))
-
-
-def _label_to_plain(label: Any) -> Any:
-    """Describe in a dict each of pandas' scalars that skops cannot load.
-
-    No label is a dict itself, since labels are hashable.
-    """
-    if type(label) is tuple:  # from a MultiIndex
-        return tuple(map(_label_to_plain, label))
-    if label is pd.NA:
-        return {"type": "NA"}
-    if label is pd.NaT:
-        return {"type": "NaT"}
-    if isinstance(label, pd.Interval):
-        return {
-            "type": "Interval",
-            "left": _label_to_plain(label.left),
-            "right": _label_to_plain(label.right),
-            "closed": label.closed,
-        }
-    if not isinstance(label, pd.Timestamp | pd.Timedelta):
-        return label
-    time = {"count": int(label.asm8.view(np.int64)), "unit": label.unit}
-    if isinstance(label, pd.Timedelta):
-        return {"type": "Timedelta", **time}
-    return {"type": "Timestamp", "zone": _zone_to_plain(label.tz), **time}
-
-
-def _zone_to_plain(zone: Any) -> Any:
-    """Return a time zone's name or its seconds from UTC, or else the zone itself."""
-    if isinstance(zone, datetime.timezone):
-        return zone.utcoffset(None).total_seconds()
-    if library_of(zone) == "zoneinfo":
-        return zone.key or zone
-    if library_of(zone) == "pytz":
-        return zone.zone or zone
-    return zone
-
-
-def _label_from_plain(plain: Any) -> Any:
-    """Undo `_label_to_plain`."""
-    if type(plain) is tuple:
-        return tuple(map(_label_from_plain, plain))
-    if not isinstance(plain, dict):
-        return plain
-    if plain["type"] == "NA":
-        return pd.NA
-    if plain["type"] == "NaT":
-        return pd.NaT
-    if plain["type"] == "Interval":
-        left = _label_from_plain(plain["left"])
-        right = _label_from_plain(plain["right"])
-        return pd.Interval(left, right, plain["closed"])
-    if plain["type"] == "Timedelta":
-        return pd.Timedelta(np.timedelta64(plain["count"], plain["unit"]))
-
-    time = pd.Timestamp(np.datetime64(plain["count"], plain["unit"]))
-    zone = plain["zone"]
-    if zone is None:
-        return time
-    if isinstance(zone, float):
-        zone = datetime.timezone(datetime.timedelta(seconds=zone))
-    return time.tz_localize("UTC").tz_convert(zone)

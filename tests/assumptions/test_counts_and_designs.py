@@ -83,3 +83,11 @@ def test_permutation_holds_when_cases_and_noise_rise_with_age():
         kept.append(fit_and_listen(X, y, **arguments, **options)[0])
     assert_rate_at_most(np.array(kept)[:, 10:].any(axis=1), 0.05)
     assert np.mean(kept, axis=0)[:10].mean() > 0.9
+
+
+def test_a_higher_detection_limit_is_reported_and_one_limit_cures_it():
+    X, y, _ = scenarios.detection_limit(np.random.default_rng(0), True)
+    assert "detection limit" in fit_and_listen(X, y, nan_policy="omit")[1]
+    kept, doubts = fit_and_listen(np.where(X >= -0.5, X, np.nan), y, nan_policy="omit")
+    assert kept[:10].any()
+    assert "detection limit" not in doubts
