@@ -1,6 +1,7 @@
 """What a linear adjustment leaves in: curves and interactions."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
 from itertools import combinations
 from typing import NamedTuple
 
@@ -20,6 +21,8 @@ _LARGE_SHIFT = 0.5
 # Each covariate adds three curves, which must stay few beside the rows.
 _MOST_COVARIATES = 10
 _MOST_PRODUCTS = 3 * _MOST_COVARIATES
+# All pairs of six covariates. Each further pair is one more chance of a false alarm.
+_MOST_PAIRS = 15
 # A shift that one feature leaves in doubt shows in the mean of many. It counts if y
 # follows the terms at this level, and that mean is so many standard errors of one.
 _FEWEST_FEATURES = 20
@@ -52,8 +55,10 @@ def missing_terms(fit: ContrastFit) -> Violation | None:
             "Pass that covariate as splines, from "
             "sklearn.preprocessing.SplineTransformer(knots='quantile').",
         )
+    interactions = _interactions(numbers, fit.study.covariates.factors)
+    by_pair = (_shifted_features(fit, products) for products in interactions)
     return Violation(
-        _shifted_features(fit, _products(numbers, fit.study.covariates.factors)),
+        next((features for features in by_pair if len(features)), fit.selected[:0]),
         "follow, as y does, an interaction of two covariates, which adjusting for "
         "each leaves in.",
         "Pass their products too, from sklearn.preprocessing.PolynomialFeatures("
@@ -82,15 +87,23 @@ def _curves(numbers: Sequence[Array]) -> list[Array]:
     return [position**power for position in positions for power in (1, 2, 3)]
 
 
-def _products(numbers: Sequence[Array], factors: Sequence[Array]) -> list[Array]:
-    """Return the interactions of all pairs of covariates, unless there are many."""
-    widths = [1] * len(numbers) + [int(codes.max()) for codes in factors]
-    if not 0 < sum(a * b for a, b in combinations(widths, 2)) <= _MOST_PRODUCTS:
-        return []
-    columns = [stats.zscore(values)[None] for values in numbers]
-    columns += [codes == np.arange(1, codes.max() + 1)[:, None] for codes in factors]
-    pairs = combinations(columns, 2)
-    return [1.0 * a * b for first, second in pairs for a in first for b in second]
+def _interactions(
+    numbers: Sequence[Array], factors: Sequence[Array]
+) -> Iterator[list[Array]]:
+    """Yield the products of one pair of covariates at a time, the fewest first."""
+    columns = []
+    for values in numbers:
+        scaled = values / np.abs(values).max()  # so that nothing overflows
+        columns.append([scaled - scaled.mean()])
+    for codes in factors:
+        if codes.max() <= _MOST_PRODUCTS:
+            columns.append(
+                [1.0 * (codes == level) for level in range(1, codes.max() + 1)]
+            )
+    pairs = sorted(combinations(columns, 2), key=lambda pair: math.prod(map(len, pair)))
+    for first, second in pairs[:_MOST_PAIRS]:
+        if len(first) * len(second) <= _MOST_PRODUCTS:
+            yield [a * b for a in first for b in second]
 
 
 def _shifted_features(fit: ContrastFit, terms: list[Array]) -> Array:
@@ -99,6 +112,8 @@ def _shifted_features(fit: ContrastFit, terms: list[Array]) -> Array:
         return fit.selected[:0]
     adjusted, _ = unit_residuals(np.array(terms), fit.design.nuisance)
     terms_basis = orthonormal_rows(adjusted)
+    if not len(terms_basis):  # the covariates hold them already
+        return fit.selected[:0]
     sample = fit.weakest_sample
     shift = sample.measure(_shifts, terms_basis)
     is_large = shift.size > _LARGE_SHIFT

@@ -5,6 +5,7 @@ from all its features. If either follows y, every feature does.
 """
 
 import numpy as np
+from scipy import special
 
 from .._blocks import Block, to_dense
 from .._design.design import Design
@@ -21,6 +22,10 @@ _MANY_ZEROS = 0.05
 _DEPTH_PVALUE = 0.01
 # A shift of z by this much makes the tail at the threshold about three times too heavy.
 _HARMFUL_SHIFT = 0.3
+# The median and lower quartile of the z must both have moved. So many z fix them to
+# within 0.03.
+_QUANTILES = (0.25, 0.5)
+_ENOUGH_Z = 2000
 
 
 @if_any_selected
@@ -28,24 +33,15 @@ def unequal_depth(fit: ContrastFit) -> Violation | None:
     """Find features that fail once the change that all features share is taken off."""
     if len(fit.tested) < _FEWEST_FEATURES:
         return None
-    if fit.has_missing:
-        return _unequal_detection(fit)
-    # Real signals must not pass for depth, unless they are the rule.
-    others = np.setdiff1d(fit.tested, fit.selected, assume_unique=True)
-    typical = others if 2 * len(others) > len(fit.tested) else fit.tested
-    depths = FeatureSample(fit, typical, at_least=32, prepare=to_dense).measure(_depths)
-    if depths is None:
-        return None
-    replicates = fit.study.groups.replicates
-    depths = _averaged(depths[None], replicates)
-    if not pvalues_of(depths, fit.design)[0] < _DEPTH_PVALUE:
-        return None
-
-    sample = FeatureSample(fit, fit.weakest, prepare=to_dense)
-    shifts = sample.measure(_shifts, depths[0], replicates)
-    fails = _fail_when_shifted(fit, sample.columns, shifts)
+    if fit.has_missing and len(features := _explained_by_detection(fit)):
+        return Violation(
+            features,
+            "are higher where more values are missing, as nearly all features are. A "
+            "higher detection limit in those rows does that.",
+            "Apply the highest limit to all rows.",
+        )
     return Violation(
-        sample.columns[fails & (shifts > _HARMFUL_SHIFT)],
+        _explained_by_depth(fit),
         "change with y little more than nearly all features do, as counts do when "
         "some rows are longer or sequenced more deeply.",
         "Bring the rows to one depth first: keep well-expressed features, normalise "
@@ -53,28 +49,54 @@ def unequal_depth(fit: ContrastFit) -> Violation | None:
     )
 
 
-def _unequal_detection(fit: ContrastFit) -> Violation | None:
-    """Find out whether most features are higher in the rows that lack more values."""
-    design = fit.design
-    if not design.signed:
-        return None
+def _explained_by_depth(fit: ContrastFit) -> Array:
+    nothing = fit.selected[:0]
+    if max(_shared_shift(fit, 1), _shared_shift(fit, -1)) <= _HARMFUL_SHIFT:
+        return nothing  # as in most fits, which then read no more of X
+    sample = FeatureSample(fit, fit.tested, at_least=_FEWEST_FEATURES, prepare=to_dense)
+    depths = sample.measure(_depths)
+    if depths is None:
+        return nothing
+    replicates = fit.study.groups.replicates
+    depths = _averaged(depths[None], replicates)[0]
+    if _shift_along(fit, depths) <= _HARMFUL_SHIFT:
+        return nothing
+
+    sample = FeatureSample(fit, fit.weakest, prepare=to_dense)
+    shifts = sample.measure(_shifts, depths, replicates)
+    fails = _fail_when_shifted(fit, sample.columns, shifts)
+    return sample.columns[fails & (shifts > _HARMFUL_SHIFT)]
+
+
+def _explained_by_detection(fit: ContrastFit) -> Array:
     rates = FeatureSample(fit, fit.tested, prepare=fit.values).measure(_missing_rates)
-    if not pvalues_of(rates[None], design)[0] < _DEPTH_PVALUE:
-        return None
-    along_missing = fit.zscores * np.sign(design.basis[0] @ rates)
-    shift = np.median(along_missing[fit.tested])
-    if shift <= _HARMFUL_SHIFT:
-        return None
-    fails = _fail_when_shifted(fit, fit.selected, shift)
-    return Violation(
-        fit.selected[fails & (along_missing[fit.selected] > 0)],
-        "are higher where more values are missing, as nearly all features are. A "
-        "higher detection limit in those rows does that.",
-        "Apply the highest limit to all rows.",
-    )
+    shift = _shift_along(fit, rates)
+    if shift <= _HARMFUL_SHIFT or not fit.design.signed:
+        return fit.selected[:0]
+    is_along = fit.zscores[fit.selected] * (fit.design.basis[0] @ rates) > 0
+    return fit.selected[is_along & _fail_when_shifted(fit, fit.selected, shift)]
 
 
-def _fail_when_shifted(fit: ContrastFit, columns: Array, shifts: Array) -> Array:
+def _shift_along(fit: ContrastFit, by_row: Array) -> float:
+    """Return `_shared_shift` in the direction of `by_row`; 0 unless that follows y."""
+    if not pvalues_of(by_row[None], fit.design)[0] < _DEPTH_PVALUE:
+        return 0.0
+    return _shared_shift(fit, np.sign(fit.design.basis[0] @ by_row))
+
+
+def _shared_shift(fit: ContrastFit, sign: float) -> float:
+    """Return how far all z have moved one way. An F test's have only one way.
+
+    Real signals move the upper part of the distribution alone, so this looks lower.
+    """
+    z = fit.zscores[fit.tested] * (sign if fit.design.signed else 1)
+    z = z[:: max(len(z) // _ENOUGH_Z, 1)]
+    return float(np.min(np.quantile(z, _QUANTILES) - special.ndtri(_QUANTILES)))
+
+
+def _fail_when_shifted(
+    fit: ContrastFit, columns: Array, shifts: Array | float
+) -> Array:
     # Permutation may have set a lower threshold than independent scores would get.
     threshold = min(fit.threshold, fit.scores[fit.selected].min())
     return fit.scores[columns] - shifts < threshold
@@ -86,22 +108,27 @@ def _missing_rates(block: Array, design: Design) -> Array:
 
 def _depths(block: Array, design: Design) -> Array | None:
     """Return each row's mean of value over feature mean; None unless counts."""
-    if block.min() < 0:
+    values = block[~np.isnan(block)].astype(float)
+    is_fractional = np.any(values != np.round(values))
+    if values.min() < 0 or (is_fractional and np.mean(values == 0) < _MANY_ZEROS):
         return None
-    values = block.astype(float)
-    if np.mean(values == 0) < _MANY_ZEROS and np.any(values != np.round(values)):
-        return None
-    return np.mean(values / values.mean(axis=1, keepdims=True), axis=0)
+    return _over_means(block).mean(axis=0)
 
 
 def _shifts(
     block: Array, design: Design, depths: Array, replicates: Levels | None
 ) -> Array:
     """Return how much of each z is due to the part of the depths that y explains."""
-    values = _averaged(block.astype(float), replicates)
+    values = _averaged(_over_means(block), replicates)
     explained = (depths @ design.basis.T) @ design.basis
-    corrected = values - values.mean(axis=1, keepdims=True) * explained
-    return scores_of(values, design) - scores_of(corrected, design)
+    return scores_of(values, design) - scores_of(values - explained, design)
+
+
+def _over_means(block: Array) -> Array:
+    """Divide each feature by its mean magnitude, and put 1 for a missing value."""
+    values = block / np.nanmax(np.abs(block.astype(float)), axis=1, keepdims=True)
+    values /= np.nanmean(np.abs(values), axis=1, keepdims=True)
+    return np.nan_to_num(values, nan=1)
 
 
 def _averaged(block: Block, replicates: Levels | None) -> Array:

@@ -35,8 +35,9 @@ _FEW_DF = 10
 _EXACT_FIT = 1e-13
 # With many rows a harmless kurtosis is clear too, so it must also be this large.
 _LARGE_KURTOSIS = 1.0
-# From so many rows on, the t tail of ranks is within a factor of about 2.
-_FEW_RANKS = 30
+# From so many rows on, the t tail of ranks is close enough at any usual threshold.
+_FEW_RANKS = 100
+_VERY_FEW_RANKS = 30
 # A feature fails its exact test if the p-value is so many times the threshold's.
 _FAILS = 1.25
 _FAILS_BY_FAR = 3
@@ -71,12 +72,15 @@ def wrong_tail(fit: ContrastFit, of_exact_fits: bool = True) -> Violation | None
 def few_ranks(fit: ContrastFit) -> Violation | None:
     """The ranks of few rows are in perfect order far more often than a t tail says."""
     design = fit.design
-    if design.n_samples >= _FEW_RANKS or not design.signed or design.nuisance.rank > 1:
+    # In other studies the saddlepoint is conservative, and tells only gross errors.
+    is_exact = fit.classes is not None and design.nuisance.rank == 1
+    limit = _FEW_RANKS if is_exact else _VERY_FEW_RANKS
+    if design.n_samples >= limit or not design.signed:
         return None
     sample = fit.weakest_sample
-    pvalues = sample.measure(_saddlepoint_pvalues)
+    exact = sample.measure(_saddlepoint_pvalues)
     return Violation(
-        sample.columns[pvalues > _FAILS * fit.threshold_pvalue],
+        sample.columns[exact > _FAILS * fit.threshold_pvalue],
         f"fail the exact rank test. On {design.n_samples} rows, the t approximation "
         "to it gives p-values that are too small.",
         ONLY_A_RANKING,

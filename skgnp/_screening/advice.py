@@ -25,7 +25,7 @@ from .selection import Selection
 from .violations import contrast_fits, violations_of
 
 # A trial needs only so many permutations to tell whether alpha can be reached.
-_FEWEST_PERMUTATIONS = 99
+_FEWEST_PERMUTATIONS = 999
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,8 @@ class Advisor:
     def find_cure(self, violations: list[Violation]) -> Setting | None:
         """Return the parameters to change, or None if no proposal works."""
         proposals = [each.settings for each in violations if each.settings]
+        if not len(self.fits[0].tested):
+            return None
         # Only other data can end these, so they say nothing against a setting.
         of_the_data = {each.cause for each in violations if not each.settings}
         for setting in self._candidates(proposals):
@@ -47,7 +49,15 @@ class Advisor:
 
     def _candidates(self, proposals: list[tuple[Setting, ...]]) -> Iterator[Setting]:
         """Yield single proposals and then their combinations, each as it changes."""
-        singles = [(setting,) for settings in proposals for setting in settings]
+
+        def n_left_out(setting: Setting) -> int:
+            """Count the violations that propose no part of it."""
+            return sum(
+                not any(each.items() <= setting.items() for each in settings)
+                for settings in proposals
+            )
+
+        singles = [(each,) for own in proposals for each in sorted(own, key=n_left_out)]
         seen: list[Setting] = [{}]
         for parts in [*singles, *product(*proposals)]:
             merged = {name: value for part in parts for name, value in part.items()}

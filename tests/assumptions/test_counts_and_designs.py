@@ -4,6 +4,7 @@ import sys
 from functools import partial
 
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import ROOT, assert_rate_at_most, fit_and_listen
 
@@ -91,3 +92,44 @@ def test_a_higher_detection_limit_is_reported_and_one_limit_cures_it():
     kept, doubts = fit_and_listen(np.where(X >= -0.5, X, np.nan), y, nan_policy="omit")
     assert kept[:10].any()
     assert "detection limit" not in doubts
+
+
+def test_real_changes_in_one_direction_are_not_depth():
+    rng = np.random.default_rng(0)
+    y = np.arange(60) < 30
+    means = np.tile(rng.lognormal(3, 1, 1000), (60, 1))
+    means[y, :100] *= 1.5
+    kept, doubts = fit_and_listen(
+        rng.poisson(means * rng.gamma(10, 0.1, means.shape)), y
+    )
+    assert kept[:100].sum() > 20
+    assert not doubts
+
+
+def test_depth_shows_beside_a_missing_value_and_at_any_scale():
+    X, y, _ = scenarios.bulk_counts(np.random.default_rng(0), False)
+    X = 1e300 * X
+    X[0, 0] = np.nan
+    assert "more deeply" in fit_and_listen(X, y, nan_policy="omit")[1]
+
+
+def test_other_covariates_do_not_hide_an_interaction():
+    rng = np.random.default_rng(0)
+    X, y, arguments = scenarios.interaction(rng, False)
+    covariates = pd.DataFrame(np.c_[arguments["covariates"], rng.random(100)])
+    covariates["site"] = pd.Categorical(rng.integers(12, size=100))
+    assert "interaction" in fit_and_listen(X, y, covariates)[1]
+
+
+@pytest.mark.parametrize(("n", "n_batches"), [(16, 1), (16, 2), (30, 1)])
+def test_ranks_of_few_rows_seldom_err_in_silence(n, n_batches):
+    rng = np.random.default_rng(0)
+    batches = np.arange(n) < n // 2 if n_batches > 1 else None
+    errs, silent = [], []
+    for _ in range(150):
+        X = rng.standard_normal((n, 2000))
+        kept, doubts = fit_and_listen(X, np.arange(n) % 2, batches, statistic="rank")
+        errs.append(kept.any())
+        silent.append(kept.any() and not doubts)
+    assert np.mean(errs) > 0.08
+    assert_rate_at_most(silent, 0.05)

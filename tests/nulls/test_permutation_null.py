@@ -132,9 +132,8 @@ def test_error_rate_holds_where_the_t_tail_fails():
     for _ in range(500):
         shuffled = rng.permutation(y)
         selector = permute(X, shuffled, n_permutations=99, random_state=rng)
-        errors.append(
-            [selector.get_support().any(), fit(X, shuffled).get_support().any()]
-        )
+        by_t = fit(X, shuffled, check_assumptions=False)
+        errors.append([selector.get_support().any(), by_t.get_support().any()])
     permuted, parametric = np.transpose(errors)
     assert_rate(permuted, 0.05)
     assert parametric.mean() > 0.5

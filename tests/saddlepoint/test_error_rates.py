@@ -51,7 +51,8 @@ def test_default_null(study):
     for _ in range(150):
         data = study(rng)
         for method, masks in kept.items():
-            masks.append(fit(*data, pvalue_method=method).get_support())
+            selector = fit(*data, pvalue_method=method, check_assumptions=False)
+            masks.append(selector.get_support())
     by_t, ours = map(np.array, kept.values())
     assert by_t[:, 1:].any(axis=1).mean() > 0.15
     assert_rate_at_most(ours[:, 1:].any(axis=1), 0.05)

@@ -102,3 +102,12 @@ def test_says_so_when_nothing_works(make, options):
     _, (warning,) = listen(make(np.random.default_rng(0)), options)
     assert "No other setting is known to hold" in str(warning.message)
     assert " Use " not in str(warning.message)
+
+
+@pytest.mark.parametrize("statistic", ["moderated", "welch"])
+def test_nothing_is_tried_when_no_feature_varies(statistic):
+    selector, caught = listen(
+        (np.ones((8, 5)), np.arange(8) < 4), {"statistic": statistic}
+    )
+    assert not selector.get_support().any()
+    assert "No feature varies" in str(caught[0].message)
