@@ -86,8 +86,8 @@ class GNPSelector(SelectorMixin, BaseEstimator):
         How many ``null="permutation"`` draws, at most 10,000,000. If the rows have no
         more distinct arrangements than this, all are used and the result is exact.
     check_assumptions : bool, default=True
-        False skips every check that reads X again, and so every `AssumptionWarning`
-        of `fit`. The selection is the same. It saves time in a search, or on disk.
+        False skips every check that reads X again, and so every `AssumptionWarning`.
+        The selection is the same. It saves time in a search, or on disk.
     random_state : int, Generator, RandomState or None, default=None
         Seeds the permutations.
     n_jobs : int or None, default=None
@@ -330,7 +330,7 @@ class GNPSelector(SelectorMixin, BaseEstimator):
             Columns ``effect_size``, ``low`` and ``high``, in the order of X. A
             one-sided test leaves one end infinite, and an untested feature both NaN.
         """
-        return interval_table(selection_of(self))
+        return interval_table(selection_of(self), self.check_assumptions)
 
     @property
     def critical_value_(self) -> float:

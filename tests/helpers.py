@@ -137,3 +137,18 @@ def least_squares(x, target, nuisance=None):
 
 def dummies(codes):
     return 1.0 * (np.asarray(codes)[:, None] == np.unique(codes)[1:])
+
+
+def model_matrix(y, target):
+    return y[:, None] if target == "continuous" else np.eye(y.max() + 1)[y][:, 1:]
+
+
+def make_covariates(n=60):
+    rng = np.random.default_rng(1)
+    return pd.DataFrame(
+        {
+            "age": rng.normal(50, 10, n),
+            "site": rng.choice(["north", "south", "west"], n),
+            "smoker": rng.random(n) < 0.4,
+        }
+    )

@@ -26,7 +26,7 @@ class ExchangeableNull(GNPProcedure, Null):
         Conflict(
             {"max_fdp": ("above 0",)},
             "The bound on the false discovery proportion comes from permutations.",
-            "Set null='permutation'.",
+            "Set null='permutation', and leave rho at its default.",
         ),
     )
 

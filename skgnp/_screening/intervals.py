@@ -10,7 +10,7 @@ from .result import Screening
 from .selection import Selection
 
 
-def interval_table(selection: Selection) -> pd.DataFrame:
+def interval_table(selection: Selection, check_assumptions: bool) -> pd.DataFrame:
     """Return difference +- q * standard error, with q the t at the critical z."""
     screening = selection.screening
     effects = screening.effects
@@ -27,7 +27,7 @@ def interval_table(selection: Selection) -> pd.DataFrame:
     low = differences - (np.inf if screening.direction == "less" else margins)
     high = differences + (np.inf if screening.direction == "greater" else margins)
 
-    if screening.null.is_random:
+    if check_assumptions and screening.null.is_random:
         t = differences[tested] / errors[tested]
         miss_rate = tail * (1 + screening.two_sided)
         warn_if_signals_dominate(t, df[tested], miss_rate, selection.alpha)

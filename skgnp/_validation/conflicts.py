@@ -81,12 +81,12 @@ CONFLICTS = (
     Conflict(
         {"rho": ("features",), "multiclass": ("one-vs-rest",)},
         _NO_COMMON_RHO,
-        "Use rho='mom' or null='permutation'.",
+        "Use rho='mom'.",
     ),
     Conflict(
         {"rho": ("features",), "y": OUTPUTS},
         _NO_COMMON_RHO,
-        "Use rho='mom' or null='permutation'.",
+        "Use rho='mom'.",
     ),
 )
 

@@ -11,7 +11,9 @@ from helpers import (
     assert_same_fit,
     fit,
     make_counts,
+    make_covariates,
     make_data,
+    model_matrix,
 )
 from numpy.testing import assert_allclose
 from scipy import sparse
@@ -23,21 +25,6 @@ from sklearn.pipeline import make_pipeline
 from skgnp import GNPSelector
 
 storages = pytest.mark.parametrize("store", [np.asarray, sparse.csr_array])
-
-
-def model_matrix(y, target):
-    return y[:, None] if target == "continuous" else np.eye(y.max() + 1)[y][:, 1:]
-
-
-def make_covariates(n=60):
-    rng = np.random.default_rng(1)
-    return pd.DataFrame(
-        {
-            "age": rng.normal(50, 10, n),
-            "site": rng.choice(["north", "south", "west"], n),
-            "smoker": rng.random(n) < 0.4,
-        }
-    )
 
 
 @storages

@@ -1,7 +1,6 @@
 """rho estimated from the features themselves."""
 
 import numpy as np
-import pandas as pd
 import pytest
 from helpers import (
     TARGETS,
@@ -9,26 +8,13 @@ from helpers import (
     exchangeable,
     fit,
     make_counts,
+    make_covariates,
     make_data,
+    model_matrix,
 )
 from scipy import sparse
 
 storages = pytest.mark.parametrize("store", [np.asarray, sparse.csr_array])
-
-
-def model_matrix(y, target):
-    return y[:, None] if target == "continuous" else np.eye(y.max() + 1)[y][:, 1:]
-
-
-def make_covariates(n=60):
-    rng = np.random.default_rng(1)
-    return pd.DataFrame(
-        {
-            "age": rng.normal(50, 10, n),
-            "site": rng.choice(["north", "south", "west"], n),
-            "smoker": rng.random(n) < 0.4,
-        }
-    )
 
 
 @storages

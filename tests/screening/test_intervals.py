@@ -56,6 +56,7 @@ def test_intervals_warn_when_signals_shape_the_shuffles():
     selector = fit(X + 6 * y[:, None], y, **PERMUTATION)
     with pytest.warns(AssumptionWarning, match="too short"):
         selector.confidence_intervals()
+    selector.set_params(check_assumptions=False).confidence_intervals()
 
 
 @pytest.mark.parametrize(
