@@ -115,6 +115,8 @@ class ContrastFit:
 
         Unlike a random sample, it cannot be crowded out by strong signals.
         """
+        if len(self.weakest) == len(self.selected):  # the same columns, so one read
+            return self.selected_sample
         return FeatureSample(self, self.weakest)
 
     @cached_property

@@ -69,9 +69,11 @@ def _explained_by_depth(fit: ContrastFit) -> Array:
 
 
 def _explained_by_detection(fit: ContrastFit) -> Array:
+    if not fit.design.signed:
+        return fit.selected[:0]
     rates = FeatureSample(fit, fit.tested, prepare=fit.values).measure(_missing_rates)
     shift = _shift_along(fit, rates)
-    if shift <= _HARMFUL_SHIFT or not fit.design.signed:
+    if shift <= _HARMFUL_SHIFT:
         return fit.selected[:0]
     is_along = fit.zscores[fit.selected] * (fit.design.basis[0] @ rates) > 0
     return fit.selected[is_along & _fail_when_shifted(fit, fit.selected, shift)]
