@@ -28,6 +28,7 @@ from ._gnp.max_normal import MaxNormal
 from ._gnp.max_t import MaxT
 from ._gnp.public_test import GNPResult, gnp_test
 from ._gnp.rho import estimate_rho
+from ._markers.store import store_markers
 from ._messages import AssumptionWarning, InputWarning
 from ._selector import GNPSelector
 from ._version import __version__
@@ -47,6 +48,7 @@ __all__ = [
     "global_pvalue",
     "gnp_test",
     "simulation",
+    "store_markers",
 ]
 
 # Pickles then name no private module, and those are free to move.

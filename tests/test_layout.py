@@ -26,7 +26,7 @@ LAYERS = [
     {"_nulls"},
     {"_screening"},
     {"_selector"},
-    {"_display"},
+    {"_display", "_markers"},
     {"_old_paths"},
     {"__init__"},
 ]
@@ -70,7 +70,10 @@ def test_nothing_asks_for_the_type_of_a_statistic_or_null():
 
 def test_every_folder_has_its_tests():
     for folder in (ROOT / "skgnp").glob("_[a-z]*/"):
-        assert list((ROOT / "tests" / folder.name[1:]).glob("test_*.py")), folder
+        # CI runs the tests that need scanpy by name, in an environment of their own.
+        is_for_scanpy = folder.name == "_markers"
+        tests = "test_scanpy.py" if is_for_scanpy else f"{folder.name[1:]}/test_*.py"
+        assert list((ROOT / "tests").glob(tests)), folder
 
 
 def test_the_tour_names_what_exists():
