@@ -19,7 +19,7 @@ from ._permutation.strata import find_strata
 from ._typing import Array, Seed
 from ._validation.parameters import check_count, draw_seed, refuse
 from ._validation.rows import XLayout, as_table
-from ._validation.study import read_study
+from ._validation.study import build_study, read_rows
 from ._validation.y import TargetOptions
 
 # The seeds and the result take 80 MB each at this limit.
@@ -191,9 +191,10 @@ def _permutation_scheme(
     if covariates is None and groups is None:
         return lambda seed: np.random.default_rng([1, 1, seed]).permutation(n_rows)
 
-    reading = TargetOptions(target=getattr(selector, "target", "auto"))
+    target = getattr(selector, "target", "auto")
     layout = XLayout(n_samples=n_rows, n_features=0, index=None)
-    study = read_study(y, covariates, groups, reading, layout)
+    rows = read_rows(y, covariates, groups, target, layout)
+    study = build_study(rows, TargetOptions())
     strata = find_strata(study.design(), study.covariates, study.groups.within)
     replicates = study.groups.replicates or Levels(np.arange(n_rows))
 

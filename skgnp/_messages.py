@@ -40,11 +40,15 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
     warnings.warn(message, category, stacklevel=stacklevel)
 
 
-def first_few(labels: Sequence[Any] | Array, spell: Callable[[Any], str] = repr) -> str:
+def first_few(
+    labels: Sequence[Any] | Array,
+    spell: Callable[[Any], str] = repr,
+    limit: int = _LABELS_SHOWN,
+) -> str:
     """List labels for a message, as in ``0, 1, 2, 3, 4 and 95 more``."""
     shown = [
         label.item() if isinstance(label, np.generic) else label
-        for label in labels[:_LABELS_SHOWN]
+        for label in labels[:limit]
     ]
     listed = ", ".join(map(spell, shown))
     n_hidden = len(labels) - len(shown)

@@ -24,7 +24,7 @@ from ._screening.formats import FORMAT, migrate
 from ._screening.intervals import interval_table
 from ._screening.result import Screening
 from ._screening.selection import Selection
-from ._screening.tables import contrast_table, feature_table
+from ._screening.tables import TableOptions, contrast_table, feature_table
 from ._typing import Array, Seed
 from ._validation.order import compare_columns
 from ._validation.parameters import check_count
@@ -64,6 +64,10 @@ class GNPSelector(SelectorMixin, BaseEstimator):
         either order, and gives the log-rank test: positive z means higher hazard.
     multiclass : {"anova", "one-vs-rest"}, default="anova"
         One F test of all classes, or a t test of each class against the rest.
+    reference : label of y or None, default=None
+        The class that every other is compared with, such as a control. Positive
+        effects are then higher in the other class. Each comparison uses only the rows
+        of its two classes, and one guarantee covers them all.
     nan_policy : {"raise", "omit"}, default="raise"
         ``"omit"`` tests each feature on the rows where it is not NaN, and lets
         `transform` pass NaN on.
@@ -125,8 +129,8 @@ class GNPSelector(SelectorMixin, BaseEstimator):
     target_type_ : {"categorical", "continuous", "survival", "multioutput"}
         How y was read.
     classes_ : ndarray of shape (n_classes,) or None
-        The classes, sorted (an ordered Categorical keeps its order); None for any
-        other y.
+        The classes, sorted (an ordered Categorical keeps its order) but with any
+        `reference` first; None for any other y.
     n_features_in_ : int
         Number of columns of X.
     feature_names_in_ : ndarray of shape (n_features,)
@@ -140,9 +144,9 @@ class GNPSelector(SelectorMixin, BaseEstimator):
     90% of their range and have 3 rows each. Other numbers are continuous. A
     structured array of a bool and a time is survival data.
 
-    With several outputs, or each class against the rest, the guarantee covers every
-    pair of feature and contrast. A feature is selected if any of its pairs is, and
-    its attributes are those of its strongest pair.
+    With several outputs, or each class against the rest or a reference, the guarantee
+    covers every pair of feature and contrast. A feature is selected if any of its
+    pairs is, and its attributes are those of its strongest pair.
 
     `AssumptionWarning` marks a fit whose data contradict the test's assumptions, and
     `InputWarning` one whose input was probably not meant as it was read.
@@ -181,6 +185,7 @@ class GNPSelector(SelectorMixin, BaseEstimator):
         pvalue_method: str = "t",
         target: str = "auto",
         multiclass: str = "anova",
+        reference: Any = None,
         nan_policy: str = "raise",
         null: str = "exchangeable",
         step_down: bool = False,
@@ -201,6 +206,7 @@ class GNPSelector(SelectorMixin, BaseEstimator):
         self.pvalue_method = pvalue_method
         self.target = target
         self.multiclass = multiclass
+        self.reference = reference
         self.nan_policy = nan_policy
         self.null = null
         self.step_down = step_down
@@ -283,13 +289,17 @@ class GNPSelector(SelectorMixin, BaseEstimator):
             X, self.get_support(), super().inverse_transform, self.nan_policy == "omit"
         )
 
-    def summary(self, feature_names: Any = None) -> pd.DataFrame:
+    def summary(
+        self, feature_names: Any = None, *, details: bool = False
+    ) -> pd.DataFrame:
         """Return the results as a table, one row per feature, strongest first.
 
         Parameters
         ----------
         feature_names : array-like of shape (n_features,), default=None
             Names for the columns of X, such as a vectorizer's words.
+        details : bool, default=False
+            Add the columns that a paper needs; see Notes.
 
         Returns
         -------
@@ -297,17 +307,35 @@ class GNPSelector(SelectorMixin, BaseEstimator):
             Columns ``effect_size`` (see `effect_type_`), ``z``, ``pvalue``,
             ``adjusted_pvalue`` and ``selected``. If `min_features` is set,
             ``outside_guarantee`` marks the features that it added. ``attrs``
-            names the ``"guarantee"`` in force.
-        """
-        return feature_table(selection_of(self).named(feature_names))
+            names the ``"guarantee"``, and has sentences on the ``"method"``.
 
-    def contrast_summary(self, feature_names: Any = None) -> pd.DataFrame:
+        Notes
+        -----
+        `details` adds those of these columns that the fit has:
+
+        - ``comparison``, such as "KO vs WT": a positive effect is higher in the first.
+        - ``tested``: if false, every number in the row but ``n`` is NaN.
+        - ``n``: the rows that the test used, after replicates are averaged.
+        - ``mean_difference``: in X's units, with ranks too. A continuous y has the
+          ``slope`` per SD of y in its place, and an F test the ``class_mean_sd``.
+        - ``auc``: for ranks of two classes, without covariates or repeated measures.
+        - ``low`` and ``high``: as in `confidence_intervals`.
+        - ``bh_pvalue``: Benjamini and Hochberg's adjustment over all tests.
+        """
+        selection = selection_of(self).named(feature_names)
+        return feature_table(selection, TableOptions(details, self.check_assumptions))
+
+    def contrast_summary(
+        self, feature_names: Any = None, *, details: bool = False
+    ) -> pd.DataFrame:
         """Return one row per feature and class (or output), strongest first.
 
         Parameters
         ----------
         feature_names : array-like of shape (n_features,), default=None
             Names for the columns of X, such as a vectorizer's words.
+        details : bool, default=False
+            Add the columns that `summary` describes.
 
         Returns
         -------
@@ -316,7 +344,8 @@ class GNPSelector(SelectorMixin, BaseEstimator):
             ``adjusted_pvalue`` and ``selected``. The guarantee covers all its rows
             together; `min_features` adds none.
         """
-        return contrast_table(selection_of(self).named(feature_names))
+        selection = selection_of(self).named(feature_names)
+        return contrast_table(selection, TableOptions(details, self.check_assumptions))
 
     def confidence_intervals(self) -> pd.DataFrame:
         """Return intervals that hold all true mean differences with chance 1 - alpha.

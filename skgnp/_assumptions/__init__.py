@@ -8,7 +8,7 @@ hard_studies.py in examples/benchmarks measure both.
 
 - `tails`: skew, sparsity and ties, which make a t or F tail too light.
 - `class_spread`, `row_spread`: variances that differ by class, batch or group.
-- `dependence`: features that do not share the correlation rho.
+- `dependence`: features that do not share rho, and comparisons that share a reference.
 - `replicates`: rows that are not independent, or averages of unequally many.
 - `confounding`, `depth`: what follows both y and the features, and is not adjusted for.
 - `welch`, `moderated`, `intervals`: the limits of those methods.

@@ -87,7 +87,7 @@ def _of_incomplete(fit: ContrastFit, classes: Array) -> Array:
 
 
 def _could_be_chance(fit: ContrastFit, pvalues: Array) -> Array:
-    expected_count = pvalues * fit.n_tests / fit.full_design.n_contrasts
+    expected_count = pvalues * fit.n_tests / fit.n_contrasts
     is_common = expected_count > _CHANCE_PROPORTION * len(fit.selected)
     return is_common & (pvalues > _FAILS * fit.threshold_pvalue)
 

@@ -74,8 +74,10 @@ class ContrastFit:
     X: Container
     runner: Runner
     study: Study
-    full_design: Design  # with all contrasts
-    contrast: int
+    full_design: Design  # with all contrasts of the study
+    place: int  # of this one among them
+    contrast: int  # its number in the whole family
+    n_contrasts: int
     values: Callable[[Block], Block]  # what the statistic tests, from a block of X
     has_missing: bool
     zscores: Array  # (features,)
@@ -89,12 +91,12 @@ class ContrastFit:
 
     @cached_property
     def design(self) -> Design:
-        return self.full_design.only(self.contrast)
+        return self.full_design.only(self.place)
 
     @cached_property
     def classes(self) -> Array | None:
         """Each row's class, if the contrast compares classes."""
-        return self.study.target.class_codes(self.contrast)
+        return self.study.target.class_codes(self.place)
 
     @cached_property
     def selected_sample(self) -> "FeatureSample":

@@ -1,4 +1,4 @@
-"""Features that pass only because rho lowered the threshold."""
+"""Tests that do not depend on each other as the null assumes."""
 
 import numpy as np
 
@@ -28,6 +28,27 @@ _FEWEST_IN_FACTOR = 16
 _FEWEST_LOADINGS = 8
 # Keeps Fisher's transform finite.
 _HIGHEST_LOADING = 0.999
+# Comparisons with one reference correlate like the proportion of their rows that are
+# not the reference's. Up to here, taking them to be independent does little harm.
+_HARMLESS_SHARING = 0.6
+
+
+@if_any_selected
+def small_reference(fit: ContrastFit) -> Violation | None:
+    """One odd mean in a small reference gives a feature several false comparisons."""
+    is_permuted_alone = fit.full_design.n_contrasts < fit.n_contrasts
+    if not is_permuted_alone or fit.classes is None:
+        return None
+    if fit.classes.mean() <= _HARMLESS_SHARING:
+        return None
+    return Violation(
+        None,
+        "The reference class is much smaller than the others, so false comparisons "
+        "come in bunches that the permutations do not allow for.",
+        "The bound holds for the features in summary(), but not for the rows of "
+        "contrast_summary(). With k_fwer=1 and max_fdp=0 it holds for both.",
+        ({"null": "exchangeable"},),
+    )
 
 
 @if_any_selected

@@ -1,6 +1,8 @@
 """The one warning that a fit's selection cannot be trusted, and what to do."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import pandas as pd
 
@@ -12,13 +14,19 @@ _FEATURES_NAMED = 3
 
 
 def find_violations(
-    checks: Iterable[Check], fits: Sequence[ContrastFit]
+    checks_for: Callable[[ContrastFit], list[Check]], fits: Sequence[ContrastFit]
 ) -> list[Violation]:
     """Run each check on the contrasts in `fits`, until it finds something."""
+    # Contrasts may bind different arguments to the same check.
+    runs_by_check = defaultdict(list)
+    for fit in fits:
+        for check in checks_for(fit):
+            runs_by_check[getattr(check, "func", check)].append(partial(check, fit))
+
     violations = []
-    for check in checks:
-        for fit in fits:
-            found = check(fit)
+    for runs in runs_by_check.values():
+        for run in runs:
+            found = run()
             if found and (found.features is None or len(found.features)):
                 violations.append(found)
                 break

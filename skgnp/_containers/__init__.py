@@ -1,7 +1,7 @@
 """Reading X a block of columns at a time, with one file for each kind of storage.
 
 A container never sees y or a statistic. `base` has the interface; `frames` and `slabs`
-have what data frames and what files have in common.
+have what data frames and what files have in common, and `row_subset` views some rows.
 """
 
 from typing import Any

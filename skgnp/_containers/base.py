@@ -1,11 +1,12 @@
 """What a fit needs from X, however it is stored."""
 
+import copy
 import functools
 import operator
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from functools import partial
-from typing import Any, ClassVar, NamedTuple, Protocol, TypeVar
+from typing import Any, ClassVar, NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -150,6 +151,18 @@ class Container(ABC):
     def densified(self) -> "Container":
         """Return a view whose blocks are dense, and small enough for that."""
         return self
+
+    def copy_rows(self, rows: Array) -> "Container | None":
+        """Return some rows in memory, or None if X should be read through a view."""
+        return None
+
+    def _holding(self, data: Any) -> Self:
+        """Return a container like this one for other rows of the same columns."""
+        other = copy.copy(self)
+        other.data = data
+        other.n_samples = data.shape[0]
+        other.frame = other.index = None
+        return other
 
     @property
     def labels(self) -> Array | None:

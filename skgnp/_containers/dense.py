@@ -29,6 +29,8 @@ _GATHER_COST = 16
 _MIN_POOLED_ROWS = 64
 # Values gathered at a time: enough for a task that runs a little over one tile.
 _MAX_POOLED_CELLS = 2 * TILE_CELLS
+# A subset of the rows is copied up to this size: 128 MiB of float64.
+_MAX_COPIED_CELLS = 2**24
 
 
 class DenseContainer(Container):
@@ -40,6 +42,10 @@ class DenseContainer(Container):
 
     def whole(self) -> Array:
         return read_only(self.data)
+
+    def copy_rows(self, rows: Array) -> Container | None:
+        is_small = len(rows) * self.n_features <= _MAX_COPIED_CELLS
+        return self._holding(self.data[rows]) if is_small else None
 
     def collect_rows(
         self,

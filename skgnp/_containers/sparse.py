@@ -72,6 +72,9 @@ class SparseContainer(Container):
         arrays = (read_only(X.data), read_only(X.indices), read_only(X.indptr))
         return type(X)(arrays, X.shape)
 
+    def copy_rows(self, rows: Array) -> Container:
+        return self._holding(self.data[rows])
+
     def densified(self) -> Container:
         view = _DensifiedContainer(self.data, self.frame)
         vars(view).update(vars(self))

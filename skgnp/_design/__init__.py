@@ -13,7 +13,7 @@ Vectors over the samples are stored as rows: features have shape
 (n_features, n_samples), and contrasts (n_contrasts, n_samples).
 
 study.py                 `Study`: the target, covariates and groups of one fit, and
-                         what to do if they are confounded
+                         what to do if they are confounded; `ReferenceStudy`
 targets.py               one class for each kind of y, with its contrasts
 covariates.py            numeric and categorical covariates
 levels.py                sums and means within the levels of a factor

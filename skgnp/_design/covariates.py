@@ -41,6 +41,15 @@ class Covariates:
             self.factors.append(codes)
             self.factor_names.append(name)
 
+    def take(self, rows: Array) -> "Covariates":
+        """Return the covariates as they would have been read on these rows alone."""
+        taken = Covariates()
+        for name, values in zip(self.number_names, self.numbers, strict=True):
+            taken.add_number(name, values[rows])
+        for name, codes in zip(self.factor_names, self.factors, strict=True):
+            taken.add_factor(name, codes[rows])
+        return taken
+
     def averaged(self, replicates: Levels) -> "Covariates":
         """Return the covariates with one value for each set of replicates.
 

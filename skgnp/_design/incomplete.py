@@ -51,6 +51,8 @@ class IncompleteBlock:
         1 for the rows that are used, else 0.
     directions : list of (features, samples)
         The nuisance's rows, made orthonormal on each feature's own rows.
+    n_rows : (features,)
+        How many rows are used.
     df : (features,)
         The degrees of freedom that the nuisance leaves.
     """
@@ -127,7 +129,8 @@ class IncompleteBlock:
             is_new = norm**2 > VANISHED
             self.directions.append(direction / np.where(is_new, norm, np.inf)[:, None])
             rank += is_new
-        self.df = self.present.sum(axis=1) - rank
+        self.n_rows = self.present.sum(axis=1)
+        self.df = self.n_rows - rank
 
     def _removed(self, x: Array) -> Array:
         # One projection leaves rounding error, which a short remainder magnifies.

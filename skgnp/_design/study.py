@@ -1,5 +1,7 @@
 """All that a fit knows about its samples apart from X: y, covariates and groups."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,7 +11,7 @@ from .covariates import Covariates
 from .design import ConfoundedError, Design
 from .levels import Levels
 from .nuisance import COLLINEAR, Nuisance, build_nuisance, row_norms
-from .targets import Target
+from .targets import AgainstReference, Target
 
 
 class Groups(NamedTuple):
@@ -50,6 +52,44 @@ class Study:
             return self.target.design(self.nuisance)
         except ConfoundedError as error:
             raise ValueError(f"{error} {_remedy(self, error)}") from None
+
+    @property
+    def groups_case(self) -> str:
+        return self.groups.case
+
+
+class Comparison(NamedTuple):
+    """One class against the reference: a study of two classes, on their rows of X."""
+
+    rows: Array
+    study: Study
+
+
+@dataclass(frozen=True)
+class ReferenceStudy:
+    """Classes that are each compared with a reference, as if the rest were absent."""
+
+    target: AgainstReference
+    comparisons: list[Comparison]
+
+    @property
+    def groups_case(self) -> str:
+        """The case that the fewest statistics allow, if the comparisons differ."""
+        cases = [each.study.groups.case for each in self.comparisons]
+        return "repeated measures" if "repeated measures" in cases else cases[0]
+
+
+@contextmanager
+def naming_errors(classes: Array) -> Iterator[None]:
+    """Say in any refusal which two `classes`, the reference first, it concerns."""
+    reference, other = classes.tolist()
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(
+            f"Class {other!r} cannot be compared with the reference {reference!r} on "
+            f"the rows of those two. {error}"
+        ) from None
 
 
 def _remedy(study: Study, error: ConfoundedError) -> str:

@@ -124,6 +124,14 @@ class MirroredClasses(Classes):
         return self.names
 
 
+class AgainstReference(Classes):
+    """Names the comparisons of a `ReferenceStudy`. The reference is the first class."""
+
+    @property
+    def contrasts(self) -> Array:
+        return self.names[1:]
+
+
 class Continuous(Target):
     """A t test of the slope on y."""
 

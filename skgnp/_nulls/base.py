@@ -7,7 +7,7 @@ import numpy as np
 
 from .._assumptions.contrast_fit import Check
 from .._statistics.base import Observed, Statistic
-from .._statistics.feature_tests import FeatureTests
+from .._statistics.feature_tests import Family
 from .._typing import Array
 from .._validation.conflicts import CASES, Conflict
 from .._validation.options import Options
@@ -47,7 +47,7 @@ class Null(ABC):
 
     @classmethod
     @abstractmethod
-    def fit(cls, tests: FeatureTests, observed: Observed, seed: int) -> Adjustment:
+    def fit(cls, tests: Family, observed: Observed, seed: int) -> Adjustment:
         """Find the distribution and adjust the p-values, of which there may be none."""
 
     @abstractmethod
@@ -66,6 +66,10 @@ class Null(ABC):
                     Conflict(when, reason, f"Leave {option} at its default.")
                 )
         return conflicts
+
+    def describe(self, options: Options) -> str:
+        """Say for a methods section how the p-values were adjusted, after "by"."""
+        return f"the null distribution {self.name!r}"
 
     @classmethod  # noqa: B027
     def check_size(cls, options: Options) -> None:

@@ -10,10 +10,17 @@ from .._assumptions.contrast_fit import Check
 from .._gnp.procedure import GNPProcedure
 from .._gnp.rho import rho_by_row
 from .._statistics.base import Observed, Statistic
-from .._statistics.feature_tests import FeatureTests
+from .._statistics.feature_tests import Family
 from .._typing import Array
 from .._validation.conflicts import Conflict
+from .._validation.options import Options
 from .base import Adjustment, Null, TailCurve, fewer_than
+
+_SOURCES_OF_RHO: dict[str | float, str] = {
+    "mom": "estimated by the method of moments",
+    "mle": "estimated by maximum likelihood",
+    "features": "estimated from the features' residuals",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,9 +38,9 @@ class ExchangeableNull(GNPProcedure, Null):
     )
 
     @classmethod
-    def fit(cls, tests: FeatureTests, observed: Observed, seed: int) -> Adjustment:
-        options = tests.statistic.options
-        direction = tests.statistic.direction
+    def fit(cls, tests: Family, observed: Observed, seed: int) -> Adjustment:
+        options = tests.options
+        direction = tests.direction
         z = observed.z[observed.tested]
         rho = options.rho
         if not len(z):
@@ -60,6 +67,16 @@ class ExchangeableNull(GNPProcedure, Null):
         last_step = self.last_distribution(z, reject)
         return [*checks, partial(dependence.misleading_rho, null=last_step)]
 
+    def describe(self, options: Options) -> str:
+        source = _SOURCES_OF_RHO.get(options.rho, "given in advance")
+        if self.rho_is_floor:
+            source += " and taken as a lower bound"
+        steps = "step-down" if self.step_down else "single-step"
+        return (
+            f"the {steps} procedure for exchangeable normal statistics (Hiltunen and "
+            f"Rho), with a common correlation of {self.rho:.3g}, {source}"
+        )
+
     def tail_curve(self, z: Array) -> TailCurve:
         first_step = self.last_distribution(z, np.zeros(len(z), dtype=bool))
         low, high = first_step.isf([0.9999, 0.0005])
@@ -77,8 +94,8 @@ class ExchangeableNull(GNPProcedure, Null):
         ]
 
 
-def _correlation_of_features(tests: FeatureTests, columns: Array) -> float:
+def _correlation_of_features(tests: Family, columns: Array) -> float:
     """Return the residuals' mean pairwise correlation, as it carries over to z."""
     correlation = float(np.clip(tests.sum_residuals(columns).mean_correlation, 0, 1))
     # F is quadratic in the feature, so its z correlate like the square.
-    return correlation if tests.statistic.design.signed else correlation**2
+    return correlation if tests.statistics[0].design.signed else correlation**2

@@ -10,15 +10,13 @@ The i-th adjusted p-value is the proportion of arrangements that fail at or befo
 i. So all that is needed of a permutation is the step of its first failure.
 """
 
-from collections.abc import Callable
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
 from .._permutation.exceedances import ExceedanceTracker
-from .._permutation.maxima import MaximaTracker, NullMaxima
-from .._permutation.schemes import Permutations
 from .._runner import spans
+from .._statistics.permuter import Permuter
 from .._typing import Array
 
 # Keeps floor() from losing a whole number to rounding, as in 0.29 * 100 < 29.
@@ -40,9 +38,6 @@ _LARGEST_PILOT = 64
 # statistics above the threshold. The offset allows for the spread of small counts.
 _HOPELESS_FACTOR = 8
 _HOPELESS_OFFSET = 2
-
-# Makes one pass over X, and returns what the tracker kept.
-Permute: TypeAlias = Callable[[Permutations, MaximaTracker], NullMaxima]
 
 
 class FDPSteps(NamedTuple):
@@ -75,9 +70,7 @@ class Failures(NamedTuple):
     largest: Array  # its largest statistic
 
 
-def first_failures(
-    steps: FDPSteps, columns: Array, permutations: Permutations, permute: Permute
-) -> Failures:
+def first_failures(steps: FDPSteps, columns: Array, permuter: Permuter) -> Failures:
     """Find the step at which each permutation first fails.
 
     Sorting all statistics would cost far more than computing them. So a large search
@@ -86,33 +79,31 @@ def first_failures(
     half are then upper bounds.
     """
     n_steps = len(steps.thresholds)
-    if n_steps * permutations.count <= _FEW_STATISTICS:
+    if n_steps * permuter.count <= _FEW_STATISTICS:
         depth = n_steps
     else:
-        depth = _guess_depth(steps, columns, permutations, permute)
-    failures = _search(steps, depth, columns, permutations, permute)
+        depth = _guess_depth(steps, columns, permuter)
+    failures = _search(steps, depth, columns, permuter, np.arange(permuter.count))
     while depth < n_steps:
         pending = np.flatnonzero(failures.first_step == depth)
-        if len(pending) < permutations.count / 2:
+        if len(pending) < permuter.count / 2:
             break
         depth = min(depth + depth // 2 + _EXTRA_STEPS, n_steps)
-        deeper = _search(steps, depth, columns, permutations.only(pending), permute)
+        deeper = _search(steps, depth, columns, permuter, pending)
         failures.first_step[pending] = deeper.first_step
     return failures
 
 
-def _guess_depth(
-    steps: FDPSteps, columns: Array, permutations: Permutations, permute: Permute
-) -> int:
+def _guess_depth(steps: FDPSteps, columns: Array, permuter: Permuter) -> int:
     """Estimate from a pilot of a few permutations the depth by which half will fail."""
     n_steps = len(steps.thresholds)
     plenty = _HOPELESS_FACTOR * (steps.too_many + _HOPELESS_OFFSET)
     is_hopeless = steps.expected >= plenty
     depth = int(is_hopeless.argmax()) + 1 if is_hopeless.any() else n_steps
 
-    size = np.clip(permutations.count // _PILOT_ONE_IN, _SMALLEST_PILOT, _LARGEST_PILOT)
-    pilot = np.unique(np.linspace(0, permutations.count - 1, size).astype(int))
-    failures = _search(steps, depth, columns, permutations.only(pilot), permute)
+    size = np.clip(permuter.count // _PILOT_ONE_IN, _SMALLEST_PILOT, _LARGEST_PILOT)
+    pilot = np.unique(np.linspace(0, permuter.count - 1, size).astype(int))
+    failures = _search(steps, depth, columns, permuter, pilot)
     # Aim about two standard errors above one half, so that one search mostly suffices.
     # The 4 keeps the level below 1 for any size.
     level = 0.5 + 1 / np.sqrt(len(pilot) + 4)
@@ -120,22 +111,18 @@ def _guess_depth(
 
 
 def _search(
-    steps: FDPSteps,
-    depth: int,
-    columns: Array,
-    permutations: Permutations,
-    permute: Permute,
+    steps: FDPSteps, depth: int, columns: Array, permuter: Permuter, numbers: Array
 ) -> Failures:
-    """Find each permutation's first failure within the first `depth` steps."""
+    """Find those permutations' first failures, within the first `depth` steps."""
     thresholds = steps.thresholds[:depth]
     too_many = steps.too_many[:depth]
     tracker = ExceedanceTracker(
         columns, k=int(too_many[-1]), floor=thresholds[-1], ceiling=thresholds[0]
     )
-    first_step = np.empty(permutations.count, np.intp)
-    largest = np.empty(permutations.count)
-    for span in spans(permutations.count, _MOST_KEPT // tracker.k):
-        maxima = permute(permutations.only(permutations.numbers(span)), tracker)
+    first_step = np.empty(len(numbers), np.intp)
+    largest = np.empty(len(numbers))
+    for span in spans(len(numbers), _MOST_KEPT // tracker.k):
+        maxima = permuter.run(tracker, numbers[span])
         descending = maxima.largest[::-1]
         first_step[span] = _first_failing_step(descending, thresholds, too_many)
         largest[span] = descending[0]

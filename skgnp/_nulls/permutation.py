@@ -6,18 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._assumptions import row_spread, tails
+from .._assumptions import dependence, row_spread, tails
 from .._assumptions.contrast_fit import Check
 from .._permutation.maxima import MaximaTracker
-from .._permutation.plan import plan_permutations
-from .._permutation.schemes import Permutations
 from .._permutation.step_down import StepDownTracker
-from .._runner import Runner, no_progress
 from .._statistics.base import Observed, Statistic
-from .._statistics.complete_rows import CompleteRows
-from .._statistics.feature_tests import FeatureTests
-from .._statistics.prior import Prior
-from .._statistics.ties import TIE
+from .._statistics.feature_tests import Family
+from .._statistics.permuter import Permuter
 from .._typing import Array
 from .._validation.conflicts import Conflict
 from .._validation.options import Options, check_k_fits, check_stored_maxima
@@ -51,35 +46,29 @@ class PermutationNull(Null):
     max_fdp: float = 0.0
 
     @classmethod
-    def fit(cls, tests: FeatureTests, observed: Observed, seed: int) -> Adjustment:
-        statistic = tests.statistic
-        options = statistic.options
+    def fit(cls, tests: Family, observed: Observed, seed: int) -> Adjustment:
+        options = tests.options
         if not observed.tested.any():
             null = cls(np.empty(0), 0.0, False, options.k_fwer, options.max_fdp)
             return Adjustment(null, np.empty(0), 1.0)
         check_k_fits(options.k_fwer, int(observed.tested.sum()))
 
-        permutations = plan_permutations(
-            statistic.design, statistic.strata, options.n_permutations, seed
-        )
+        permuter = tests.permuter(seed)
         thresholds = np.where(observed.tested, observed.thresholds, -np.inf)
         count = _count_by_fdp if options.max_fdp else _count_by_maxima
-        counts = count(tests, observed, thresholds, permutations)
+        counts = count(permuter, observed, thresholds, options)
+        pvalues = _pvalue(counts.reached, permuter.count)
 
-        n_ties = min(_unavoidable_ties(statistic, permutations), counts.reached.min())
         null = cls(
-            null_scores=statistic.scores_of(counts.largest[0]),
-            smallest_pvalue=float(_pvalue(n_ties, permutations.count)),
-            exhaustive=permutations.is_exhaustive,
+            null_scores=permuter.scores_of(counts.largest[0]),
+            smallest_pvalue=float(min(permuter.smallest_pvalue(), pvalues.min())),
+            exhaustive=permuter.is_exhaustive,
             k=options.k_fwer,
             max_fdp=options.max_fdp,
         )
         reach_the_top = np.count_nonzero(counts.largest.max(axis=0) >= thresholds.max())
-        return Adjustment(
-            null,
-            _pvalue(counts.reached, permutations.count),
-            float(_pvalue(int(reach_the_top), permutations.count)),
-        )
+        global_pvalue = float(_pvalue(int(reach_the_top), permuter.count))
+        return Adjustment(null, pvalues, global_pvalue)
 
     def critical_value(self, alpha: float, z: Array, reject: Array) -> float:
         """Return the single-step critical value; inf if `alpha` is out of reach."""
@@ -101,7 +90,19 @@ class PermutationNull(Null):
         checks: list[Check] = [partial(row_spread.ignored_factors, names=names)]
         if tails.has_many_covariates(statistic.study):
             checks.append(partial(tails.wrong_tail, of_exact_fits=False))
+        if self.tolerated_errors:
+            checks.append(dependence.small_reference)
         return checks
+
+    def describe(self, options: Options) -> str:
+        steps = "step-down" if options.step_down else "single-step"
+        procedure = f"the {steps} maxT procedure (Westfall and Young 1993)"
+        if self.max_fdp:
+            procedure = "a bound on the false discovery proportion (Hemerik 2025)"
+        count = len(self.null_scores)
+        if self.exhaustive:
+            return f"{procedure}, with all {count + 1:,} distinct permutations"
+        return f"{procedure}, with {count:,} random permutations"
 
     def tail_curve(self, z: Array) -> TailCurve:
         scores = self.null_scores[np.isfinite(self.null_scores)]
@@ -125,6 +126,11 @@ class PermutationNull(Null):
                 f"The rows have only {len(self.null_scores) + 1} distinct "
                 "arrangements: raise alpha or add samples."
             )
+        elif self.smallest_pvalue > _pvalue(0, len(self.null_scores)):
+            remedy = (
+                "The rows of each comparison have too few distinct arrangements: raise "
+                "alpha or add samples."
+            )
         return (
             f"alpha={alpha} is below {self.smallest_pvalue:.3g}, the smallest p-value "
             f"that the permutations can reach, so nothing can pass. {remedy}"
@@ -142,25 +148,18 @@ def _pvalue(reached: Array | int, n_permutations: int) -> Array:
 
 
 def _count_by_maxima(
-    tests: FeatureTests,
-    observed: Observed,
-    thresholds: Array,
-    permutations: Permutations,
+    permuter: Permuter, observed: Observed, thresholds: Array, options: Options
 ) -> _Counts:
-    options = tests.statistic.options
     columns = np.flatnonzero(observed.varies)
     tracker = MaximaTracker(columns, options.k_fwer)
     if options.step_down:
         tracker = StepDownTracker(columns, thresholds)
-    maxima = tests.permute(permutations, tracker)
+    maxima = permuter.run(tracker)
     return _Counts(tracker.reached(maxima, thresholds)[observed.tested], maxima.largest)
 
 
 def _count_by_fdp(
-    tests: FeatureTests,
-    observed: Observed,
-    thresholds: Array,
-    permutations: Permutations,
+    permuter: Permuter, observed: Observed, thresholds: Array, options: Options
 ) -> _Counts:
     tested = observed.tested
     thresholds = thresholds[tested]
@@ -170,32 +169,12 @@ def _count_by_fdp(
         thresholds[order],
         features[order],
         observed.pvalues[tested][order],
-        tests.statistic.options.max_fdp,
+        options.max_fdp,
     )
     columns = np.flatnonzero(observed.varies)
-    failures, largest = first_failures(steps, columns, permutations, tests.permute)
+    failures, largest = first_failures(steps, columns, permuter)
 
     step_of_test = np.argsort(order)
     failed_by_then = np.searchsorted(np.sort(failures), step_of_test, side="right")
     single_step = len(largest) - np.searchsorted(np.sort(largest), thresholds)
     return _Counts(np.minimum(failed_by_then, single_step), largest[None])
-
-
-def _unavoidable_ties(statistic: Statistic, permutations: Permutations) -> int:
-    """Count the permutations that would tie with a feature equal to the target.
-
-    Among all arrangements, those that only swap classes of equal size do.
-    """
-    if not permutations.is_exhaustive:
-        return 0
-    design = statistic.design
-    basis = design.only(0).basis
-    # For F, a mix of the directions that has no symmetry of its own.
-    feature = np.sqrt(np.arange(len(basis)) + np.pi) @ basis
-    side = "two-sided" if statistic.options.alternative == "two-sided" else "greater"
-    scan = CompleteRows(design, side, np.asarray, None).scan(
-        Prior(), permutations, MaximaTracker(np.arange(1))
-    )
-    with Runner() as runner:
-        maxima = scan.add(feature[None], scan.columns, None, runner, no_progress)
-    return int(np.count_nonzero(maxima.largest >= 1 - TIE))

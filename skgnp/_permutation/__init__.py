@@ -29,4 +29,5 @@ Trackers keep what a procedure needs of each tile:
 - maxima.py: each permutation's k largest statistics, for single-step and `k_fwer`.
 - step_down.py: also the thresholds that it reaches in the step-down procedure.
 - exceedances.py: many of its largest statistics, for `max_fdp`.
+- rescaled.py: any of these, for contrasts that are permuted one by one.
 """

@@ -107,6 +107,10 @@ class MaximaTracker:
         """Return the indices that put these columns in the cheapest order to count."""
         return np.arange(len(columns))
 
+    def for_contrast(self, contrast: int) -> "MaximaTracker":
+        """Return the tracker for tiles that hold only one contrast of each feature."""
+        return self
+
     def start(self, n_permutations: int) -> NullMaxima:
         """Return the maxima of no features."""
         return NullMaxima(np.full((self.k, n_permutations), -np.inf))

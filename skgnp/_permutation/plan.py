@@ -51,7 +51,7 @@ def plan_permutations(
         values = direction.round(_TARGET_DECIMALS) + 0.0  # turns -0.0 into 0.0
         kinds = cross(kinds, pd.factorize(values)[0])
         if _log_orders(strata.labels) - _log_orders(kinds) > log_limit:
-            return _sampled(design, strata, n_permutations, seed)
+            return sample_permutations(design, strata, n_permutations, seed)
     return _enumerated(strata, kinds, seed)
 
 
@@ -67,7 +67,10 @@ def _enumerated(strata: Strata, kinds: Array, seed: int) -> Permutations:
     return AllPermutations(strata, total - 1, seed, kinds)
 
 
-def _sampled(design: Design, strata: Strata, count: int, seed: int) -> Permutations:
+def sample_permutations(
+    design: Design, strata: Strata, count: int, seed: int
+) -> Permutations:
+    """Draw `count` permutations at random, however few the arrangements are."""
     if design.n_samples >= _MANY_ROWS:
         longest = _longest_run(design, strata)
         if longest >= _SHORTEST_RUN:

@@ -43,8 +43,8 @@ class Permutations(ABC):
         """The number of permutations in use."""
         return self.total if self.chosen is None else len(self.chosen)
 
-    def only(self, numbers: Array) -> Self:
-        """Return the same scheme with only these permutations, in ascending order."""
+    def only(self, numbers: Array | None) -> Self:
+        """Return the same scheme with only these ascending `numbers`, or with all."""
         return replace(self, chosen=numbers)
 
     def numbers(self, span: slice) -> Array:

@@ -17,6 +17,7 @@ One `Stretches` holds the unions of all permutations, laid end to end: rank r of
 permutation b is the integer b * (tests + 1) + r. The spare integer keeps them apart.
 """
 
+import copy
 from collections.abc import Sequence
 from functools import partial
 from itertools import pairwise
@@ -42,12 +43,17 @@ class StepDownTracker(MaximaTracker):
     def __init__(self, columns: Array, thresholds: Array) -> None:
         order = np.argsort(thresholds, axis=None, kind="stable")
         self._sorted_thresholds = thresholds.ravel()[order]
-        self._ranks = np.argsort(order).reshape(thresholds.shape)
+        self.ranks = np.argsort(order).reshape(thresholds.shape)
         self._stride = thresholds.size + 1  # from one permutation to the next
         super().__init__(columns[self.order(columns)])
 
     def order(self, columns: Array) -> Array:
-        return np.argsort(self._ranks[columns].max(axis=1))
+        return np.argsort(self.ranks[columns].max(axis=1))
+
+    def for_contrast(self, contrast: int) -> MaximaTracker:
+        tracker = copy.copy(self)
+        tracker.ranks = self.ranks[:, [contrast]]
+        return tracker
 
     def count(
         self, tiles: Sequence[Tile], earlier: NullMaxima, batch: slice
@@ -59,7 +65,7 @@ class StepDownTracker(MaximaTracker):
         weaker_max = largest.copy()
         previous_rank = highest_rank
         for tile in tiles:
-            ranks = self._ranks[tile.columns].ravel()
+            ranks = self.ranks[tile.columns].ravel()
             by_rank = as_slice(np.argsort(ranks))
             ranks = ranks[by_rank]
             follows_weaker = 0 <= previous_rank <= ranks[0]
@@ -96,7 +102,7 @@ class StepDownTracker(MaximaTracker):
         by_rank = np.cumsum(n_starting - n_ending)[:-1]
         # A test passes only if all the stronger ones do.
         monotone = np.maximum.accumulate(by_rank[::-1])[::-1]
-        return monotone[self._ranks]
+        return monotone[self.ranks]
 
     def _new_stretches(
         self, permutations: Array, ranks: Array, statistics: Array, running_max: Array

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from .._assumptions.contrast_fit import ContrastFit, Setting, Violation
 from .._blocks import Block, to_dense
 from .._containers import Container
 from .._containers.dense import DenseContainer
+from .._design.study import Study
 from .._design.targets import EachAgainstRest
 from .._typing import Array
 from .flow import FitInput, read_fit_options, screen, set_up
@@ -30,6 +31,7 @@ _FEWEST_PERMUTATIONS = 999
 
 @dataclass(frozen=True)
 class Advisor:
+    X: Container
     fits: list[ContrastFit]
     given: FitInput
     params: dict[str, Any]  # the selector's
@@ -75,7 +77,7 @@ class Advisor:
         if setting.get("null") == "permutation":
             setting["rho"] = "mom"
         has_no_f_test = {"welch", "saddlepoint"} & set(setting.values())
-        if has_no_f_test and self.given.cases["y"] == "many classes":
+        if has_no_f_test and self.given.study.target.contrasts is None:
             setting["multiclass"] = "one-vs-rest"
         return setting
 
@@ -94,7 +96,7 @@ class Advisor:
         except ValueError:  # a refusal
             return None
 
-        n_tests = len(fit.tested) * tests.statistic.design.n_contrasts
+        n_tests = len(fit.tested) * len(tests.contrasts)
         # What fails within the sample would fail in the whole family too.
         adjusted = np.clip(screening.pvalues * n_tests, screening.adjusted_pvalues, 1)
         selection = Selection(
@@ -110,7 +112,7 @@ class Advisor:
     def _input_for(self, setting: Setting) -> FitInput:
         if "multiclass" not in setting:
             return self.given
-        study = self.given.study
+        study = cast(Study, self.given.study)  # only that can have an F test
         classes = study.target
         target = EachAgainstRest(classes.labels, classes.values, classes.names)
         return self.given._replace(study=replace(study, target=target))
@@ -123,8 +125,8 @@ class Advisor:
         columns = np.unique(
             np.concatenate(parts + [each.weakest for each in self.fits])
         )
-        sample = DenseContainer(fit.X.collect(_as_columns, columns, fit.runner))
-        sample.allows_missing = fit.X.allows_missing
+        sample = DenseContainer(self.X.collect(_as_columns, columns, fit.runner))
+        sample.allows_missing = self.X.allows_missing
         return sample
 
 

@@ -8,8 +8,10 @@ from typing import Any
 import joblib
 from sklearn.utils.validation import check_memory
 
+from .._containers import Container
 from .._nulls import NULLS
-from .._statistics.feature_tests import FeatureTests
+from .._statistics.base import Statistic
+from .._statistics.feature_tests import Family
 from .._typing import Seed
 from .._validation.parameters import draw_seed
 from .._version import __version__
@@ -18,11 +20,11 @@ from .formats import FORMAT
 from .result import Screening
 
 
-def cached_screen(tests: FeatureTests, random_state: Seed, memory: Any) -> Screening:
+def cached_screen(tests: Family, random_state: Seed, memory: Any) -> Screening:
     """Return ``screen(tests, ...)``, from `memory` if it has been seen before."""
-    is_random = NULLS[tests.statistic.options.null].is_random
+    is_random = NULLS[tests.options.null].is_random
     seed = draw_seed(random_state) if is_random else 0
-    if memory is None or (is_random and tests.statistic.is_opaque):
+    if memory is None or (is_random and tests.statistics[0].is_opaque):
         return screen(tests, seed)
 
     def compute() -> bytes:
@@ -40,19 +42,25 @@ def _result(key: str, compute: Callable[[], bytes]) -> bytes:
     return compute()
 
 
-def _key(tests: FeatureTests, seed: int | None) -> str:
+def _key(tests: Family, seed: int | None) -> str:
     X = tests.X
-    study = tests.statistic.study
-    replicates = study.groups.replicates
     parts = {
         "version": (__version__, FORMAT),
-        "options": repr(tests.statistic.options),
-        "statistic": tests.statistic.fingerprint(X),
+        "options": repr(tests.options),
         "seed": seed,
-        "y": (type(study.target).__name__, study.target.values),
-        "covariates": (study.covariates.numbers, study.covariates.factors),
-        "groups": study.groups.within,
-        "replicates": replicates and replicates.codes,
+        "y": (type(tests.target).__name__, tests.target.values),
+        "statistics": [_parts_of(statistic, X) for statistic in tests.statistics],
         "X": (X.n_samples, X.n_features, X.fingerprint(tests.runner)),
     }
     return str(joblib.hash(parts, hash_name="sha1"))
+
+
+def _parts_of(statistic: Statistic, X: Container) -> dict[str, Any]:
+    study = statistic.study
+    replicates = study.groups.replicates
+    return {
+        "statistic": statistic.fingerprint(X),
+        "covariates": (study.covariates.numbers, study.covariates.factors),
+        "groups": study.groups.within,
+        "replicates": replicates and replicates.codes,
+    }

@@ -3,7 +3,7 @@
 from typing import Any
 
 from .._assumptions.report import warn_of_violations
-from .._statistics.feature_tests import FeatureTests
+from .._statistics.feature_tests import Family
 from .advice import Advisor
 from .flow import FitInput
 from .misreadings import warn_of_coded_covariates, warn_of_stray_columns
@@ -12,7 +12,7 @@ from .violations import contrast_fits, violations_of
 
 
 def run_checks(
-    selection: Selection, tests: FeatureTests, given: FitInput, params: dict[str, Any]
+    selection: Selection, tests: Family, given: FitInput, params: dict[str, Any]
 ) -> None:
     """Issue the InputWarnings that need X's values, and any AssumptionWarning."""
     screening = selection.screening
@@ -23,7 +23,7 @@ def run_checks(
     if violations := violations_of(selection, tests, fits):
         warn_of_violations(
             violations,
-            Advisor(fits, given, params).find_cure(violations),
+            Advisor(tests.X, fits, given, params).find_cure(violations),
             screening.names,
             selection.alpha,
             screening.null.tolerated_errors,

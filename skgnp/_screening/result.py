@@ -37,6 +37,9 @@ class Screening:
     classes: Array | None = None
     contrasts: Array | None = None  # their names, if they have a sign
     labels: Array | None = None  # of X's columns
+    # Older releases did not store these two.
+    is_adjusted: bool | None = None  # for covariates or groups
+    description: str = ""  # of the test and the adjustment, for a methods section
 
     @cached_property
     def scores(self) -> Array:
@@ -49,6 +52,30 @@ class Screening:
     @property
     def two_sided(self) -> bool:
         return self.direction == "two-sided"
+
+    @property
+    def baseline(self) -> Any:
+        """The class that every contrast is compared with, or None."""
+        if self.classes is None or self.contrasts is None:
+            return None
+        has_baseline = len(self.contrasts) < len(self.classes)
+        return self.classes.tolist()[0] if has_baseline else None
+
+    @cached_property
+    def comparisons(self) -> Array | None:
+        """Name each of `contrasts` as in "KO vs WT"; an output has its own name."""
+        if self.contrasts is None:
+            return None
+        names = self.contrasts.tolist()
+        if self.classes is None:
+            is_one_target = len(names) == 1
+            return None if is_one_target else np.array(list(map(str, names)), object)
+        if self.baseline is not None:
+            others = [self.baseline] * len(names)
+        else:
+            others = names[::-1] if len(names) == 2 else ["rest"] * len(names)
+        pairs = zip(names, others, strict=True)
+        return np.array([f"{name} vs {other}" for name, other in pairs], object)
 
     def strongest(self, values: Array) -> Array:
         """Return for each feature the value at its strongest contrast."""

@@ -8,6 +8,9 @@ and rank statistics another tail, if `pvalue_methods` asks for it.
 The least squares come from `complete_rows`, or from `available_rows` if features differ
 in their rows (with `available_rows_scan` and `gram`). `prior` is the moderated
 variance, `mid_ranks` the ranker, and `ties` and `z_bounds` serve the permutations.
+
+A null sees a `Family`, which is X with its statistics (`feature_tests`), and runs its
+permutations through a `permuter`. `reference` is the family of several two-class fits.
 """
 
 from .base import Statistic

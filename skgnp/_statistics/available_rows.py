@@ -28,18 +28,24 @@ _MOST_DIRECTIONS = 64
 
 
 class _Fit(NamedTuple):
-    """The first four are (contrasts, features), and the last two (features,)."""
+    """The first four are (contrasts, features), and the last three (features,)."""
 
     correlation: Array
     one_minus_r2: Array
     model_df: Array
     target_norm: Array
+    n_rows: Array
     total_df: Array  # what the nuisance leaves
     norm: Array
 
     @classmethod
     def of(
-        cls, products: Products, total_df: Array, norm: Array, signed: bool
+        cls,
+        products: Products,
+        n_rows: Array,
+        total_df: Array,
+        norm: Array,
+        signed: bool,
     ) -> "_Fit":
         n_contrasts = products.cross.shape[1] if signed else 1
         target_norm = np.sqrt(np.maximum(products.gram[:, :n_contrasts], 0))
@@ -49,6 +55,7 @@ class _Fit(NamedTuple):
             one_minus_r2=found.one_minus_r2[..., 0].T,
             model_df=found.rank[..., 0].T,
             target_norm=target_norm[..., 0].T,
+            n_rows=n_rows,
             total_df=total_df,
             norm=norm,
         )
@@ -58,15 +65,15 @@ class _Fit(NamedTuple):
 
     @classmethod
     def unpack(cls, packed: Array) -> "_Fit":
-        return cls._make([*np.vsplit(packed[:-2], 4), *packed[-2:]])
+        return cls._make([*np.vsplit(packed[:-3], 4), *packed[-3:]])
 
 
 class AvailableRows(LeastSquares):
     """The tests differ in their degrees of freedom, so permutations compare their z."""
 
-    def fit(self, X: Container, from_sums: bool, runner: Runner) -> Fits:
+    def fit(self, X: Container, runner: Runner) -> Fits:
         _check_size(self.design.nuisance, self.design.model_df)
-        return super().fit(X, from_sums, runner)
+        return super().fit(X, runner)
 
     def scan(
         self, prior: Prior, permutations: Permutations, tracker: MaximaTracker
@@ -96,14 +103,19 @@ class AvailableRows(LeastSquares):
         )
         return X.sums(weights, finish, runner)
 
-    def fit_values(self, values: Block) -> Array:
+    def _project(self, values: Block) -> Array:
+        fit = _Fit.unpack(self._fit_values(values))
+        return fit.correlation * fit.norm
+
+    def _fit_values(self, values: Block) -> Array:
         signed = self.design.signed
         features = IncompleteBlock(values, self.design.nuisance)
         targets = self.design.basis.T[:, :, None]
         products = features.products(targets, pair_up(targets, signed), signed)
-        return _Fit.of(products, features.df, features.norm, signed).pack()
+        fit = _Fit.of(products, features.n_rows, features.df, features.norm, signed)
+        return fit.pack()
 
-    def unpack(self, packed: Array) -> Fits:
+    def _unpack_fit(self, packed: Array) -> Fits:
         fit = _Fit.unpack(packed)
         return Fits(
             correlation=fit.correlation.T,
@@ -111,6 +123,7 @@ class AvailableRows(LeastSquares):
             norm=fit.norm[:, None],
             df=(fit.total_df - fit.model_df).T,
             model_df=fit.model_df.T,
+            n_rows=fit.n_rows[:, None],
             target_norm=fit.target_norm.T,
         )
 
@@ -163,7 +176,7 @@ def _fit_sums(sums: Array, n_directions: int, signed: bool) -> Array:
         cross = (sum_xq - sum_q * sum_x / count) / norm[:, None]
         gram = sum_qq - pair_up(sum_q, signed) / count
         products = Products(cross[..., None], gram[..., None])
-        fit = _Fit.of(products, count[:, 0] - 1, norm, signed)
+        fit = _Fit.of(products, count[:, 0], count[:, 0] - 1, norm, signed)
         residual_squares = fit.one_minus_r2.min(axis=0) * centred_squares
         packed = fit.pack()
         packed[:, ~has_its_digits(residual_squares, squares)] = np.nan

@@ -19,18 +19,14 @@ from .._permutation.strata import Strata, cut_into_bands, find_strata
 from .._runner import Runner
 from .._scores import as_scores
 from .._typing import Array
-from .._validation.conflicts import Conflict
+from .._validation.conflicts import F_TEST, Conflict
 from .._validation.options import Options
 from .zscores import ZScores
 
 _ONE_SIDED_F = Conflict(
-    {
-        "alternative": ("greater", "less"),
-        "y": ("many classes",),
-        "multiclass": ("anova",),
-    },
+    {"alternative": ("greater", "less"), **F_TEST},
     "y has {n_classes} classes and their F test has no direction.",
-    "Use multiclass='one-vs-rest' or alternative='two-sided', or "
+    "Use multiclass='one-vs-rest', a reference class or alternative='two-sided', or "
     "target='continuous' if the classes are ordered.",
 )
 _NO_SADDLEPOINT = Conflict(
@@ -52,6 +48,10 @@ class Effects:
     standard_errors: Array | None = None
     df: Array | None = None
     in_ranks: bool = False
+    # If X was transformed: the mean differences, or else the amplitudes, of X itself.
+    untransformed: Array | None = None
+    n_rows: Array | None = None  # that each test used
+    auc: Array | None = None  # the area under the ROC curve
 
 
 @dataclass(frozen=True)
@@ -149,6 +149,11 @@ class Statistic(ABC):
         return ""
 
     @property
+    def test_name(self) -> str:
+        """What a methods section calls the test, without an article."""
+        return f"test by the statistic {self.options.statistic!r}"
+
+    @property
     def direction(self) -> str:
         """The alternative as it applies to z: F has no sign, so only high z count."""
         return self.options.alternative if self.design.signed else "greater"
@@ -164,11 +169,15 @@ class Statistic(ABC):
         by_factors = find_strata(self.design, study.covariates, study.groups.within)
         return cut_into_bands(by_factors, study, self.design)
 
-    def values(self, block: Block) -> Block:
-        """Return what is tested: a block of X, its replicates averaged, prepared."""
+    def samples(self, block: Block) -> Block:
+        """Return a block of X with its replicates averaged, protected from writes."""
         if levels := self.study.groups.replicates:
             block = levels.average(block, self.has_missing)
-        return self.prepare(read_only(block))
+        return read_only(block)
+
+    def values(self, block: Block) -> Block:
+        """Return what is tested of a block of X."""
+        return self.prepare(self.samples(block))
 
     def pvalues_of(self, zscores: ZScores, tested: Array) -> Array:
         """Return the p-values for the alternative, given two-sided ones."""

@@ -123,7 +123,12 @@ class CompleteRows(LeastSquares):
             sums[0] = np.sqrt(X.pooled_squares(projection, runner))
         return finish(sums)
 
-    def fit_values(self, values: Block) -> Array:
+    def _project(self, values: Block) -> Array:
+        with np.errstate(all="ignore"):
+            products = (values @ self.design.basis.T).T
+            return _projection_norms(products, self.design.signed)
+
+    def _fit_values(self, values: Block) -> Array:
         design = self.design
         is_plain = not sparse.issparse(values) and not design.nuisance.levels
         if not (is_plain and values.flags.c_contiguous and values.dtype == float):
@@ -140,7 +145,7 @@ class CompleteRows(LeastSquares):
             packed[:, unknown] = _fit_with_care(values[unknown], design).pack()
         return packed
 
-    def unpack(self, packed: Array) -> Fits:
+    def _unpack_fit(self, packed: Array) -> Fits:
         fit = _Fit.unpack(packed)
         return Fits(
             correlation=fit.correlation.T,
@@ -148,6 +153,7 @@ class CompleteRows(LeastSquares):
             norm=fit.norm[:, None],
             df=self.design.residual_df,
             model_df=self.design.model_df,
+            n_rows=self.design.n_samples,
         )
 
 

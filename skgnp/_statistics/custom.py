@@ -53,6 +53,11 @@ class CustomStatistic(Statistic):
             "Use a built-in statistic.",
         ),
         Conflict(
+            {"reference": ("given",)},
+            "A callable chooses its own comparison and sign.",
+            "Use a built-in statistic, or leave reference at its default.",
+        ),
+        Conflict(
             {"y": OUTPUTS},
             "A callable gives one z per feature, not one per output.",
             "Use a built-in statistic.",
@@ -69,6 +74,12 @@ class CustomStatistic(Statistic):
             "Use a built-in statistic, or pass X.compute().",
         ),
     )
+
+    @property
+    def test_name(self) -> str:
+        function = self.options.function
+        name = getattr(function, "__name__", type(function).__name__)
+        return f"test by the custom statistic {name!r}"
 
     @property
     def direction(self) -> str:

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -32,12 +32,15 @@ class Fits:
     norm: Array  # of what the nuisance leaves of the feature; 0 if it does not vary
     df: Array | int  # residual
     model_df: Array | int  # 0 where the feature's rows leave nothing of the contrast
+    n_rows: Array | int
     target_norm: Array | float = 1.0  # of the unit contrast, on the feature's rows
+    # If the values were transformed: correlation * norm of the features as given.
+    untransformed_projection: Array | None = None
 
 
 @dataclass(frozen=True)
 class LeastSquares(ABC):
-    """Fits ``values(block)`` to the design.
+    """Fits ``transform(samples(block))`` to the design.
 
     A container joins the results of its blocks as one array, with a column per feature.
     So each subclass has a record that packs into one, with the feature's norm as its
@@ -46,13 +49,14 @@ class LeastSquares(ABC):
 
     design: Design
     direction: str
-    values: Callable[[Block], Block]
+    samples: Callable[[Block], Block]
+    transform: Callable[[Block], Block] | None
     replicates: Levels | None
 
-    def fit(self, X: Container, from_sums: bool, runner: Runner) -> Fits:
+    def fit(self, X: Container, runner: Runner) -> Fits:
         """Make one fast pass over X, then redo the features that lost digits."""
         columns = np.arange(X.n_features)
-        packed = self._fit_from_sums(X, runner) if from_sums else None
+        packed = None if self.transform else self._fit_from_sums(X, runner)
         if packed is None:
             packed = X.collect(self._fit_block, columns, runner, "Scoring")
         elif len(unknown := columns[np.isnan(packed[-1])]):
@@ -60,6 +64,20 @@ class LeastSquares(ABC):
         fits = self.unpack(packed)
         X.refuse_non_finite(np.flatnonzero(np.isnan(fits.norm)))
         return fits
+
+    def values(self, block: Block) -> Block:
+        return self._transformed(self.samples(block))
+
+    def pack(self, samples: Block, values: Block) -> Array:
+        """Fit the `values`, and keep what gives effects in the units of `samples`."""
+        packed = self._fit_values(values)
+        return np.vstack([self._project(samples), packed]) if self.transform else packed
+
+    def unpack(self, packed: Array) -> Fits:
+        if not self.transform:
+            return self._unpack_fit(packed)
+        projection, packed = np.vsplit(packed, [self.design.n_contrasts])
+        return replace(self._unpack_fit(packed), untransformed_projection=projection.T)
 
     @abstractmethod
     def scan(
@@ -80,14 +98,22 @@ class LeastSquares(ABC):
         """Fit from the container's weighted sums, if there is a way to."""
 
     @abstractmethod
-    def fit_values(self, values: Block) -> Array:
+    def _project(self, values: Block) -> Array:
+        """Return correlation * norm alone, as (contrasts, features)."""
+
+    @abstractmethod
+    def _fit_values(self, values: Block) -> Array:
         """Fit accurately. Only features that are not finite stay unknown."""
 
     def _fit_block(self, block: Block) -> Array:
-        return self.fit_values(self.values(block))
+        samples = self.samples(block)
+        return self.pack(samples, self._transformed(samples))
+
+    def _transformed(self, samples: Block) -> Block:
+        return self.transform(samples) if self.transform else samples
 
     @abstractmethod
-    def unpack(self, packed: Array) -> Fits: ...
+    def _unpack_fit(self, packed: Array) -> Fits: ...
 
 
 def has_its_digits(difference: Array, squares: Array) -> Array:

@@ -1,5 +1,7 @@
 """The pooled t, Pearson's t and the ANOVA F, which are one linear model."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._assumptions import class_spread
@@ -37,7 +39,7 @@ class LinearStatistic(Statistic):
         super().__init__(study, options, has_missing)
 
     def observe(self, X: Container, runner: Runner) -> Observed:
-        fits = self.least_squares.fit(X, self.tests_raw_values, runner)
+        fits = self.least_squares.fit(X, runner)
         return self.test(fits, runner)
 
     def test(self, fits: Fits, runner: Runner) -> Observed:
@@ -87,9 +89,26 @@ class LinearStatistic(Statistic):
 
     @property
     def least_squares(self) -> LeastSquares:
-        case = CompleteRows if self.shares_one_scale else AvailableRows
+        transform = None if self.tests_raw_values else self.prepare
         replicates = self.study.groups.replicates
-        return case(self.design, self.direction, self.values, replicates)
+        return self._kind_of_rows(
+            self.design, self.direction, self.samples, transform, replicates
+        )
+
+    @property
+    def test_name(self) -> str:
+        if not self.design.signed:
+            return "analysis-of-variance F test"
+        if self.study.target.kind == "survival":
+            return "t test of its correlation with the log-rank scores"
+        if self.design.contrast_norms is None:
+            return "t test of its correlation"
+        is_within_groups = self.study.groups.within is not None
+        return "paired t test" if is_within_groups else "t test with pooled variance"
+
+    @property
+    def _kind_of_rows(self) -> type[LeastSquares]:
+        return CompleteRows if self.shares_one_scale else AvailableRows
 
     def _fit_prior(self, fits: Fits) -> Prior:
         return Prior()
@@ -130,18 +149,31 @@ class LinearStatistic(Statistic):
 
     def _effects(self, fits: Fits, variance: Array) -> Effects:
         r = fits.correlation
-        if self.design.contrast_norms is None:
-            amplitudes = r * fits.norm / np.sqrt(fits.df + fits.model_df + 1)
-            if self.design.signed:
-                return Effects("correlation", r.copy(), amplitudes)
-            return Effects("variance_share", r**2, amplitudes)
+        in_units = self._in_units(r * fits.norm, fits)
+        if not self.design.signed:
+            effects = Effects("variance_share", r**2, amplitudes=in_units)
+        elif self.design.contrast_norms is None:
+            effects = Effects("correlation", r.copy(), amplitudes=in_units)
+        else:
+            effects = Effects(
+                "mean_difference", in_units, df=self.prior.total_df(fits.df)
+            )
 
-        # The slope on a 0/1 target, r * |x| / |target|, is the difference in means.
-        target_norms = self.design.contrast_norms * fits.target_norm
-        scale = fits.norm / np.where(fits.model_df > 0, target_norms, np.inf)
+        effects = replace(effects, n_rows=np.rint(fits.n_rows).astype(int))
+        if fits.untransformed_projection is not None:
+            untransformed = self._in_units(fits.untransformed_projection, fits)
+            return replace(effects, untransformed=untransformed)
+        if effects.df is None:
+            return effects
         with np.errstate(invalid="ignore"):  # where a feature does not vary
-            errors = np.sqrt(variance) * scale if self.tests_raw_values else None
-        df = self.prior.total_df(fits.df)
-        # A feature that one class lacks wholly has no difference, not one of 0.
-        differences = np.where(fits.model_df > 0, r * scale, np.nan)
-        return Effects("mean_difference", differences, standard_errors=errors, df=df)
+            errors = self._in_units(np.sqrt(variance) * fits.norm, fits)
+        return replace(effects, standard_errors=errors)
+
+    def _in_units(self, projection: Array, fits: Fits) -> Array:
+        """Turn a projection on the unit target into a mean difference or amplitude."""
+        if self.design.contrast_norms is None:
+            return projection / np.sqrt(fits.df + fits.model_df + 1)
+        # The slope on a 0/1 target, r * |x| / |target|, is the difference in means. A
+        # feature that one class lacks wholly has no difference, not one of 0.
+        target_norms = self.design.contrast_norms * fits.target_norm
+        return projection / np.where(fits.model_df > 0, target_norms, np.nan)

@@ -35,11 +35,14 @@ class ModeratedStatistic(LinearStatistic):
         return super().shares_one_scale and self.design.n_contrasts == 1
 
     @property
-    def least_squares(self) -> LeastSquares:
+    def test_name(self) -> str:
+        return f"moderated {'t' if self.design.signed else 'F'} test (Smyth 2004)"
+
+    @property
+    def _kind_of_rows(self) -> type[LeastSquares]:
         if self.has_missing or self.shares_one_scale:
-            return super().least_squares
-        replicates = self.study.groups.replicates
-        return _SeparatePriors(self.design, self.direction, self.values, replicates)
+            return super()._kind_of_rows
+        return _SeparatePriors
 
     def assumption_checks(self) -> list[Check]:
         return [moderated.mostly_constant, *super().assumption_checks()]
@@ -76,9 +79,8 @@ class _SeparatePriors(AvailableRows):
     The fit is that of complete rows, which refuses NaN and allows any covariates.
     """
 
-    def fit(self, X: Container, from_sums: bool, runner: Runner) -> Fits:
-        rows = CompleteRows(self.design, self.direction, self.values, self.replicates)
-        return rows.fit(X, from_sums, runner)
+    def fit(self, X: Container, runner: Runner) -> Fits:
+        return CompleteRows(**vars(self)).fit(X, runner)
 
 
 class _ContrastPrior(NamedTuple):

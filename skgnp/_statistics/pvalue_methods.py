@@ -2,7 +2,7 @@
 
 from typing import cast
 
-from .._validation.conflicts import Conflict
+from .._validation.conflicts import F_TEST, Conflict
 from .base import Statistic
 from .linear import LinearStatistic
 from .saddlepoint import SaddlepointStatistic
@@ -25,10 +25,10 @@ class SaddlepointMethod(PValueMethod):
     def all_conflicts(cls) -> list[Conflict]:
         return [
             Conflict(
-                {"y": ("many classes",), "multiclass": ("anova",)},
+                F_TEST,
                 "The saddlepoint needs a signed statistic, and an F test has no sign.",
-                "Use multiclass='one-vs-rest', or pvalue_method='t' with "
-                "null='permutation'.",
+                "Use multiclass='one-vs-rest' or a reference class, or "
+                "pvalue_method='t' with null='permutation'.",
             ),
             Conflict(
                 {"nan_policy": ("omit",)},

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from .._assumptions import tails
 from .._assumptions.contrast_fit import Check
 from .._blocks import Block
@@ -38,6 +40,10 @@ class RankStatistic(LinearStatistic):
         return [*super().tail_checks(), tails.few_ranks]
 
     @property
+    def test_name(self) -> str:
+        return f"{super().test_name}, applied to ranks"
+
+    @property
     def needs_dense(self) -> bool:
         ranks_residuals = bool(self.study.covariates.numbers) or self._is_grouped
         return super().needs_dense or ranks_residuals
@@ -47,4 +53,8 @@ class RankStatistic(LinearStatistic):
         return bool(self._groups.levels or self.study.groups.replicates)
 
     def _effects(self, fits: Fits, variance: Array) -> Effects:
-        return replace(super()._effects(fits, variance), in_ranks=True)
+        effects = replace(super()._effects(fits, variance), in_ranks=True)
+        if effects.kind != "mean_difference" or self.design.nuisance.rank > 1:
+            return effects
+        # Mann and Whitney's U / (n0 * n1), in terms of the difference in mean rank.
+        return replace(effects, auc=0.5 + effects.sizes / np.maximum(fits.n_rows, 1))

@@ -21,7 +21,6 @@ from .._saddlepoint.zscores import Saddlepoint, SaddlepointZ
 from .._scores import as_scores
 from .._typing import Array
 from .base import Observed, Statistic
-from .complete_rows import CompleteRows
 from .linear import LinearStatistic
 from .ties import TIE, tie_thresholds
 from .zscores import ZScores, z_of_correlation
@@ -41,14 +40,16 @@ class SaddlepointStatistic(Statistic):
         self._tables: ZTables | None = None
 
     def observe(self, X: Container, runner: Runner) -> Observed:
-        least_squares = CompleteRows(self.design, self.direction, self.values, None)
+        least_squares = self._linear.least_squares
         saddlepoint = Saddlepoint(self.design, self.strata.labels, self._will_permute)
 
         def test_block(block: Block) -> list[tuple[Array, SaddlepointZ]]:
-            values = self.values(block)  # once for both, since ranking is slow
+            samples = self.samples(block)
+            values = self.prepare(samples)  # once for both, since ranking is slow
             if not sparse.issparse(values) and not values.flags.c_contiguous:
                 values = float_rows(values)  # so is gathering a column
-            return [(least_squares.fit_values(values), saddlepoint(self._unit(values)))]
+            packed = least_squares.pack(samples, values)
+            return [(packed, saddlepoint(self._unit(values)))]
 
         columns = np.arange(X.n_features)
         packed, parts = zip(
@@ -107,6 +108,16 @@ class SaddlepointStatistic(Statistic):
     def tail_checks(self) -> list[Check]:
         # Strata may differ in spread, but the rows within each must be alike.
         return [row_spread.noisy_batches] if self.strata.needs_readjustment else []
+
+    @property
+    def test_name(self) -> str:
+        summed = "values" if self._linear.tests_raw_values else "ranks"
+        is_survival = self.study.target.kind == "survival"
+        scores = " against the log-rank scores" if is_survival else ""
+        return (
+            f"score test of its {summed}{scores}, with a saddlepoint approximation to "
+            "the permutation p-value"
+        )
 
     @property
     def needs_dense(self) -> bool:

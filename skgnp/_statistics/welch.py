@@ -19,7 +19,7 @@ from .._permutation.schemes import Permutations
 from .._runner import Runner
 from .._scores import as_scores
 from .._typing import Array
-from .._validation.conflicts import Conflict
+from .._validation.conflicts import F_TEST, Conflict
 from .._validation.options import Options
 from .base import Effects, Observed, Statistic
 from .ties import tie_thresholds
@@ -41,9 +41,10 @@ class WelchStatistic(Statistic):
             "Use statistic='linear' or 'rank'.",
         ),
         Conflict(
-            {"y": ("many classes",), "multiclass": ("anova",)},
+            F_TEST,
             "Welch's t compares two classes.",
-            "Use multiclass='one-vs-rest', or statistic='linear' or 'rank'.",
+            "Use multiclass='one-vs-rest' or a reference class, or statistic='linear' "
+            "or 'rank'.",
         ),
         Conflict(
             {"groups": ("repeated measures",)},
@@ -86,6 +87,7 @@ class WelchStatistic(Statistic):
             sizes=test.difference * test.norm,
             standard_errors=test.standard_error * test.norm,
             df=test.df.copy(),
+            n_rows=test.n_rows[:, :1].astype(int),
         )
         return Observed(
             z=z,
@@ -126,6 +128,10 @@ class WelchStatistic(Statistic):
         return [*super().tail_checks(), welch.skew_with_unequal_classes]
 
     @property
+    def test_name(self) -> str:
+        return "Welch t test"
+
+    @property
     def needs_dense(self) -> bool:
         return True
 
@@ -146,6 +152,7 @@ class _WelchTest(NamedTuple):
     standard_error: Array
     df: Array
     one_minus_r2: Array
+    n_rows: Array
     norm: Array
 
     @property
@@ -176,6 +183,7 @@ def _welch_test(features: IncompleteBlock, members: Array) -> _WelchTest:
         standard_error=np.sqrt(variance_of_mean1 + variance_of_mean0),
         df=satterthwaite_df([variance_of_mean1, variance_of_mean0], [n1 - 1, n0 - 1]),
         one_minus_r2=squares1 + squares0,
+        n_rows=features.n_rows[:, None],
         norm=features.norm[:, None],
     )
 

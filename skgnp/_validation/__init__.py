@@ -13,6 +13,7 @@ conflicts.py   options that do not go together
 The arguments with one row per sample:
 
 study.py       y, the covariates and the groups, read together into a `Study`
+reference.py   the same, split into comparisons with a reference class
 rows.py        any container as a table whose rows match those of X
 columns.py     one column of such a table, as numbers or as coded labels
 labels.py      stray spaces, look-alike spellings and markers of missing values

@@ -16,6 +16,7 @@ CASES = {
     "k_fwer": ("1", "above 1"),
     "max_fdp": ("0", "above 0"),
     "multiclass": ("anova", "one-vs-rest"),
+    "reference": ("None", "given"),
     "nan_policy": ("raise", "omit"),
     "X": ("local", "distributed"),
     "y": (
@@ -54,6 +55,8 @@ class Conflict:
 
 
 OUTPUTS = ("two-valued outputs", "numeric outputs")
+# When y is tested by one F test.
+F_TEST = {"y": ("many classes",), "multiclass": ("anova",), "reference": ("None",)}
 _NO_COMMON_RHO = "The z of different contrasts do not correlate as the features do."
 
 CONFLICTS = (
@@ -88,6 +91,21 @@ CONFLICTS = (
         _NO_COMMON_RHO,
         "Use rho='mom'.",
     ),
+    Conflict(
+        {"reference": ("given",), "multiclass": ("one-vs-rest",)},
+        "A class is compared either with the reference or with the rest.",
+        "Leave multiclass or reference at its default.",
+    ),
+    Conflict(
+        {"reference": ("given",), "y": ("continuous", "survival", *OUTPUTS)},
+        "A reference is one class in one column of classes.",
+        "Leave reference at its default, or pass target='categorical'.",
+    ),
+    Conflict(
+        {"rho": ("features",), "reference": ("given",), "y": ("many classes",)},
+        _NO_COMMON_RHO,
+        "Use rho='mom'.",
+    ),
 )
 
 
@@ -105,4 +123,5 @@ def refuse_conflicts(
 
 
 def _spell(option: str, case: str) -> str:
-    return f"{option} ({case})" if " " in case else f"{option}={case}"
+    is_value = " " not in case and case != "given"
+    return f"{option}={case}" if is_value else f"{option} ({case})"

@@ -1,6 +1,6 @@
 """Rows that belong together: replicates, pairs and repeated measures."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,28 +16,39 @@ from .rows import XLayout, read_table
 _MIN_VARYING_PROPORTION = 0.5
 
 
-def read_groups(given: Any, y: list[Column], layout: XLayout) -> Groups:
-    """Find the replicates, and whether y varies within groups.
+class _Cells(NamedTuple):
+    """A cell is a combination of a group and a value of y."""
 
-    A cell is a combination of a group and a value of y. Its rows are replicates, which
-    become one sample. If any group has several cells, the study has repeated measures.
-    """
+    of_row: Array
+    group_of_cell: Array
+    y_varies: Array  # for each group, whether it has several cells
+
+
+def read_groups(given: Any, y: list[Column], layout: XLayout) -> Array | None:
+    """Return each row's group, coded from 0 in the order of first appearance."""
     if given is None:
-        return Groups("none")
+        return None
     ids = _read_ids(given, layout)
     group_of_row = _code_ids(ids)
-    cell_of_row = group_of_row
-    for column in y:
-        cell_of_row = cross(cell_of_row, pd.factorize(column.values)[0])
+    y_varies = _find_cells(group_of_row, y).y_varies
+    if y_varies.any():
+        _warn_if_few_vary(y_varies, ids.to_numpy(), group_of_row)
+    return group_of_row
 
-    n_rows = len(ids)
-    n_cells = cell_of_row.max() + 1
-    group_of_cell = np.empty(n_cells, dtype=np.intp)
-    group_of_cell[cell_of_row] = group_of_row
-    y_varies = np.bincount(group_of_cell) > 1
+
+def arrange_groups(group_of_row: Array | None, y: list[Column]) -> Groups:
+    """Find the replicates, and whether y varies within groups.
+
+    The rows of a cell are replicates, which become one sample. If any group has several
+    cells, the study has repeated measures.
+    """
+    if group_of_row is None:
+        return Groups("none")
+    cell_of_row, group_of_cell, y_varies = _find_cells(group_of_row, y)
+    n_rows = len(group_of_row)
     if not y_varies.any():
-        return Groups("replicates", Levels(cell_of_row) if n_cells < n_rows else None)
-    _warn_if_few_vary(y_varies, ids.to_numpy(), group_of_row)
+        has_replicates = len(group_of_cell) < n_rows
+        return Groups("replicates", Levels(cell_of_row) if has_replicates else None)
 
     # A group with one value of y has nothing left once its mean is subtracted.
     is_kept = y_varies[group_of_cell]
@@ -46,6 +57,15 @@ def read_groups(given: Any, y: list[Column], layout: XLayout) -> Groups:
     n_samples = len(group_of_sample)
     replicates = Levels(sample_of_cell[cell_of_row]) if n_samples < n_rows else None
     return Groups("repeated measures", replicates, within=group_of_sample)
+
+
+def _find_cells(group_of_row: Array, y: list[Column]) -> _Cells:
+    cell_of_row = group_of_row
+    for column in y:
+        cell_of_row = cross(cell_of_row, pd.factorize(column.values)[0])
+    group_of_cell = np.empty(cell_of_row.max() + 1, dtype=np.intp)
+    group_of_cell[cell_of_row] = group_of_row
+    return _Cells(cell_of_row, group_of_cell, y_varies=np.bincount(group_of_cell) > 1)
 
 
 def _read_ids(given: Any, layout: XLayout) -> pd.Series:

@@ -5,7 +5,10 @@ from dataclasses import dataclass, field
 from os import PathLike
 from typing import Any, Protocol
 
-from .._design.study import Study
+from pandas import isna
+from pandas.api.types import is_list_like
+
+from .._design.study import ReferenceStudy, Study
 from .._scores import ALTERNATIVES
 from .conflicts import CONFLICTS, Conflict, refuse_conflicts
 from .parameters import (
@@ -45,6 +48,7 @@ class Options:
     pvalue_method: str
     target: str
     multiclass: str
+    reference: Any  # a label of y, or None
     nan_policy: str
     null: str
     step_down: bool
@@ -65,6 +69,7 @@ class Options:
             "null": self.null,
             "max_fdp": "above 0" if self.max_fdp else "0",
             "multiclass": self.multiclass,
+            "reference": "None" if self.reference is None else "given",
             "nan_policy": self.nan_policy,
             "alternative": self.alternative,
             "rho": self.rho if isinstance(self.rho, str) else "a number",
@@ -84,6 +89,7 @@ def read_options(
     check_rho(params["rho"], (*RHO_METHODS, "features"))
     check_choice("target", params["target"], _TARGETS)
     check_choice("multiclass", params["multiclass"], ("anova", "one-vs-rest"))
+    _check_reference(params["reference"])
     check_choice("nan_policy", params["nan_policy"], ("raise", "omit"))
     check_choice("pvalue_method", params["pvalue_method"], pvalue_methods)
     check_choice("null", params["null"], nulls)
@@ -104,6 +110,7 @@ def read_options(
         pvalue_method=params["pvalue_method"],
         target=params["target"],
         multiclass=params["multiclass"],
+        reference=params["reference"],
         nan_policy=params["nan_policy"],
         null=null,
         step_down=bool(params["step_down"]),
@@ -131,14 +138,14 @@ def conflicts_of(
 
 
 def data_cases(
-    study: Study, location_of_x: str, has_covariates: bool
+    study: Study | ReferenceStudy, location_of_x: str, has_covariates: bool
 ) -> dict[str, str]:
     """Name the case of each argument of `fit`, as a `Conflict` does."""
     return {
         "X": location_of_x,
         "y": study.target.case,
         "covariates": "given" if has_covariates else "none",
-        "groups": study.groups.case,
+        "groups": study.groups_case,
     }
 
 
@@ -177,6 +184,11 @@ def _name_of_statistic(statistic: Any, statistics: Mapping[str, type[Method]]) -
         allowed = ", ".join(map(repr, names)) + " or a callable (X, y) -> z"
         refuse("statistic", allowed, statistic)
     return str(statistic)
+
+
+def _check_reference(reference: Any) -> None:
+    if reference is not None and (is_list_like(reference) or isna(reference)):
+        refuse("reference", "None or one label of y", reference)
 
 
 def _check_execution(params: dict[str, Any]) -> None:

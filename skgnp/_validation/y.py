@@ -45,9 +45,8 @@ _NUMERIC_KINDS = "biuf"
 
 
 class TargetOptions(NamedTuple):
-    """The selector's parameters that say how y is read."""
+    """The selector's parameters that say how classes are compared."""
 
-    target: str
     multiclass: str = "anova"
     alternative: str = "two-sided"
 
@@ -88,12 +87,12 @@ def read_target(columns: list[Column], kind: str, reading: TargetOptions) -> Tar
         return _read_outputs(columns, kind)
 
     is_declared = kind != "auto" or column.is_categorical
-    if kind == "continuous" or (kind == "auto" and not _looks_categorical(column)):
+    if kind == "continuous" or (kind == "auto" and not looks_categorical(column)):
         return _read_continuous(column, is_declared)
     return _read_classes(column, is_declared, reading)
 
 
-def _looks_categorical(column: Column) -> bool:
+def looks_categorical(column: Column) -> bool:
     """Apply the rule of target="auto"."""
     if column.labels is not None:
         return True
@@ -116,7 +115,7 @@ def _looks_categorical(column: Column) -> bool:
 
 def _read_classes(column: Column, is_declared: bool, reading: TargetOptions) -> Classes:
     codes, classes = column.factorize("y")
-    _check_number_of_classes(classes, n_samples=len(codes))
+    check_number_of_classes(classes, n_samples=len(codes))
     inspect_classes(classes, np.bincount(codes), is_declared)
 
     target_class: type[Classes]
@@ -129,7 +128,7 @@ def _read_classes(column: Column, is_declared: bool, reading: TargetOptions) -> 
     return target_class(labels=classes[codes], values=codes, names=classes)
 
 
-def _check_number_of_classes(classes: Array, n_samples: int) -> None:
+def check_number_of_classes(classes: Array, n_samples: int) -> None:
     if len(classes) == 1:
         raise ValueError(
             f"y is constant: it has one class, {first_few(classes)}. "

@@ -36,6 +36,8 @@ VALUES = {
         np.nansum(standardised(y)[:, None] * X, 0) / np.nanstd(X, 0) / 9
     ),
     "a number": 0.2,
+    "None": None,
+    "given": 0,
     "False": False,
     "True": True,
     "1": 1,

@@ -1,0 +1,114 @@
+"""A fit in the words of a methods section."""
+
+from typing import Any
+
+from .._messages import first_few
+from .._statistics.base import Statistic
+from .._statistics.feature_tests import Family
+from .._version import __version__
+from .result import Screening
+from .selection import Selection
+
+_COVARIATES_NAMED = 10
+_SIDES = {
+    "two-sided": "two-sided",
+    "greater": "one-sided (greater)",
+    "less": "one-sided (less)",
+}
+_NOT_RECORDED = (
+    "The features were screened with skgnp 0.2.0 or earlier, which stored no record of "
+    "the test or of its adjustments."
+)
+
+
+def describe_fit(screening: Screening, tests: Family) -> str:
+    """Return one sentence on the test, and one on the adjustment for multiplicity."""
+    statistics = tests.statistics
+    n_features = len(screening.tested)
+    n_tested = int(screening.tested.any(axis=1).sum())
+    features = f"Each of {n_features:,} features"
+    if n_tested < n_features:
+        features = f"Of {n_features:,} features, each of the {n_tested:,} testable ones"
+
+    names = " or ".join(dict.fromkeys(each.test_name for each in statistics))
+    is_f_test = tests.direction != tests.options.alternative
+    sides = "n" if is_f_test and names[0] in "aeiou" else ""
+    if not is_f_test:
+        sides = f" {_SIDES[tests.options.alternative]}"
+    clauses = [f"a{sides} {names}", *_adjustments(statistics)]
+
+    procedure = screening.null.describe(tests.options)
+    if screening.null.is_random:
+        procedure += _how_permuted(statistics)
+    return (
+        f"{features} was tested for {_question(tests)} by {', '.join(clauses)}. "
+        f"The {screening.n_tests:,} p-values were adjusted together in skgnp "
+        f"{__version__} by {procedure}."
+    )
+
+
+def describe_selection(selection: Selection) -> str:
+    """Add to the fit's description what holds at the present alpha."""
+    screening = selection.screening
+    tolerated = screening.null.tolerated_errors.removesuffix(" false")
+    errors = f"at most {tolerated.removeprefix('up to ')}" if tolerated else "none"
+    sentence = (
+        f"At alpha = {selection.alpha:g}, {selection.significant.sum():,} of the "
+        "features passed; if the test's assumptions hold, then with probability at "
+        f"least {1 - selection.alpha:.10g} {errors} of them are false discoveries"
+    )
+    if n_added := int(selection.support().sum() - selection.significant.sum()):
+        sentence += f" ({n_added:,} more were kept by rank, without this guarantee)"
+    return f"{screening.description or _NOT_RECORDED} {sentence}."
+
+
+def _question(tests: Family) -> str:
+    target = tests.target
+    names = target.names.tolist()
+    if target.kind == "survival":
+        return "an association with survival"
+    if target.classes is None:
+        outputs = names[0] if len(names) == 1 else f"each of {len(names):,} outputs"
+        return f"an association with {outputs}"
+    if target.contrasts is None:
+        return f"a difference among {len(names):,} classes"
+    if len(target.contrasts) == len(names):
+        return f"a difference between each of {len(names):,} classes and the rest"
+    if len(names) == 2:
+        return f"a difference between {names[1]} and {names[0]}"
+    return (
+        f"a difference between each of {len(names) - 1:,} classes and the reference "
+        f"{names[0]}, on the samples of those two classes,"
+    )
+
+
+def _adjustments(statistics: list[Statistic]) -> list[str]:
+    studies = [statistic.study for statistic in statistics]
+    covariates: dict[Any, None] = {}  # as an ordered set
+    for study in studies:
+        names = study.covariates.number_names + study.covariates.factor_names
+        covariates |= dict.fromkeys(names)
+
+    clauses = []
+    if all(isinstance(name, str) for name in covariates) and covariates:
+        listed = first_few(list(covariates), str, _COVARIATES_NAMED)
+        clauses.append(f"adjusted for {listed}")
+    elif covariates:
+        noun = "covariate" if len(covariates) == 1 else "covariates"
+        clauses.append(f"adjusted for {len(covariates):,} {noun}")
+    if any(study.groups.within is not None for study in studies):
+        clauses.append("comparing samples within subjects")
+    replicates = [study.groups.replicates for study in studies]
+    if any(each and each.counts.max() > 1 for each in replicates):
+        clauses.append("after averaging each subject's replicates")
+    if statistics[0].has_missing:
+        clauses.append("on its non-missing values")
+    return clauses
+
+
+def _how_permuted(statistics: list[Statistic]) -> str:
+    text = " of each comparison's samples" if len(statistics) > 1 else ""
+    if not any(statistic.strata.labels.any() for statistic in statistics):
+        return text
+    has_subjects = any(each.study.groups.within is not None for each in statistics)
+    return f"{text} within {'subjects' if has_subjects else 'strata of the covariates'}"
