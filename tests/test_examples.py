@@ -41,6 +41,7 @@ def run(monkeypatch, capsys):
         ("paper/extensions.py --draws 2", "k or more false", 0),
         ("benchmarks/speed.py --quick", "Read-only memmap", 0),
         ("benchmarks/hard_studies.py --studies 1", "equal depth", 0),
+        ("benchmarks/reference.py --studies 1", "Nine classes", 0),
         ("benchmarks/error_rates.py --studies 1", "Ten signals", 0),
     ],
 )
