@@ -1,34 +1,59 @@
 """Drawing that the kinds of plot have in common."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._typing import Array
-from .placement import place_labels
+from .annotations import annotate
+from .frame import MIN_FONT_SIZE, Frame
 
-# Blue and vermilion are Okabe and Ito's colours for colour-blind readers. Markers and
-# dashes repeat every distinction.
+# Blue, vermilion and green are Okabe and Ito's colours for colour-blind readers.
+# Markers and dashes repeat every distinction.
 BLUE = "#0072B2"
 VERMILION = "#D55E00"
+GREEN = "#009E73"
 GREY = "#999999"
-POINTS_PER_INCH = 72
 
 # Markers shrink, in square points, once so many features would crowd a default figure.
 _MANY_FEATURES = 200
 _MARKER_AREA_FOR_FEW = 20
 _MARKER_AREA_FOR_MANY = 8
+_NARROW_MARKER_SCALE = 0.6
 # More points than this are slow to draw and swell a vector file. They are rasterised,
 # and thinned to one per cell of a grid that is finer than a marker.
 _MAX_POINTS = 20_000
 _THINNING_COLUMNS = 500
 _THINNING_ROWS = 300
-# Labels are cut short, and many get a smaller font, so that they all find room.
-_MAX_LABEL_CHARACTERS = 30
-_MANY_LABELS = 10
 # Proportions of the Axes' height: between data and legend, and the most for a legend.
 _LEGEND_CLEARANCE = 0.02
-_MAX_LEGEND_HEIGHT = 0.5
+_MAX_LEGEND_HEIGHT = 0.7
+# Lengths are multiples of the font size.
+_LEGEND_STYLE = {
+    "loc": "upper center",
+    "framealpha": 1,
+    "edgecolor": "none",
+    "handlelength": 1.6,
+    "handletextpad": 0.4,
+    "columnspacing": 0.9,
+    "labelspacing": 0.3,
+    "borderpad": 0.2,
+}
+_LEGEND_HANDLE_WIDTH = 3  # with the padding around it
+
+
+class _Style(NamedTuple):
+    name: str
+    colour: str
+    marker: str
+
+
+# How a selected feature is drawn, by the sign of its effect.
+_STYLES = {
+    1: _Style("Selected, up", VERMILION, "^"),
+    -1: _Style("Selected, down", BLUE, "v"),
+    0: _Style("Selected", BLUE, "s"),
+}
 
 
 class Canvas:
@@ -36,35 +61,41 @@ class Canvas:
 
     def __init__(self, ax: Any) -> None:
         self.ax = ax
+        self.frame = Frame(ax)
         self.scatters: list[Any] = []
         self.lines: list[Any] = []
         self.annotations: list[Any] = []
+        self._upright_lines: list[Any] = []  # they end below the legend
         self._legend_height = 0.0  # with its clearance, as a proportion of the Axes'
 
-    def add_features(self, x: Array, y: Array, selected: Array, added: Array) -> None:
+    def add_features(
+        self, x: Array, y: Array, signs: Array, selected: Array, added: Array
+    ) -> None:
         """Draw a point per feature. `added` masks those due to `min_features`."""
         is_many = len(x) > _MANY_FEATURES
-        area = _MARKER_AREA_FOR_MANY if is_many else _MARKER_AREA_FOR_FEW
-
-        def draw(name: str, members: Array, **style: object) -> None:
-            if not members.any():
-                return
-            visible = _visible(x[members], y[members])
-            points = self.ax.scatter(
-                x[members][visible],
-                y[members][visible],
-                label=f"{name} ({members.sum():,})",
-                rasterized=len(x) > _MAX_POINTS,
-                **style,
-            )
-            self.scatters.append(points)
-
+        area: float = _MARKER_AREA_FOR_MANY if is_many else _MARKER_AREA_FOR_FEW
+        area *= _NARROW_MARKER_SCALE if self.frame.is_narrow else 1
         small = area / 2
         large = area * 2
+
+        def draw(members: Array, **style: object) -> Array:
+            """Return the positions of those members that were drawn."""
+            drawn = np.flatnonzero(members)[_visible(x[members], y[members])]
+            is_raster = len(x) > _MAX_POINTS
+            points = self.ax.scatter(x[drawn], y[drawn], rasterized=is_raster, **style)
+            self.scatters.append(points)
+            return drawn
+
+        if not selected.all():
+            label = _counted("Not selected", ~selected)
+            draw(~selected, label=label, s=small, color=GREY, marker="o", lw=0)
         passing = selected & ~added
-        draw("Not selected", ~selected, s=small, color=GREY, marker="o", lw=0)
-        draw("Selected", passing, s=large, color=BLUE, marker="^", lw=0)
-        draw("Added by min_features", added, s=large, color="black", marker="x", lw=1)
+        if passing.any():
+            drawn = draw(passing, s=large, lw=0)
+            self._show_directions(signs[drawn], signs[passing], large)
+        if added.any():
+            label = _counted("Added by min_features", added)
+            draw(added, label=label, s=large, color="black", marker="x", lw=1)
 
     def add_threshold(
         self, value: float, label: str, colour: str, dashes: str, vertical: bool
@@ -72,114 +103,94 @@ class Canvas:
         """Draw a line across the Axes, unless the threshold is out of reach."""
         if np.isfinite(value):
             draw = self.ax.axvline if vertical else self.ax.axhline
-            line = draw(value, color=colour, linestyle=dashes, lw=1.2, label=label)
+            line = draw(value, color=colour, linestyle=dashes, lw=1, label=label)
             self.lines.append(line)
+            if vertical:
+                self._upright_lines.append(line)
 
-    def add_legend(self) -> None:
-        """Put the legend in new room above the data, where it hides nothing."""
+    def add_legend(self, free_lines: float = 0) -> None:
+        """Put the legend in new room above the data, where it hides nothing.
+
+        So many `free_lines` of text fit between the two.
+        """
         ax = self.ax
-        style = {
-            "loc": "upper center",
-            "framealpha": 1,
-            "edgecolor": "none",
-            "fontsize": "small",
-        }
-        self._lay_out()
-        legend = ax.legend(ncols=2, **style)
-        if legend.get_window_extent().width > ax.bbox.width:
-            legend = ax.legend(ncols=1, **style)
-        legend_bottom = (legend.get_window_extent().y0 - ax.bbox.y0) / ax.bbox.height
-        needed = 1 + _LEGEND_CLEARANCE - legend_bottom
-        self._legend_height = min(needed, _MAX_LEGEND_HEIGHT)
         bottom, top = ax.get_ylim()
-        ax.set_ylim(bottom, bottom + (top - bottom) / (1 - self._legend_height))
+        # New limits change the ticks, and so the room. A second round allows for it.
+        for _ in range(2):
+            self.frame.lay_out()
+            box = self._fitting_legend().get_window_extent()
+            needed = (ax.bbox.y1 - box.y0) / ax.bbox.height + _LEGEND_CLEARANCE
+            self._legend_height = min(needed, _MAX_LEGEND_HEIGHT)
+            free = free_lines * self.frame.text_size / self.frame.size[1]
+            above_data = min(needed + free, _MAX_LEGEND_HEIGHT)
+            ax.set_ylim(bottom, bottom + (top - bottom) / (1 - above_data))
+        for line in self._upright_lines:
+            line.set_ydata([0, 1 - self._legend_height])
+        self.frame.lay_out()
 
     def add_labels(self, texts: dict[int, str], x: Array, y: Array) -> None:
         """Name the points at some positions in x and y.
 
         Call it last: it needs the final limits, and avoids all that is drawn.
         """
-        if not texts:
-            return
-        ax = self.ax
-        anchors = np.c_[x, y][list(texts)]
-        fontsize = "x-small" if len(texts) > _MANY_LABELS else "small"
-        # Each label is drawn once on its point, to measure it.
-        drafts = [
-            self._draft_label(text, anchor, fontsize)
-            for text, anchor in zip(texts.values(), anchors, strict=True)
-        ]
-        self._lay_out()
-
-        pixels_per_point = ax.figure.dpi / POINTS_PER_INCH
-
-        def in_points(data: Array) -> Array:
-            return (ax.transData.transform(data) - ax.bbox.p0) / pixels_per_point
-
-        points = in_points(anchors)
-        sizes = np.array([draft.get_window_extent().size for draft in drafts])
-        sizes /= pixels_per_point
-        markers = np.vstack([in_points(each.get_offsets()) for each in self.scatters])
-        on_lines = [np.array([x[0], line.get_ydata()[0]]) for line in self.lines]
-        line_heights = np.array([in_points(each)[1] for each in on_lines])
-        below_legend = 1 + _LEGEND_CLEARANCE - self._legend_height
-        area = ax.bbox.size / pixels_per_point * [1, below_legend]
-
-        placed = place_labels(points, sizes, area, markers, line_heights)
-        offsets = placed.centres - points
-        # In each label's box, (0, 0) is the lower left and (1, 1) the upper right.
-        attachments = (placed.leader_ends - placed.centres) / sizes + 0.5
-        self.annotations = [
-            self._move_label(draft, offset, attachment)
-            for draft, offset, attachment in zip(
-                drafts, offsets, attachments, strict=True
+        if texts:
+            self.annotations = annotate(
+                self.ax,
+                self.frame,
+                names=list(texts.values()),
+                anchors=np.c_[x, y][list(texts)],
+                markers=np.vstack([each.get_offsets() for each in self.scatters]),
+                line_heights=[line.get_ydata()[0] for line in self.lines],
+                free_height=1 + _LEGEND_CLEARANCE - self._legend_height,
             )
-        ]
 
-    def _draft_label(self, text: str, anchor: Array, fontsize: str) -> Any:
-        return self.ax.annotate(
-            shorten(text),
-            tuple(anchor),
-            xytext=(0, 0),
-            textcoords="offset points",
-            ha="center",
-            va="center",
-            fontsize=fontsize,
-            parse_math=False,
-            usetex=False,
-            in_layout=False,
-        )
+    def _show_directions(self, drawn: Array, signs: Array, area: float) -> None:
+        """Restyle the last points by their signs, `drawn`, and count all `signs`.
 
-    def _move_label(self, draft: Any, offset: Array, attachment: Array) -> Any:
-        """Redraw a label `offset` from its point, with a leader line between them."""
-        draft.remove()
-        leader = {
-            "arrowstyle": "-",
-            "color": "0.45",
-            "lw": 0.5,
-            "relpos": tuple(np.clip(attachment, 0, 1)),
-            "patchA": None,
-            "shrinkA": 0,
-            "shrinkB": 2,
-        }
-        label = self.ax.annotate(
-            "", draft.xy, tuple(offset), textcoords="offset points", arrowprops=leader
-        )
-        label.update_from(draft)
-        label.set(text=draft.get_text(), parse_math=False, in_layout=False)
-        return label
+        They stay one collection, so that `scatters_` has the selection in one place.
+        """
+        paths = {}
+        for sign, (name, colour, marker) in _STYLES.items():
+            if np.any(signs == sign):
+                label = _counted(name, signs == sign)
+                key = self.ax.scatter([], [], area, colour, marker=marker, lw=0)
+                key.set_label(label)
+                paths[sign] = key.get_paths()[0]
+        points = self.scatters[-1]
+        points.set_paths([paths[sign] for sign in drawn])
+        points.set_facecolor([_STYLES[sign].colour for sign in drawn])
 
-    def _lay_out(self) -> None:
-        """Give the Axes the size that it will be drawn at."""
-        figure = self.ax.figure.figure  # a subfigure has no layout of its own
-        if engine := figure.get_layout_engine():
-            engine.execute(figure)
+    def _fitting_legend(self) -> Any:
+        """Draw the lowest legend that is no wider than the Axes."""
+        frame = self.frame
+        handles, labels = self.ax.get_legend_handles_labels()
+
+        def draw(n_columns: int, size: float, texts: list[str]) -> Any:
+            legend = self.ax.legend(
+                handles, texts, ncols=n_columns, fontsize=size, **_LEGEND_STYLE
+            )
+            legend.set_in_layout(False)  # it lies within the Axes
+            return legend
+
+        def cost(layout: tuple[int, float, list[str]]) -> tuple[bool, float]:
+            box = draw(*layout).get_window_extent()
+            return box.width > frame.text_width * frame.pixels_per_point, box.height
+
+        usual = (2, frame.text_size, labels)
+        is_too_wide, _ = cost(usual)
+        if not is_too_wide:
+            return self.ax.get_legend()
+        size = max(frame.text_size - 1, min(frame.text_size, MIN_FONT_SIZE))
+        layouts = [(2, size, labels)]
+        for n_columns in (1, 2):
+            room = frame.text_width / n_columns - _LEGEND_HANDLE_WIDTH * size
+            wrapped = [frame.wrap(label, room, size) for label in labels]
+            layouts.append((n_columns, size, wrapped))
+        return draw(*min(layouts, key=cost))
 
 
-def shorten(name: str) -> str:
-    if len(name) <= _MAX_LABEL_CHARACTERS:
-        return name
-    return name[: _MAX_LABEL_CHARACTERS - len("...")] + "..."
+def _counted(name: str, members: Array) -> str:
+    return f"{name} ({members.sum():,})"
 
 
 def _visible(x: Array, y: Array) -> Array:

@@ -1,6 +1,6 @@
 """The public plot: it stores a selector's results, and draws them on request."""
 
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any, Self
 
 import numpy as np
@@ -9,11 +9,14 @@ from sklearn.pipeline import Pipeline
 from .._screening.selection import Selection
 from .._selector import GNPSelector, selection_of
 from .._typing import Array
-from .._validation.parameters import check_choice, check_count, refuse
+from .._validation.parameters import check_count, check_flag, refuse
 from .canvas import Canvas
-from .details import Details, as_text
-from .kinds import KINDS, figure_size
+from .choices import find_contrast, find_features
+from .details import Details
+from .kinds import KINDS, check_options
 from .results import Results
+from .shortening import as_text
+from .view import ContrastView, View
 
 
 class SelectionDisplay:
@@ -24,7 +27,8 @@ class SelectionDisplay:
     Parameters
     ----------
     scores, pvalues, adjusted_pvalues, effect_sizes : ndarray of shape (n_tests,)
-        The selector's attributes, for the features that vary.
+        The selector's attributes, for the features that were tested. With a
+        `contrast`, they are that comparison's values.
     columns : ndarray of shape (n_tests,)
         Their positions in X.
     selected : ndarray of shape (n_tests,)
@@ -36,6 +40,10 @@ class SelectionDisplay:
     details : object, default=None
         What `from_estimator` adds: names for the axes, the null distribution and
         the contrasts.
+    contrast : str, default=None
+        The name of the one contrast that the arrays describe, if they do.
+    bonferroni : bool, default=True
+        Whether plots show Bonferroni's rule.
 
     Attributes
     ----------
@@ -68,6 +76,8 @@ class SelectionDisplay:
         two_sided: bool,
         effect_type: str,
         details: Details | None = None,
+        contrast: str | None = None,
+        bonferroni: bool = True,
     ) -> None:
         self.scores = scores
         self.pvalues = pvalues
@@ -81,10 +91,20 @@ class SelectionDisplay:
         self.two_sided = two_sided
         self.effect_type = effect_type
         self.details = details or Details()
+        self.contrast = contrast
+        self.bonferroni = bonferroni
 
     @classmethod
     def from_estimator(
-        cls, selector: Any, *, kind: str = "scores", ax: Any = None, n_labels: int = 5
+        cls,
+        selector: Any,
+        *,
+        kind: str = "scores",
+        ax: Any = None,
+        n_labels: int = 5,
+        labels: Any = None,
+        contrast: Any = None,
+        bonferroni: bool = True,
     ) -> Self:
         """Plot a fitted selector.
 
@@ -98,43 +118,80 @@ class SelectionDisplay:
             against alpha; the top features by class or output; or the null
             distribution of the largest score, above the observed scores.
         ax : matplotlib Axes, default=None
-            Where to draw; a new figure if None.
+            Where to draw; a new figure if None. Text is fitted to the size that the
+            Axes has now.
         n_labels : int, default=5
             How many of the strongest features to name. With ``kind="contrasts"``,
             how many to show for each contrast.
+        labels : str or array-like, default=None
+            The features to name, in place of the `n_labels` strongest: names,
+            positions or a mask. Numbers are names if X's columns are labelled by
+            numbers. With ``kind="contrasts"`` they are the rows. The kinds "alpha"
+            and "null" name no features, and refuse it.
+        contrast : label or str, default=None
+            The one class or output to show, as in `GNPSelector.contrast_summary`, or
+            a comparison such as "KO vs WT". If None, each feature is shown at its
+            strongest contrast. The kind "contrasts" refuses it.
+        bonferroni : bool, default=True
+            Whether to draw Bonferroni's rule, here and in later calls of `plot`.
 
         Returns
         -------
         display : SelectionDisplay
         """
+        check_options(kind, labels=labels, contrast=contrast)
+        n_labels = check_count("n_labels", n_labels, 0)
         selection = _find_selection(selector)
         screening = selection.screening
-        n_labels = check_count("n_labels", n_labels, 0)
-        columns = np.flatnonzero(screening.tested.any(axis=1))
-        if not len(columns):
-            raise ValueError("No feature varies, so there is nothing to plot.")
-        top = screening.strongest_first()[: min(n_labels, len(columns))]
-        positions = np.searchsorted(columns, top).tolist()
-        names = map(as_text, screening.names(top))
+        if contrast is None:
+            view = View(selection)
+        else:
+            view = ContrastView(selection, find_contrast(screening, contrast))
+        view.refuse_if_empty()
+        chosen = None
+        if labels is not None:
+            chosen = view.only_tested(find_features(screening, labels))
+        named = view.strongest_first()[:n_labels] if chosen is None else chosen
+        positions = np.searchsorted(view.columns, named).tolist()
+        names = map(as_text, screening.names(named))
         display = cls(
-            scores=screening.strongest(screening.scores)[columns],
-            pvalues=screening.strongest(screening.pvalues)[columns],
-            adjusted_pvalues=screening.strongest(screening.adjusted_pvalues)[columns],
-            effect_sizes=screening.strongest(screening.effects.sizes)[columns],
-            columns=columns,
-            selected=selection.support()[columns],
+            scores=view.of(screening.scores),
+            pvalues=view.of(screening.pvalues),
+            adjusted_pvalues=view.of(screening.adjusted_pvalues),
+            effect_sizes=view.of(screening.effects.sizes, signed=True),
+            columns=view.columns,
+            selected=view.selected(),
             labels=dict(zip(positions, names, strict=True)),
             alpha=selection.alpha,
             critical_value=selection.critical_value(),
             two_sided=screening.two_sided,
             effect_type=screening.effects.kind,
-            details=Details.from_selection(selection, columns, n_labels),
+            details=Details.from_view(view, chosen, n_labels),
+            contrast=None if contrast is None else as_text(contrast),
+            bonferroni=bonferroni,
         )
         return display.plot(ax, kind=kind)
 
-    def plot(self, ax: Any = None, *, kind: str = "scores") -> Self:
-        """Draw the stored results; `ax` and `kind` are as in `from_estimator`."""
-        check_choice("kind", kind, KINDS)
+    def plot(
+        self, ax: Any = None, *, kind: str = "scores", bonferroni: bool | None = None
+    ) -> Self:
+        """Draw the stored results.
+
+        Parameters
+        ----------
+        ax, kind
+            As in `from_estimator`.
+        bonferroni : bool, default=None
+            Whether to draw Bonferroni's rule this time. If None, the display's own
+            `bonferroni` decides.
+
+        Returns
+        -------
+        display : SelectionDisplay
+        """
+        check_options(kind, contrast=self.contrast)
+        bonferroni = self.bonferroni if bonferroni is None else bonferroni
+        check_flag("bonferroni", bonferroni)
         try:
             import matplotlib.pyplot as plt
         except ImportError as error:
@@ -143,13 +200,13 @@ class SelectionDisplay:
                 "or run: pip install matplotlib"
             ) from error
 
-        names = [field.name for field in fields(Results)]
-        results = Results(**{name: getattr(self, name) for name in names})
+        stored = {field.name: getattr(self, field.name) for field in fields(Results)}
+        results = replace(Results(**stored), bonferroni=bonferroni)
         if ax is None:
-            size = figure_size(kind, results)
+            size = KINDS[kind].figure_size(results)
             _, ax = plt.subplots(layout="constrained", figsize=size)
         canvas = Canvas(ax)
-        KINDS[kind](results, canvas)
+        KINDS[kind].draw(results, canvas)
         self.ax_ = ax
         self.figure_ = ax.figure
         self.scatters_ = canvas.scatters
@@ -165,6 +222,7 @@ class SelectionDisplay:
         details = state.get("details", Details())
         if isinstance(details, dict):
             details = Details.from_plain(details)
+        vars(self).update(contrast=None, bonferroni=True)  # neither stored these
         vars(self).update(state, details=details)
 
 

@@ -1,14 +1,16 @@
 """One function for each kind of plot. Sizes and margins are matters of looks."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from .._typing import Array
-from .canvas import BLUE, GREY, POINTS_PER_INCH, VERMILION, Canvas, shorten
-from .details import Axis, Grid
+from .._validation.parameters import check_choice
+from .axes import Axis
+from .canvas import BLUE, GREEN, VERMILION, Canvas
+from .grid_plot import contrasts_figure_size, plot_contrasts
 from .results import Results
 
 # By effect type, for a display without an axis of effects in X's units.
@@ -19,6 +21,7 @@ _EFFECT_NAMES = {
 }
 # Room around a scatter plot, as a proportion of the range of its heights.
 _SCATTER_MARGIN = 0.06
+_LINES_FOR_LABELS = 2
 # Few enough ticks for column numbers of six digits to stay apart.
 _FEATURE_TICKS = 6
 
@@ -26,13 +29,6 @@ _FEATURE_TICKS = 6
 _LOWEST_ALPHA = 1e-4
 _HIGHEST_ALPHA = 0.5
 _N_ALPHAS = 500  # about one for each pixel across a default figure
-
-# In the plot of contrasts, the largest dot fills most of its cell, up to a limit.
-_DOT_PER_CELL = 0.8
-_MAX_DOT_POINTS = 16
-_MIN_DOT_AREA = 0.1  # relative to the largest, so that z = 0 is still seen
-# Names of contrasts with more characters than this in all are slanted, to stay apart.
-_MAX_LEVEL_CHARACTERS = 40
 
 # The plot of the null starts at this percentile of the observed scores, and ends at
 # this multiple of the null's range, so that extreme scores do not squeeze the density.
@@ -42,6 +38,7 @@ _NULL_RANGE_MULTIPLE = 1.6
 _STRIP_DEPTHS = (0.04, 0.22)
 _NULL_BOTTOM = -0.26
 _NULL_TOP = 1.05
+_DENSITY_TICKS = 5
 
 
 def plot_scores(results: Results, canvas: Canvas) -> None:
@@ -51,9 +48,7 @@ def plot_scores(results: Results, canvas: Canvas) -> None:
         axis = Axis(results.columns, "Feature (column of X)")
     is_integer = bool(np.all(axis.values % 1 == 0))
     canvas.ax.locator_params(axis="x", integer=is_integer, nbins=_FEATURE_TICKS)
-    canvas.ax.set_xlabel(axis.name, parse_math=False)
-    canvas.ax.set_ylabel(results.score_name)
-    _scatter(results, canvas, axis.values, np.asarray)
+    _scatter(results, canvas, axis, np.asarray, results.score_name)
 
 
 def plot_volcano(results: Results, canvas: Canvas) -> None:
@@ -67,9 +62,8 @@ def plot_volcano(results: Results, canvas: Canvas) -> None:
     axis = results.details.effect_axis
     if axis is None:
         axis = Axis(results.effect_sizes, _EFFECT_NAMES[results.effect_type])
-    canvas.ax.set_xlabel(axis.name, parse_math=False)
     canvas.ax.set_ylabel(r"$-\log_{10}$ p-value")
-    _scatter(results, canvas, axis.values, minus_log10_p)
+    _scatter(results, canvas, axis, minus_log10_p)
 
 
 def plot_alpha(results: Results, canvas: Canvas) -> None:
@@ -87,56 +81,13 @@ def plot_alpha(results: Results, canvas: Canvas) -> None:
 
     name = results.with_guarantee("GNPSelector")
     draw_counts(name, results.adjusted_pvalues, color=BLUE, linestyle="-")
-    bonferroni = results.pvalues * results.n_tests
-    draw_counts("Bonferroni", bonferroni, color=VERMILION, linestyle="--")
-    line = ax.axvline(alpha, color="black", linestyle=":", label=f"alpha = {alpha:g}")
-    canvas.lines.append(line)
+    if results.bonferroni:
+        bonferroni = results.pvalues * results.n_tests
+        draw_counts("Bonferroni", bonferroni, color=VERMILION, linestyle="--")
+    canvas.add_threshold(alpha, f"alpha = {alpha:g}", "black", ":", vertical=True)
     ax.locator_params(axis="y", integer=True, min_n_ticks=1)
-    ax.set(xscale="log", xlabel="alpha", ylabel="Features selected")
-    canvas.add_legend()
-
-
-def plot_contrasts(results: Results, canvas: Canvas) -> None:
-    """Plot a dot for each top feature and contrast, whose colour and area show z."""
-    ax = canvas.ax
-    grid = results.details.contrasts
-    if grid is None:
-        raise ValueError(
-            "kind='contrasts' needs a display made by from_estimator, and contrasts "
-            "with a sign. An F test has none: fit with multiclass='one-vs-rest'."
-        )
-    n_rows, n_columns = grid.z.shape
-    rows, columns = np.mgrid[:n_rows, :n_columns]
-    largest_z = np.abs(grid.z).max() or 1
-    axes_points = POINTS_PER_INCH * ax.bbox.size / ax.figure.dpi
-    cell_points = min(axes_points / [n_columns, n_rows])
-    largest_area = min(_DOT_PER_CELL * cell_points, _MAX_DOT_POINTS) ** 2
-    relative_areas = _MIN_DOT_AREA + (1 - _MIN_DOT_AREA) * np.abs(grid.z) / largest_z
-    areas = relative_areas * largest_area
-
-    def draw_dots(label: str, members: Array, edge: str, marker: str) -> None:
-        dots = ax.scatter(
-            columns[members],
-            rows[members],
-            s=areas[members],
-            c=grid.z[members],
-            marker=marker,
-            cmap="RdBu_r",
-            vmin=-largest_z,
-            vmax=largest_z,
-            edgecolors=edge,
-            linewidths=0.7,
-        )
-        canvas.scatters.append(dots)
-        # The legend gets a hollow marker, since the fill of the dots varies.
-        ax.plot([], marker, color=edge, mfc="white", linestyle="", label=label)
-
-    draw_dots("Not selected", ~grid.selected, edge=GREY, marker="o")
-    label = results.with_guarantee(f"Selected at alpha = {results.alpha:g}")
-    draw_dots(label, grid.selected, edge="black", marker="s")
-    _name_grid_axes(ax, grid)
-    dots = canvas.scatters[-1]
-    ax.figure.colorbar(dots, ax=ax, label="z (colour and area)", shrink=0.7)
+    ax.set_xscale("log")
+    canvas.frame.name_axes("alpha", results.with_comparison("Features selected"))
     canvas.add_legend()
 
 
@@ -161,7 +112,7 @@ def plot_null(results: Results, canvas: Canvas) -> None:
     # A fixed seed gives the same picture each time.
     jitter = -peak * np.random.default_rng(0).uniform(*_STRIP_DEPTHS, len(scores))
     clipped = np.minimum(scores, right)
-    canvas.add_features(clipped, jitter, results.selected, results.added)
+    canvas.add_features(clipped, jitter, results.signs, results.selected, results.added)
 
     xlabel = results.score_name
     n_clipped = np.count_nonzero(scores > right)
@@ -169,44 +120,61 @@ def plot_null(results: Results, canvas: Canvas) -> None:
         xlabel += f"; {n_clipped:,} above {right:.1f} are drawn there"
     top = _NULL_TOP * peak
     ax.set_xlim(left=left)
+    ax.locator_params(axis="y", nbins=_DENSITY_TICKS)
     ax.set_yticks([tick for tick in ax.get_yticks() if 0 <= tick <= top])
-    ax.set(xlabel=xlabel, ylabel="Density", ylim=(_NULL_BOTTOM * peak, top))
+    ax.set_ylim(_NULL_BOTTOM * peak, top)
+    canvas.frame.space_x_ticks()
+    canvas.frame.name_axes(xlabel, "Density")
     canvas.add_legend()
 
 
-KINDS: dict[str, Callable[[Results, Canvas], None]] = {
-    "scores": plot_scores,
-    "volcano": plot_volcano,
-    "alpha": plot_alpha,
-    "contrasts": plot_contrasts,
-    "null": plot_null,
+class Kind(NamedTuple):
+    """A kind of plot."""
+
+    draw: Callable[[Results, Canvas], None]
+    honours: tuple[str, ...]  # which of the options labels and contrast it can show
+    # A new figure's width and height in inches, or None for matplotlib's default.
+    figure_size: Callable[[Results], tuple[float, float] | None] = lambda results: None
+
+
+KINDS = {
+    "scores": Kind(plot_scores, ("labels", "contrast")),
+    "volcano": Kind(plot_volcano, ("labels", "contrast")),
+    "alpha": Kind(plot_alpha, ("contrast",)),
+    "contrasts": Kind(plot_contrasts, ("labels",), contrasts_figure_size),
+    "null": Kind(plot_null, ("contrast",)),
 }
 
 
-def figure_size(kind: str, results: Results) -> tuple[float, float] | None:
-    """Return a new figure's width and height in inches, or None for the default."""
-    grid = results.details.contrasts
-    if kind != "contrasts" or grid is None:
-        return None
-    n_rows, n_columns = grid.z.shape
-    # Room for names, colour bar and legend, plus some for each column or row.
-    width = max(2.8 + 0.45 * n_columns, 5)
-    height = max(1.4 + 0.21 * n_rows, 3.2)
-    return width, height
+def check_options(kind: str, **options: object) -> None:
+    """Refuse an unknown kind, or an option that was given and that it cannot show."""
+    check_choice("kind", kind, KINDS)
+    for name, value in options.items():
+        if value is not None and name not in KINDS[kind].honours:
+            able = [repr(each) for each in KINDS if name in KINDS[each].honours]
+            raise ValueError(
+                f"kind={kind!r} cannot use {name}. Leave it out, or choose a kind "
+                f"that can: {', '.join(able)}."
+            )
 
 
 def _scatter(
     results: Results,
     canvas: Canvas,
-    x: Array,
+    axis: Axis,
     coordinate_of: Callable[[Array | float], Array],
+    ylabel: str | None = None,
 ) -> None:
     """Draw features and thresholds at ``coordinate_of(score)``, then name them."""
+    x = axis.values
     y = coordinate_of(results.scores)
-    canvas.add_features(x, y, results.selected, results.added)
+    canvas.add_features(x, y, results.signs, results.selected, results.added)
     _thresholds(results, canvas, coordinate_of)
     canvas.ax.margins(y=_SCATTER_MARGIN)
-    canvas.add_legend()
+    canvas.frame.space_x_ticks()
+    canvas.frame.name_axes(axis.name, ylabel)
+    # The strongest features are on top, so their names need room above the data.
+    canvas.add_legend(free_lines=_LINES_FOR_LABELS if results.labels else 0)
     canvas.add_labels(results.labels, x, y)
 
 
@@ -219,23 +187,7 @@ def _thresholds(
     """Draw the selector's threshold on scores, and Bonferroni's."""
     label = results.with_guarantee(f"Threshold at alpha = {results.alpha:g}")
     threshold = float(coordinate_of(results.critical_value))
-    bonferroni = float(coordinate_of(results.bonferroni_threshold))
-    canvas.add_threshold(threshold, label, BLUE, "-", vertical)
-    canvas.add_threshold(bonferroni, "Bonferroni threshold", VERMILION, "--", vertical)
-
-
-def _name_grid_axes(ax: Any, grid: Grid) -> None:
-    n_rows, n_columns = grid.z.shape
-    is_crowded = sum(map(len, grid.contrasts)) > _MAX_LEVEL_CHARACTERS
-    slant = {"rotation": 40, "ha": "right"} if is_crowded else {}
-    contrasts = [shorten(name) for name in grid.contrasts]
-    features = [shorten(name) for name in grid.features]
-    ax.set_xticks(range(n_columns), contrasts, parse_math=False, **slant)
-    ax.set_yticks(range(n_rows), features, parse_math=False, fontsize="small")
-    # The limits leave room for the outer dots, and put the first feature on top.
-    ax.set(
-        xlim=(-0.6, n_columns - 0.4),
-        ylim=(n_rows - 0.3, -0.7),
-        xlabel=grid.name,
-        ylabel="Feature",
-    )
+    canvas.add_threshold(threshold, label, "black", "-", vertical)
+    if results.bonferroni:
+        bonferroni = float(coordinate_of(results.bonferroni_threshold))
+        canvas.add_threshold(bonferroni, "Bonferroni threshold", GREEN, "--", vertical)

@@ -30,7 +30,7 @@ _MARKER_CELL = 4.0
 # They are tuned, and it is their order that matters: the worst fault comes first.
 _COST_OUTSIDE = 12_000.0
 _COST_OVERLAP = 4000.0  # with another label, or with a labelled point
-_COST_CROSSING = 1000.0  # of a leader with another leader or a label
+_COST_CROSSING = 2000.0  # of a leader with another leader or a label
 _COST_ON_LINE = 300.0
 _COST_HIDDEN_MARKER = 30.0
 
@@ -67,18 +67,37 @@ def place_labels(
         candidates.append(places)
         background_costs.append(background.costs(point, half_size, places))
 
-    chosen = Places(np.zeros_like(points), np.zeros_like(points))
-    is_placed = np.zeros(len(points), dtype=bool)
-    for _ in range(_SWEEPS):
-        for label, places in enumerate(candidates):
+    def take_turns(order: Array) -> tuple[float, Places]:
+        """Return the total cost of the places that one order of turns leads to."""
+        chosen = Places(np.zeros_like(points), np.zeros_like(points))
+        is_placed = np.zeros(len(points), dtype=bool)
+        paid = np.zeros(len(points))
+        for label in np.tile(order, _SWEEPS):
+            places = candidates[label]
             is_placed[label] = False
             others = np.flatnonzero(is_placed)
             clashes = _clash_costs(label, places, others, chosen, points, half_sizes)
-            best = np.argmin(background_costs[label] + clashes)
+            costs = background_costs[label] + clashes
+            best = np.argmin(costs)
             chosen.centres[label] = places.centres[best]
             chosen.leader_ends[label] = places.leader_ends[best]
+            paid[label] = costs[best]
             is_placed[label] = True
-    return chosen
+        return paid.sum(), chosen
+
+    # The first labels to move can box in the rest, so several orders are tried.
+    as_given = np.arange(len(points))
+    from_left = np.argsort(points[:, 0], kind="stable")
+    outcomes = map(take_turns, [as_given, as_given[::-1], from_left, from_left[::-1]])
+    return min(outcomes, key=lambda outcome: outcome[0])[1]
+
+
+def count_faults(centres: Array, sizes: Array, area: Array) -> int:
+    """Count the labels that leave the area, and the pairs of them that overlap."""
+    half_sizes = sizes / 2
+    is_outside = (centres < half_sizes) | (centres > area - half_sizes)
+    overlaps = _is_within(centres[:, None], half_sizes[:, None] + half_sizes, centres)
+    return int(is_outside.any(axis=1).sum() + np.triu(overlaps, 1).sum())
 
 
 def _candidates(point: Array, half_size: Array) -> Places:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 from scipy import special
 
 from .._typing import Array
@@ -24,6 +25,7 @@ class Results:
     two_sided: bool
     effect_type: str
     details: Details
+    bonferroni: bool
 
     @property
     def n_tests(self) -> int:
@@ -45,7 +47,20 @@ class Results:
 
     @property
     def score_name(self) -> str:
-        return "Score |z|" if self.two_sided else "Score (one-sided z)"
+        name = "Score |z|" if self.two_sided else "Score (one-sided z)"
+        return self.with_comparison(name)
+
+    @property
+    def signs(self) -> Array:
+        """Each feature's direction: 1 for up, -1 for down, and 0 if it has none."""
+        if self.effect_type == "variance_share":
+            return np.zeros(len(self.scores))
+        return np.sign(np.nan_to_num(self.effect_sizes))
+
+    def with_comparison(self, label: str) -> str:
+        """Add to an axis label what is compared, if that needs saying."""
+        comparison = self.details.comparison
+        return f"{label}, {comparison}" if comparison else label
 
     def with_guarantee(self, label: str) -> str:
         """Add to a legend's label which false selections are tolerated, if any."""
