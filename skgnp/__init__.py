@@ -26,6 +26,7 @@ from ._estimate_fwer import FWERResult, estimate_fwer
 from ._gnp.global_tests import global_pvalue
 from ._gnp.max_normal import MaxNormal
 from ._gnp.max_t import MaxT
+from ._gnp.public_bound import true_discoveries
 from ._gnp.public_test import GNPResult, gnp_test
 from ._gnp.rho import estimate_rho
 from ._markers.store import store_markers
@@ -49,6 +50,7 @@ __all__ = [
     "gnp_test",
     "simulation",
     "store_markers",
+    "true_discoveries",
 ]
 
 # Pickles then name no private module, and those are free to move.

@@ -55,5 +55,10 @@ def first_few(
     return f"{listed} and {n_hidden:,} more" if n_hidden else listed
 
 
+def as_text(label: object) -> str:
+    """Write a label, with too few digits to show a float's rounding error."""
+    return f"{label:.10g}" if isinstance(label, float) else str(label)
+
+
 def _package_of(frame: FrameType) -> str:
     return frame.f_globals.get("__name__", "").split(".")[0]

@@ -1,6 +1,7 @@
 """The scikit-learn selector. Old pickles name this module, so it stays here."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from os import PathLike
 from typing import Any, Self
 
@@ -17,6 +18,7 @@ from ._containers import open_container, transform
 from ._containers.base import Container
 from ._messages import first_few
 from ._runner import Runner
+from ._screening.bounds import true_in_set
 from ._screening.cache import cached_screen
 from ._screening.checks import run_checks
 from ._screening.flow import read_fit_options, read_input, set_up, with_names
@@ -80,9 +82,11 @@ class GNPSelector(SelectorMixin, BaseEstimator):
         Bound the chance of `k_fwer` or more false selections. Not with `step_down`.
     max_fdp : float in [0, 1), default=0.0
         Tolerate this false discovery proportion: with probability 1 - alpha it is
-        no higher, in the selection or in any stronger part of it. Needs
-        ``null="permutation"``; not with `step_down` or `k_fwer`. Adjusted p-values
-        above 0.5 may then be upper bounds.
+        no higher, in the selection or in any stronger part of it. Not with `step_down`
+        or `k_fwer`. Adjusted p-values above 0.5 may then be upper bounds.
+    post_hoc : bool, default=False
+        Under permutation, keep what `true_discoveries` needs. The fit takes two or
+        three times as long, and selects the same. The default null always keeps it.
     min_features : int, default=0
         Top the selection up to this many with the best scores. The added features
         are outside the guarantee, and constant ones are never added.
@@ -174,6 +178,7 @@ class GNPSelector(SelectorMixin, BaseEstimator):
     global_pvalue_: float
     n_tests_: int
     two_sided_: bool
+    _screening: Screening
 
     def __init__(
         self,
@@ -191,6 +196,7 @@ class GNPSelector(SelectorMixin, BaseEstimator):
         step_down: bool = False,
         k_fwer: int = 1,
         max_fdp: float = 0.0,
+        post_hoc: bool = False,
         min_features: int = 0,
         n_permutations: int = 9999,
         check_assumptions: bool = True,
@@ -212,6 +218,7 @@ class GNPSelector(SelectorMixin, BaseEstimator):
         self.step_down = step_down
         self.k_fwer = k_fwer
         self.max_fdp = max_fdp
+        self.post_hoc = post_hoc
         self.min_features = min_features
         self.n_permutations = n_permutations
         self.check_assumptions = check_assumptions
@@ -361,6 +368,39 @@ class GNPSelector(SelectorMixin, BaseEstimator):
         """
         return interval_table(selection_of(self), self.check_assumptions)
 
+    def true_discoveries(
+        self, features: Any = None, *, confidence: float = 0.95
+    ) -> int:
+        """Return how many of some features, at least, are related to y.
+
+        The bound holds for all sets at once, however they were chosen: by a tuned
+        `alpha`, by `min_features`, by fold change or from a pathway. Under permutation
+        it needs ``post_hoc=True``.
+
+        Parameters
+        ----------
+        features : array-like, default=None
+            Names, positions or a mask; repeats count once. None stands for the
+            present selection.
+        confidence : float in [0.5, 0.9999], default=0.95
+            The chance that the bound is right for every set.
+
+        Returns
+        -------
+        count : int
+            It does not say which features these are. With several contrasts, a
+            feature counts if it is related to any.
+
+        See Also
+        --------
+        skgnp.true_discoveries : The same for a vector of z.
+        """
+        selection = selection_of(self)
+        screening = selection.screening
+        chosen = selection.support() if features is None else features
+        columns = screening.find_features("features", chosen)
+        return true_in_set(screening, columns, confidence)
+
     @property
     def critical_value_(self) -> float:
         return selection_of(self).critical_value()
@@ -380,7 +420,8 @@ class GNPSelector(SelectorMixin, BaseEstimator):
             selection = selection_of(self)
             selection.warn_if_hopeless()
             if self.check_assumptions:
-                run_checks(selection, tests, given, params)
+                warning = run_checks(selection, tests, given, params)
+                self._screening = replace(self._screening, bound_warning=warning)
 
     def _forget_fit(self) -> None:
         for name in list(vars(self)):

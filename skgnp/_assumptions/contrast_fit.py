@@ -87,7 +87,7 @@ class ContrastFit:
     n_tests: int  # over all contrasts
     two_sided: bool
     alpha: float
-    k_fwer: int
+    k_fwer: int  # which null score from the top the selection was held against
 
     @cached_property
     def design(self) -> Design:

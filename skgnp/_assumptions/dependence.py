@@ -95,7 +95,8 @@ def _selected_through_rho(
     """Return the selected features that would fail at `level` if rho were 0."""
     if not null.rho:
         return fit.selected[:0]
-    independent = MaxNormal(null.n, 0, two_sided=null.two_sided, k=fit.k_fwer)
+    k = min(fit.k_fwer, null.n)  # step-down may have left fewer tests
+    independent = MaxNormal(null.n, 0, two_sided=null.two_sided, k=k)
     return fit.selected[fit.scores[fit.selected] < independent.isf(min(level, 1))]
 
 

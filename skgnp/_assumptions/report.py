@@ -1,14 +1,14 @@
 """The one warning that a fit's selection cannot be trusted, and what to do."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 import pandas as pd
 
 from .._messages import AssumptionWarning, first_few, warn
 from .._typing import Array
-from .contrast_fit import Check, ContrastFit, Setting, Violation
+from .contrast_fit import Check, ContrastFit, Violation
 
 _FEATURES_NAMED = 3
 
@@ -33,24 +33,20 @@ def find_violations(
     return violations
 
 
-def warn_of_violations(
+def explain_violations(
     violations: Sequence[Violation],
-    cure: Setting | None,
+    cure: Mapping[str, object] | None,
     names_of: Callable[[Array], pd.Index],
-    alpha: float,
-    tolerated_errors: str,
-) -> None:
+    subject: str,
+) -> str:
     """`cure` is the setting that ends all those violations which propose any."""
-    errors = "a false selection"
-    if tolerated_errors:
-        errors = f"more than {tolerated_errors.removeprefix('up to ')}"
-    sentences = [f"The chance of {errors} may be well above alpha={alpha}."]
+    sentences: list[str] = []
 
     def cause_of(violation: Violation) -> str:
         if violation.features is None:
             return violation.cause
         names = names_of(violation.features[:_FEATURES_NAMED]).tolist()
-        return f"Selected features such as {first_few(names)} {violation.cause}"
+        return f"{subject} such as {first_few(names)} {violation.cause}"
 
     for violation in violations:
         if not violation.settings:
@@ -62,4 +58,12 @@ def warn_of_violations(
     elif curable:
         sentences.append("No other setting is known to hold for these data.")
         sentences += dict.fromkeys(violation.remedy for violation in curable)
-    warn(" ".join(sentences), AssumptionWarning)
+    return " ".join(sentences)
+
+
+def warn_of_selection(explanation: str, alpha: float, tolerated_errors: str) -> None:
+    errors = "a false selection"
+    if tolerated_errors:
+        errors = f"more than {tolerated_errors.removeprefix('up to ')}"
+    message = f"The chance of {errors} may be well above alpha={alpha}. {explanation}"
+    warn(message, AssumptionWarning)

@@ -33,6 +33,8 @@ class Details:
     null_tail: TailCurve | None = None
     contrasts: Grid | None = None
     comparison: str = ""  # such as "KO vs WT"
+    # The plain form of the fit, for the bound: it is too slow to find for every plot.
+    screening: dict[str, Any] | None = None
 
     @classmethod
     def from_view(cls, view: View, named: Array | None, n_labels: int) -> Self:
@@ -47,6 +49,7 @@ class Details:
             null_tail=screening.null.tail_curve(screening.zscores[screening.tested]),
             contrasts=make_grid(view, named, n_labels) if view.shows_all else None,
             comparison=comparison_name(view),
+            screening=screening.to_plain(),
         )
 
     def to_plain(self) -> dict[str, Any]:

@@ -6,16 +6,16 @@ from typing import Any, Self
 import numpy as np
 from sklearn.pipeline import Pipeline
 
+from .._messages import as_text
 from .._screening.selection import Selection
 from .._selector import GNPSelector, selection_of
 from .._typing import Array
 from .._validation.parameters import check_count, check_flag, refuse
 from .canvas import Canvas
-from .choices import find_contrast, find_features
+from .choices import find_contrast
 from .details import Details
 from .kinds import KINDS, check_options
 from .results import Results
-from .shortening import as_text
 from .view import ContrastView, View
 
 
@@ -113,10 +113,13 @@ class SelectionDisplay:
         selector : GNPSelector
             A fitted selector, or a Pipeline with exactly one. The steps before it then
             name the features.
-        kind : {"scores", "volcano", "alpha", "contrasts", "null"}, default="scores"
-            Scores by feature; significance against effect size; the number selected
-            against alpha; the top features by class or output; or the null
-            distribution of the largest score, above the observed scores.
+        kind : str, default="scores"
+            - "scores": each feature's score.
+            - "volcano": significance against effect size.
+            - "alpha": the number selected against alpha.
+            - "contrasts": the top features by class or output.
+            - "null": the null distribution of the largest score, above the scores.
+            - "discoveries": how many of the strongest features are real, at least.
         ax : matplotlib Axes, default=None
             Where to draw; a new figure if None. Text is fitted to the size that the
             Axes has now.
@@ -150,7 +153,7 @@ class SelectionDisplay:
         view.refuse_if_empty()
         chosen = None
         if labels is not None:
-            chosen = view.only_tested(find_features(screening, labels))
+            chosen = view.only_tested(screening.find_features("labels", labels))
         named = view.strongest_first()[:n_labels] if chosen is None else chosen
         positions = np.searchsorted(view.columns, named).tolist()
         names = map(as_text, screening.names(named))

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from .._messages import as_text
 from .._typing import Array
-from .shortening import as_text
 from .view import View
 
 # So many rows and columns can still be read on one page.

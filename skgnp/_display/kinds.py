@@ -10,6 +10,7 @@ from .._typing import Array
 from .._validation.parameters import check_choice
 from .axes import Axis
 from .canvas import BLUE, GREEN, VERMILION, Canvas
+from .discoveries import plot_discoveries
 from .grid_plot import contrasts_figure_size, plot_contrasts
 from .results import Results
 
@@ -143,6 +144,7 @@ KINDS = {
     "alpha": Kind(plot_alpha, ("contrast",)),
     "contrasts": Kind(plot_contrasts, ("labels",), contrasts_figure_size),
     "null": Kind(plot_null, ("contrast",)),
+    "discoveries": Kind(plot_discoveries, ()),
 }
 
 

@@ -10,11 +10,6 @@ _GAP = "…"
 _MIN_CHARACTERS = 5
 
 
-def as_text(label: object) -> str:
-    """Write a label, with too few digits to show a float's rounding error."""
-    return f"{label:.10g}" if isinstance(label, float) else str(label)
-
-
 def shorten(names: Sequence[str], limit: int = MAX_CHARACTERS) -> list[str]:
     """Cut names to `limit` characters. Those that differed still do."""
     short = _abbreviations(list(dict.fromkeys(names)), limit)

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from .._messages import first_few, warn
+from .._messages import as_text, first_few, warn
 from .._screening.selection import Selection
 from .._typing import Array
-from .shortening import as_text, shorten
+from .shortening import shorten
 
 # An axis label may have to name two classes.
 _MAX_CLASS_CHARACTERS = 24

@@ -23,6 +23,10 @@ Section 4, proposed extensions
   Remove the largest and retest    GNPProcedure._step_down         procedure.py
   The k-th largest                 gnp_integral, with k > 1        max_normal_tail.py
     with rho estimated             LeastFavourable                 least_favourable.py
+  The order statistics together    OrderStatistics.crossing        crossing.py
+    thresholds for all of them     exchangeable_envelope           envelope.py
+    the bound for any set          true_discoveries                public_bound.py
+    the false proportion           fdp_pvalues                     fdp.py
   t statistics                     TProcedure                      t_procedure.py
     their estimate of rho          method_of_moments_for_t         rho.py
     their distribution             MaxT                            max_t.py

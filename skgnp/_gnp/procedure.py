@@ -9,7 +9,9 @@ from .._chebyshev import evaluate_smooth
 from .._scores import as_scores
 from .._typing import Array
 from .._validation.options import check_k_fits
+from .crossing import OrderStatistics
 from .distribution import MaxDistribution
+from .fdp import fdp_pvalues, too_many_errors
 from .least_favourable import LeastFavourable
 from .max_normal import MaxNormal
 from .max_normal_tail import certainly_exceeded, log_tail
@@ -34,8 +36,8 @@ class Adjusted(NamedTuple):
 class GNPProcedure:
     """Holds each score against the distribution of the largest of n null scores.
 
-    The defaults are the paper's procedure. `step_down` and `k` are the two extensions
-    that its Section 4 proposes.
+    The defaults are the paper's procedure. `step_down`, `k` and `max_fdp` come from the
+    extensions that its Section 4 proposes.
     """
 
     rho: float  # of all z together
@@ -43,19 +45,28 @@ class GNPProcedure:
     rho_method: str | None = None  # how each step down estimates rho, unless known
     step_down: bool = False
     k: int = 1  # the chance of k or more false rejections is what is bounded
-    # The true rho may be higher, which for k > 1 is not the safe side.
+    # The true rho may be higher, which is the safe side only for the largest score.
     rho_is_floor: bool = False
+    max_fdp: float = 0.0
 
     @classmethod
     def for_z(
-        cls, z: Array, alternative: str, rho: str | float, step_down: bool, k: int
+        cls,
+        z: Array,
+        alternative: str,
+        rho: str | float,
+        step_down: bool = False,
+        k: int = 1,
+        max_fdp: float = 0.0,
     ) -> Self:
         """Set the procedure up for `z`, from which rho is estimated unless known."""
         check_k_fits(k, len(z))
         if not isinstance(rho, str):
-            return cls(float(rho), alternative, step_down=step_down, k=k)
+            return cls(float(rho), alternative, None, step_down, k, max_fdp=max_fdp)
         estimate = float(rho_by_row(z, rho))
-        return cls(estimate, alternative, rho, step_down, k, rho_is_floor=k > 1)
+        return cls(
+            estimate, alternative, rho, step_down, k, rho_is_floor=True, max_fdp=max_fdp
+        )
 
     def critical_value(self, alpha: float, z: Array, reject: Array) -> float:
         """Return the c with P(largest score > c) = alpha.
@@ -63,12 +74,15 @@ class GNPProcedure:
         This is the paper's c_alpha, from the equation above (GNP*) in its Section 2.
         """
         value = self.last_distribution(z, reject).isf(alpha)
-        if self.rho_is_floor:
+        if self.rho_is_floor and self.k > 1:
             value = max(value, self._least_favourable(len(z)).isf(alpha))
         return value
 
-    def adjust(self, z: Array) -> Adjusted:
-        """Return P(largest score > s) at each score s; at the largest it is (GNP*)."""
+    def adjust(self, z: Array, features: Array | None = None) -> Adjusted:
+        """Return P(largest score > s) at each score s; at the largest it is (GNP*).
+
+        `features` tells each z's feature, if some have several.
+        """
         n = len(z)
         scores = as_scores(z, self.alternative)
         order = self._strongest_first(scores)
@@ -80,6 +94,14 @@ class GNPProcedure:
         pvalues = self._single_step(descending[starts], n)
         if self.step_down:
             self._step_down(pvalues, z[order], starts)
+        elif self.max_fdp:
+            strongest = order if features is None else features[order]
+            too_many = too_many_errors(strongest, self.max_fdp)
+            by_step = fdp_pvalues(self.order_statistics(n), descending, too_many)
+            # Where no error is allowed yet, the single step is the same and is exact.
+            is_used = too_many[starts] > 1
+            pvalues[is_used] = np.minimum(pvalues, by_step[starts])[is_used]
+            pvalues = np.maximum.accumulate(pvalues)
         adjusted = np.ones(n)
         adjusted[order] = pvalues[np.cumsum(is_first) - 1]
 
@@ -98,6 +120,9 @@ class GNPProcedure:
         rho = self._rho_at_steps(rest, np.zeros(1, int))
         return self._distribution(len(rest), float(rho[0]))
 
+    def order_statistics(self, n: int) -> OrderStatistics:
+        return OrderStatistics(n, self.rho, self.two_sided, self.rho_is_floor)
+
     @property
     def two_sided(self) -> bool:
         return self.alternative == "two-sided"
@@ -105,7 +130,7 @@ class GNPProcedure:
     def _strongest_first(self, scores: Array) -> Array:
         """Sort the scores, but skip the many whose single-step p-value is 1."""
         lowest = -np.inf
-        if not self.step_down:
+        if not (self.step_down or self.max_fdp):
             lowest = min(self._certainly_exceeded(len(scores)), scores.max())
         candidates = np.flatnonzero(scores >= lowest)
         return candidates[np.argsort(scores[candidates])[::-1]]
@@ -173,7 +198,7 @@ class GNPProcedure:
                 log_tail_at, ascending, _INTERPOLATION_TOLERANCE
             )
             log_pvalues[between] = log_tails[::-1]
-        if self.rho_is_floor:
+        if self.rho_is_floor and self.k > 1:
             worst = self._least_favourable(n).logsf(descending)
             log_pvalues = np.maximum(log_pvalues, worst)
         return log_pvalues

@@ -30,6 +30,7 @@ class GNPResult:
         The correlation used; with `step_down`, at the first step.
     critical_value : float
         Scores at or above it are rejected; with `step_down`, that of the last step.
+        With `max_fdp` it is lowered to the weakest rejected score.
     adjusted_pvalues : ndarray or Series of shape (n,)
         The smallest alpha at which each hypothesis is rejected.
     reject : ndarray or Series of shape (n,)
@@ -52,6 +53,7 @@ def gnp_test(
     rho: str | float = "mom",
     step_down: bool = False,
     k_fwer: int = 1,
+    max_fdp: float = 0.0,
     df: float | None = None,
     denominator: str = "independent",
 ) -> GNPResult:
@@ -75,9 +77,13 @@ def gnp_test(
     k_fwer : int, default=1
         Accept up to ``k_fwer - 1`` false rejections. Not with `step_down`. Above 1,
         an estimate of rho is only a floor: the test holds for any rho above it.
+    max_fdp : float in [0, 1), default=0.0
+        Tolerate this false discovery proportion: with probability 1 - alpha it is no
+        higher, among the rejections or any stronger part of them. Not with `step_down`
+        or `k_fwer`. An estimate of rho is again only a floor.
     df : float or None, default=None
         Degrees of freedom of t statistics, which are then held against `MaxT`. Not
-        with `k_fwer` above 1 or ``rho="mle"``.
+        with `k_fwer` above 1, `max_fdp` or ``rho="mle"``.
     denominator : {"independent", "shared"}, default="independent"
         Whether each t has its own estimate of the standard deviation. A shared one
         gives Dunnett's test, and needs a known `rho`: 0.5 for equal groups.
@@ -89,6 +95,7 @@ def gnp_test(
     See Also
     --------
     GNPSelector : Computes one z per feature from X and y, and selects features.
+    true_discoveries : A bound on the non-zero means in any set.
     global_pvalue : The p-value of the global null alone, by this test or by others.
     estimate_rho : The estimate of the correlation.
     MaxNormal, MaxT : The null distribution of the largest statistic.
@@ -103,7 +110,8 @@ def gnp_test(
     ----------
     Hiltunen and Rho, "Improving the Power of Bonferroni Adjustments under Joint
     Normality and Exchangeability". The defaults are the test of its Section 2. Its
-    Section 4 proposes what `step_down`, `k_fwer` and `df` do.
+    Section 4 proposes what `step_down`, `k_fwer` and `df` do, and the joint
+    distribution behind `max_fdp`.
 
     Examples
     --------
@@ -114,19 +122,21 @@ def gnp_test(
     """
     alpha = check_alpha(alpha)
     check_rho(rho, RHO_METHODS)
-    check_procedure(alternative, step_down, k_fwer)
+    check_procedure(alternative, step_down, k_fwer, max_fdp)
     values = read_statistics(z, needs_signs=isinstance(rho, str))
     check_choice("denominator", denominator, DENOMINATORS)
     if df is None and denominator == "shared":
         raise ValueError("denominator='shared' applies to t statistics: pass their df.")
-    if df is not None and k_fwer > 1:
+    if df is not None and (k_fwer > 1 or max_fdp):
         raise ValueError(
-            "df cannot be combined with k_fwer above 1: MaxT is the distribution of "
-            "the largest statistic only. Set k_fwer=1."
+            "df cannot be combined with k_fwer above 1 or with max_fdp: MaxT is the "
+            "distribution of the largest statistic only. Set k_fwer=1 and max_fdp=0."
         )
 
     if df is None:
-        procedure = GNPProcedure.for_z(values, alternative, rho, step_down, int(k_fwer))
+        procedure = GNPProcedure.for_z(
+            values, alternative, rho, step_down, int(k_fwer), float(max_fdp)
+        )
     else:
         procedure = TProcedure.for_t(
             values, alternative, rho, step_down, df, denominator

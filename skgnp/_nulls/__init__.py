@@ -2,7 +2,8 @@
 
 A null turns the observed z into adjusted p-values, and later gives the critical value
 at any alpha. `exchangeable` is the paper's model, `permutation` is Westfall and
-Young's maxT, and `fdp` extends that to a tolerated false discovery proportion.
+Young's maxT, which `fdp` extends to a tolerated false discovery proportion, and
+`post_hoc` to a bound for any set of features.
 """
 
 from .base import Null

@@ -6,13 +6,14 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from .._assumptions.contrast_fit import Check
+from .._gnp.envelope import Envelope
 from .._statistics.base import Observed, Statistic
 from .._statistics.feature_tests import Family
 from .._typing import Array
 from .._validation.conflicts import CASES, Conflict
 from .._validation.options import Options
 
-_OPTIONS_OF_NULLS = ("rho", "step_down", "k_fwer", "max_fdp")
+_OPTIONS_OF_NULLS = ("rho", "step_down", "k_fwer", "max_fdp", "post_hoc")
 
 
 class Adjustment(NamedTuple):
@@ -27,6 +28,13 @@ class TailCurve(NamedTuple):
     scores: Array
     tail: Array
     k: int
+
+
+class PostHoc(NamedTuple):
+    """What bounds the true features in any set."""
+
+    envelope: Envelope
+    scores: Array  # of each feature's strongest test, on the envelope's scale
 
 
 class Null(ABC):
@@ -81,6 +89,20 @@ class Null(ABC):
         """Return the checks of what it assumes: by default, that each z is normal."""
         return statistic.tail_checks()
 
+    def post_hoc(self, scores: Array, alpha: float) -> PostHoc:
+        """Take the scores as (features, contrasts), with -inf for what is untested."""
+        raise ValueError(
+            f"null={self.name!r} gives no bound on the true features. Fit with another."
+        )
+
+    def rough_post_hoc(self, scores: Array, alpha: float) -> PostHoc | None:
+        """Approximate that quickly, for the checks; None if there is no bound."""
+        return None
+
+    def rank_to_check(self, options: Options, n_selected: int) -> int:
+        """Return which null score from the top the selection was held against."""
+        return options.k_fwer
+
     def tail_curve(self, z: Array) -> TailCurve:
         levels = np.linspace(0.999, 0.001, 40)
         none_rejected = np.zeros(len(z), dtype=bool)
@@ -100,5 +122,7 @@ class Null(ABC):
         return []
 
 
-def fewer_than(k: int) -> str:
+def name_tolerated_errors(k: int, max_fdp: float) -> str:
+    if max_fdp:
+        return f"up to {100 * max_fdp:g}% false"
     return f"up to {k - 1} false" if k > 1 else ""

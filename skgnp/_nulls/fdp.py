@@ -1,26 +1,20 @@
-"""Hemerik's (2025) bound on the false discovery proportion, from permutations.
+"""The bound on the false discovery proportion, from permutations.
 
-Sort the tests, strongest first. *Step* i, counted from 1, selects the first i of them,
-and its threshold is the i-th observed statistic. That selection may hold
-floor(max_fdp * i) false discoveries. A permutation *fails* at step i if more of its
-statistics than that reach the threshold. With max_fdp = 0.1, it takes one statistic to
-fail at steps 1 to 9, and two at steps 10 to 19.
-
-The i-th adjusted p-value is the proportion of arrangements that fail at or before step
-i. So all that is needed of a permutation is the step of its first failure.
+_gnp/fdp.py defines the steps, and what it is to fail at one. The i-th adjusted p-value
+is the proportion of arrangements that fail at or before step i. So all that is needed
+of a permutation is the step of its first failure.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from .._gnp.fdp import too_many_errors
 from .._permutation.exceedances import ExceedanceTracker
 from .._runner import spans
 from .._statistics.permuter import Permuter
 from .._typing import Array
 
-# Keeps floor() from losing a whole number to rounding, as in 0.29 * 100 < 29.
-_ROUNDING = 1e-9
 # The most statistics that one pass over X keeps: 32 MiB. More take further passes.
 _MOST_KEPT = 2**22
 # Up to this many permuted statistics, it is cheap to search all steps.
@@ -52,14 +46,8 @@ class FDPSteps(NamedTuple):
         cls, thresholds: Array, features: Array, pvalues: Array, max_fdp: float
     ) -> "FDPSteps":
         """Take each test's threshold, feature and raw p-value, strongest first."""
-        # With several contrasts a feature has several tests. Counting the distinct
-        # features bounds the false proportion of both features and tests.
-        _, first_tests = np.unique(features, return_index=True)
-        is_new_feature = np.zeros(len(thresholds), dtype=bool)
-        is_new_feature[first_tests] = True
-        n_selected = np.cumsum(is_new_feature)
-        allowed = np.floor(max_fdp * n_selected + _ROUNDING).astype(np.intp)
-        return cls(thresholds, too_many=allowed + 1, expected=pvalues * len(thresholds))
+        too_many = too_many_errors(features, max_fdp)
+        return cls(thresholds, too_many, expected=pvalues * len(thresholds))
 
 
 class Failures(NamedTuple):

@@ -1,6 +1,6 @@
 """Westfall and Young's null: the largest scores of permuted data (maxT)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -16,8 +16,9 @@ from .._statistics.permuter import Permuter
 from .._typing import Array
 from .._validation.conflicts import Conflict
 from .._validation.options import Options, check_k_fits, check_stored_maxima
-from .base import Adjustment, Null, TailCurve, fewer_than
+from .base import Adjustment, Null, PostHoc, TailCurve, name_tolerated_errors
 from .fdp import FDPSteps, first_failures
+from .post_hoc import PermutedEnvelope
 
 
 class _Counts(NamedTuple):
@@ -29,7 +30,7 @@ class _Counts(NamedTuple):
 class PermutationNull(Null):
     name = "permutation"
     is_random = True
-    honours = ("step_down", "k_fwer", "max_fdp")
+    honours = ("step_down", "k_fwer", "max_fdp", "post_hoc")
     conflicts = (
         Conflict(
             {"rho": ("mle", "features", "a number")},
@@ -44,6 +45,7 @@ class PermutationNull(Null):
     exhaustive: bool  # whether every arrangement of y was used
     k: int = 1
     max_fdp: float = 0.0
+    envelope: dict[str, Array] | None = None  # a `PermutedEnvelope`, with `post_hoc`
 
     @classmethod
     def fit(cls, tests: Family, observed: Observed, seed: int) -> Adjustment:
@@ -66,6 +68,9 @@ class PermutationNull(Null):
             k=options.k_fwer,
             max_fdp=options.max_fdp,
         )
+        if options.post_hoc:
+            envelope = PermutedEnvelope.fit(tests, observed, seed)
+            null = replace(null, envelope=envelope._asdict())
         reach_the_top = np.count_nonzero(counts.largest.max(axis=0) >= thresholds.max())
         global_pvalue = float(_pvalue(int(reach_the_top), permuter.count))
         return Adjustment(null, pvalues, global_pvalue)
@@ -94,6 +99,21 @@ class PermutationNull(Null):
             checks.append(dependence.small_reference)
         return checks
 
+    def post_hoc(self, scores: Array, alpha: float) -> PostHoc:
+        if self.envelope is None:
+            raise ValueError(
+                "Under permutation, the bound on true features needs more than the "
+                "largest statistics that this fit kept. Fit again with post_hoc=True."
+            )
+        permuted = PermutedEnvelope(**self.envelope)
+        return PostHoc(permuted.at(alpha), permuted.observed)
+
+    def rough_post_hoc(self, scores: Array, alpha: float) -> PostHoc | None:
+        if self.envelope is None:
+            return None
+        smallest_alpha = 1 / (len(self.envelope["strictness"]) + 1)
+        return self.post_hoc(scores, max(alpha, smallest_alpha))
+
     def describe(self, options: Options) -> str:
         steps = "step-down" if options.step_down else "single-step"
         procedure = f"the {steps} maxT procedure (Westfall and Young 1993)"
@@ -113,9 +133,7 @@ class PermutationNull(Null):
 
     @property
     def tolerated_errors(self) -> str:
-        if self.max_fdp:
-            return f"up to {100 * self.max_fdp:g}% false"
-        return fewer_than(self.k)
+        return name_tolerated_errors(self.k, self.max_fdp)
 
     def out_of_reach(self, alpha: float) -> str:
         if alpha >= self.smallest_pvalue:

@@ -22,8 +22,7 @@ from .._design.study import Study
 from .._design.targets import EachAgainstRest
 from .._typing import Array
 from .flow import FitInput, read_fit_options, screen, set_up
-from .selection import Selection
-from .violations import contrast_fits, violations_of
+from .violations import Claim, contrast_fits, violations_of
 
 # A trial needs only so many permutations to tell whether alpha can be reached.
 _FEWEST_PERMUTATIONS = 999
@@ -39,7 +38,7 @@ class Advisor:
     def find_cure(self, violations: list[Violation]) -> Setting | None:
         """Return the parameters to change, or None if no proposal works."""
         proposals = [each.settings for each in violations if each.settings]
-        if not len(self.fits[0].tested):
+        if not (proposals and len(self.fits[0].tested)):
             return None
         # Only other data can end these, so they say nothing against a setting.
         of_the_data = {each.cause for each in violations if not each.settings}
@@ -90,7 +89,9 @@ class Advisor:
         try:
             options = read_fit_options(params)
             # The trial itself takes one step, since its features are only a sample.
-            options = replace(options, step_down=False, k_fwer=1, max_fdp=0.0)
+            options = replace(
+                options, step_down=False, k_fwer=1, max_fdp=0.0, post_hoc=False
+            )
             tests = set_up(self._sample, self._input_for(setting), options, fit.runner)
             screening = screen(tests, seed=0)
         except ValueError:  # a refusal
@@ -99,15 +100,14 @@ class Advisor:
         n_tests = len(fit.tested) * len(tests.contrasts)
         # What fails within the sample would fail in the whole family too.
         adjusted = np.clip(screening.pvalues * n_tests, screening.adjusted_pvalues, 1)
-        selection = Selection(
-            replace(screening, adjusted_pvalues=adjusted), fit.alpha, 0
-        )
-        fits = contrast_fits(selection, tests, n_tests)
+        passing = (adjusted <= fit.alpha) & screening.tested
+        claim = Claim(screening, passing, fit.alpha, 1, n_tests)
+        fits = contrast_fits(claim, tests)
         if screening.null.out_of_reach(fit.alpha):
             return None
         if screening.highest_score < fits[0].threshold:
             return None
-        return violations_of(selection, tests, fits)
+        return violations_of(claim, tests, fits)
 
     def _input_for(self, setting: Setting) -> FitInput:
         if "multiclass" not in setting:

@@ -2,29 +2,73 @@
 
 from typing import Any
 
-from .._assumptions.report import warn_of_violations
+import numpy as np
+
+from .._assumptions.contrast_fit import Setting, Violation
+from .._assumptions.report import explain_violations, warn_of_selection
 from .._statistics.feature_tests import Family
 from .advice import Advisor
 from .flow import FitInput
 from .misreadings import warn_of_coded_covariates, warn_of_stray_columns
+from .result import Screening
 from .selection import Selection
-from .violations import contrast_fits, violations_of
+from .violations import Claim, contrast_fits, violations_of
+
+# The bound on true features is checked at its default confidence.
+_BOUND_ALPHA = 0.05
 
 
 def run_checks(
     selection: Selection, tests: Family, given: FitInput, params: dict[str, Any]
-) -> None:
-    """Issue the InputWarnings that need X's values, and any AssumptionWarning."""
+) -> str:
+    """Issue the InputWarnings that need X's values, and any AssumptionWarning.
+
+    Returns the warning for `true_discoveries` to issue, or "". It is found now because
+    that method has no X, and kept back because most fits never ask for a bound.
+    """
     screening = selection.screening
-    fits = contrast_fits(selection, tests, screening.n_tests)
+    claim = Claim.of_selection(selection, tests.options)
+    fits = contrast_fits(claim, tests)
     warn_of_coded_covariates(fits[0])
     warn_of_stray_columns(selection, tests.X, tests.runner)
 
-    if violations := violations_of(selection, tests, fits):
-        warn_of_violations(
-            violations,
-            Advisor(tests.X, fits, given, params).find_cure(violations),
-            screening.names,
+    violations = violations_of(claim, tests, fits)
+    if violations:
+        cure = Advisor(tests.X, fits, given, params).find_cure(violations)
+        warn_of_selection(
+            explain_violations(violations, cure, screening.names, "Selected features"),
             selection.alpha,
             screening.null.tolerated_errors,
         )
+    elif wider := _claim_of_bound(selection):
+        fits = contrast_fits(wider, tests)
+        violations = violations_of(wider, tests, fits)
+        cure = Advisor(tests.X, fits, given, params).find_cure(violations)
+    return _bound_warning(violations, cure, screening) if violations else ""
+
+
+def _claim_of_bound(selection: Selection) -> Claim | None:
+    """Return the tests that the bound rests on, if it goes beyond the selection."""
+    screening = selection.screening
+    if not screening.n_tests:
+        return None
+    scores = screening.ranking_scores
+    post_hoc = screening.null.rough_post_hoc(scores, _BOUND_ALPHA)
+    if post_hoc is None:
+        return None
+    envelope, feature_scores = post_hoc
+    if envelope.bound(feature_scores) <= selection.significant.sum():
+        return None
+    k, threshold = envelope.best_rank(feature_scores)
+    weakest = np.min(scores.max(axis=1)[feature_scores > threshold])
+    return Claim(screening, scores >= weakest, _BOUND_ALPHA, k, screening.n_tests)
+
+
+def _bound_warning(
+    violations: list[Violation], cure: Setting | None, screening: Screening
+) -> str:
+    changes: dict[str, object] = dict(cure or {})
+    if changes.get("null") == "permutation":
+        changes["post_hoc"] = True
+    explanation = explain_violations(violations, changes, screening.names, "Features")
+    return f"The bound on true features may be too high. {explanation}"

@@ -22,7 +22,7 @@ def migrate(state: dict[str, Any]) -> dict[str, Any]:
     if stored == 1 and "adjusted_pvalues_" in state:
         state["_screening"] = _from_format_1(state)
     if stored <= 2 and "_screening" in state:
-        state["_screening"] = _from_format_2(state["_screening"])
+        state["_screening"] = _from_format_2(state["_screening"], state["rho"])
     return state
 
 
@@ -50,11 +50,13 @@ def _from_format_1(state: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _from_format_2(screening: dict[str, Any]) -> dict[str, Any]:
+def _from_format_2(screening: dict[str, Any], rho: Any) -> dict[str, Any]:
     """Only the exchangeable null still has a rho, and its direction has a new name."""
     null = dict(screening["null"])
     if null["name"] == "exchangeable":
         null["alternative"] = null.pop("direction")
+        if null["k"] == 1:  # it had no use for the flag, which the bounds now need
+            null["rho_is_floor"] = isinstance(rho, str) or rho != null["rho"]
     else:
         del null["rho"]
     return screening | {"null": null}

@@ -13,6 +13,7 @@ from .._scores import as_scores
 from .._statistics.base import Effects
 from .._statistics.ties import TIE
 from .._typing import Array
+from .._validation.subset import read_subset
 from .labels import labels_from_plain, labels_to_plain
 
 # The fields that hold a user's labels, which may be objects of pandas.
@@ -40,6 +41,8 @@ class Screening:
     # Older releases did not store these two.
     is_adjusted: bool | None = None  # for covariates or groups
     description: str = ""  # of the test and the adjustment, for a methods section
+    # Why `true_discoveries` may be too high, if the checks found a reason.
+    bound_warning: str = ""
 
     @cached_property
     def scores(self) -> Array:
@@ -117,6 +120,10 @@ class Screening:
         else:
             labels = self.labels[columns].tolist()
         return pd.Index(labels, name="feature", tupleize_cols=False)
+
+    def find_features(self, argument: str, chosen: Any) -> Array:
+        """Return the columns of X that a user's names, positions or mask choose."""
+        return read_subset(argument, chosen, len(self.tested), self.labels)
 
     def to_plain(self) -> dict[str, Any]:
         """Return arrays, numbers, strings and dicts, which name no private class."""

@@ -1,33 +1,52 @@
 """Running the assumption checks that the statistic and the null of a fit ask for."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .._assumptions.contrast_fit import Check, ContrastFit, Violation
 from .._assumptions.report import find_violations
 from .._assumptions.residuals import shape_of
 from .._statistics.feature_tests import Family
+from .._typing import Array
+from .._validation.options import Options
+from .result import Screening
 from .selection import Selection
 
 # Each one checked reads its own sample of X.
 _CONTRASTS_CHECKED = 3
 
 
-def contrast_fits(
-    selection: Selection, tests: Family, n_tests: int
-) -> list[ContrastFit]:
-    """Return what the checks look at, for a family of `n_tests`."""
+class Claim(NamedTuple):
+    """Tests that are reported as discoveries, and the terms on which they are."""
+
+    screening: Screening
+    passing: Array  # (features, contrasts)
+    alpha: float
+    k: int  # they were held against the k-th largest null score
+    n_tests: int  # in the whole family, of which the screening may be a sample
+
+    @classmethod
+    def of_selection(cls, selection: Selection, options: Options) -> "Claim":
+        screening = selection.screening
+        k = screening.null.rank_to_check(options, int(selection.significant.sum()))
+        return cls(screening, selection.passing, selection.alpha, k, screening.n_tests)
+
+
+def contrast_fits(claim: Claim, tests: Family) -> list[ContrastFit]:
+    """Return what the checks look at."""
     return [
-        _contrast_fit(selection, tests, contrast, n_tests)
-        for contrast in _contrasts_to_check(selection, tests)
+        _contrast_fit(claim, tests, contrast)
+        for contrast in _contrasts_to_check(claim, tests)
     ]
 
 
 def violations_of(
-    selection: Selection, tests: Family, fits: list[ContrastFit]
+    claim: Claim, tests: Family, fits: list[ContrastFit]
 ) -> list[Violation]:
-    screening = selection.screening
+    screening = claim.screening
     z = screening.zscores[screening.tested]
-    reject = selection.passing[screening.tested]
+    reject = claim.passing[screening.tested]
 
     def checks_for(fit: ContrastFit) -> list[Check]:
         statistic = tests.contrasts[fit.contrast].statistic
@@ -39,7 +58,7 @@ def violations_of(
     return find_violations(checks_for, fits)
 
 
-def _contrasts_to_check(selection: Selection, tests: Family) -> list[int]:
+def _contrasts_to_check(claim: Claim, tests: Family) -> list[int]:
     """Take the contrasts that select something, the most unbalanced first."""
     contrasts = tests.contrasts
 
@@ -47,16 +66,14 @@ def _contrasts_to_check(selection: Selection, tests: Family) -> list[int]:
         statistic, place = contrasts[contrast]
         return shape_of(statistic.design.basis[[place]]).kurtosis[0]
 
-    selecting = np.flatnonzero(selection.passing.any(axis=0)).tolist()
+    selecting = np.flatnonzero(claim.passing.any(axis=0)).tolist()
     if len(selecting) > 1:
         selecting.sort(key=imbalance, reverse=True)
     return selecting[:_CONTRASTS_CHECKED] or [0]
 
 
-def _contrast_fit(
-    selection: Selection, tests: Family, contrast: int, n_tests: int
-) -> ContrastFit:
-    screening = selection.screening
+def _contrast_fit(claim: Claim, tests: Family, contrast: int) -> ContrastFit:
+    screening = claim.screening
     statistic, place = tests.contrasts[contrast]
     return ContrastFit(
         X=tests.rows_of(contrast),
@@ -71,9 +88,9 @@ def _contrast_fit(
         zscores=screening.zscores[:, contrast],
         scores=screening.scores[:, contrast],
         tested=np.flatnonzero(screening.tested[:, contrast]),
-        selected=np.flatnonzero(selection.passing[:, contrast]),
-        n_tests=n_tests,
+        selected=np.flatnonzero(claim.passing[:, contrast]),
+        n_tests=claim.n_tests,
         two_sided=screening.two_sided,
-        alpha=selection.alpha,
-        k_fwer=statistic.options.k_fwer,
+        alpha=claim.alpha,
+        k_fwer=claim.k,
     )

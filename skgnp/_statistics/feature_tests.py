@@ -14,7 +14,7 @@ from .._runner import Runner
 from .._typing import Array
 from .._validation.options import Options
 from .base import Observed, Statistic
-from .permuter import JointPermuter, Permuter
+from .permuter import JointPermuter, Permuter, plan_for
 
 
 class Contrast(NamedTuple):
@@ -45,8 +45,8 @@ class Family(ABC):
     def observe(self) -> Observed: ...
 
     @abstractmethod
-    def permuter(self, seed: int) -> Permuter:
-        """Plan the permutations. It may be called only after `observe`."""
+    def permuter(self, seed: int, n_random: int | None = None) -> Permuter:
+        """Plan the options' permutations, or `n_random` ones, after `observe`."""
 
     @property
     def statistics(self) -> list[Statistic]:
@@ -95,5 +95,6 @@ class FeatureTests(Family):
     def observe(self) -> Observed:
         return self.statistic.observe(self.X, self.runner)
 
-    def permuter(self, seed: int) -> Permuter:
-        return JointPermuter(self.X, self.statistic, self.runner, seed)
+    def permuter(self, seed: int, n_random: int | None = None) -> Permuter:
+        permutations = plan_for(self.statistic, seed, n_random)
+        return JointPermuter(self.X, self.statistic, self.runner, permutations)

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._containers import Container
 from .._permutation.maxima import MaximaTracker, NullMaxima
-from .._permutation.plan import plan_permutations
+from .._permutation.plan import plan_permutations, sample_permutations
 from .._permutation.schemes import Permutations
 from .._runner import Runner, no_progress
 from .._typing import Array
@@ -37,12 +37,16 @@ class JointPermuter(Permuter):
     """Permutes the rows of y whole, for all contrasts of one statistic at once."""
 
     def __init__(
-        self, X: Container, statistic: Statistic, runner: Runner, seed: int
+        self,
+        X: Container,
+        statistic: Statistic,
+        runner: Runner,
+        permutations: Permutations,
     ) -> None:
         self._X = X
         self._statistic = statistic
         self._runner = runner
-        self._permutations = plan_for(statistic, seed)
+        self._permutations = permutations
         self.count = self._permutations.count
         self.is_exhaustive = self._permutations.is_exhaustive
 
@@ -57,7 +61,11 @@ class JointPermuter(Permuter):
         return smallest_pvalue(self._statistic, self._permutations)
 
 
-def plan_for(statistic: Statistic, seed: int) -> Permutations:
+def plan_for(
+    statistic: Statistic, seed: int, n_random: int | None = None
+) -> Permutations:
+    if n_random:
+        return sample_permutations(statistic.design, statistic.strata, n_random, seed)
     count = statistic.options.n_permutations
     return plan_permutations(statistic.design, statistic.strata, count, seed)
 

@@ -15,7 +15,6 @@ from .._containers.row_subset import take_rows
 from .._design.study import ReferenceStudy
 from .._design.targets import Target
 from .._permutation.maxima import MaximaTracker, NullMaxima
-from .._permutation.plan import sample_permutations
 from .._permutation.rescaled import RescaledTracker
 from .._typing import Array
 from .base import Effects, Observed, Statistic
@@ -66,8 +65,8 @@ class ReferenceTests(Family):
             highest_score=max(part.highest_score for part in parts),
         )
 
-    def permuter(self, seed: int) -> Permuter:
-        return _SeparatePermuter(self, seed)
+    def permuter(self, seed: int, n_random: int | None = None) -> Permuter:
+        return _SeparatePermuter(self, seed, n_random or self.options.n_permutations)
 
 
 class _SeparatePermuter(Permuter):
@@ -77,14 +76,14 @@ class _SeparatePermuter(Permuter):
     to be independent makes the largest score slightly too large, the safe side.
     """
 
-    def __init__(self, tests: ReferenceTests, seed: int) -> None:
+    def __init__(self, tests: ReferenceTests, seed: int, count: int) -> None:
         self._tests = tests
-        self.count = tests.options.n_permutations
+        self.count = count
         seeds = np.random.SeedSequence(seed).generate_state(
             len(tests.by_comparison), np.uint64
         )
         self._permutations = [
-            sample_permutations(each.design, each.strata, self.count, own_seed)
+            plan_for(each, own_seed, count)
             for each, own_seed in zip(tests.by_comparison, seeds.tolist(), strict=True)
         ]
 

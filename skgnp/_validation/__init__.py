@@ -31,5 +31,6 @@ X, which `_containers` reads, and z:
 text.py        text where numbers were meant, in X, y or a covariate
 features.py    selected columns that are row numbers, or constant but for rounding
 order.py       columns whose labels differ between `fit` and `transform`
+subset.py      a set of features, by name, position or mask
 z.py           a user's z statistics
 """

@@ -15,6 +15,7 @@ CASES = {
     "step_down": ("False", "True"),
     "k_fwer": ("1", "above 1"),
     "max_fdp": ("0", "above 0"),
+    "post_hoc": ("False", "True"),
     "multiclass": ("anova", "one-vs-rest"),
     "reference": ("None", "given"),
     "nan_policy": ("raise", "omit"),

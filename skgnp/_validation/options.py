@@ -54,6 +54,7 @@ class Options:
     step_down: bool
     k_fwer: int
     max_fdp: float
+    post_hoc: bool
     n_permutations: int
     # The user's, if `statistic` is "callable".
     function: Callable[..., Any] | None = field(repr=False)
@@ -63,11 +64,11 @@ class Options:
     @property
     def cases(self) -> dict[str, str]:
         """Name each parameter's case, as a `Conflict` does."""
-        return _procedure_cases(self.step_down, self.k_fwer) | {
+        return _procedure_cases(self.step_down, self.k_fwer, self.max_fdp) | {
             "statistic": self.statistic,
             "pvalue_method": self.pvalue_method,
             "null": self.null,
-            "max_fdp": "above 0" if self.max_fdp else "0",
+            "post_hoc": str(self.post_hoc),
             "multiclass": self.multiclass,
             "reference": "None" if self.reference is None else "given",
             "nan_policy": self.nan_policy,
@@ -85,7 +86,10 @@ def read_options(
     """Check every parameter of a selector, given as by ``get_params``."""
     check_alpha(params["alpha"])
     check_count("min_features", params["min_features"], 0)
-    check_procedure(params["alternative"], params["step_down"], params["k_fwer"])
+    check_procedure(
+        params["alternative"], params["step_down"], params["k_fwer"], params["max_fdp"]
+    )
+    check_flag("post_hoc", params["post_hoc"])
     check_rho(params["rho"], (*RHO_METHODS, "features"))
     check_choice("target", params["target"], _TARGETS)
     check_choice("multiclass", params["multiclass"], ("anova", "one-vs-rest"))
@@ -94,8 +98,6 @@ def read_options(
     check_choice("pvalue_method", params["pvalue_method"], pvalue_methods)
     check_choice("null", params["null"], nulls)
     statistic = _name_of_statistic(params["statistic"], statistics)
-    if not (is_number(params["max_fdp"]) and 0 <= params["max_fdp"] < 1):
-        refuse("max_fdp", "a number in [0, 1)", params["max_fdp"])
     n_permutations = check_count(
         "n_permutations", params["n_permutations"], 1, MAX_PERMUTATIONS
     )
@@ -116,6 +118,7 @@ def read_options(
         step_down=bool(params["step_down"]),
         k_fwer=int(params["k_fwer"]),
         max_fdp=float(params["max_fdp"]),
+        post_hoc=bool(params["post_hoc"]),
         n_permutations=n_permutations,
         function=params["statistic"] if statistic == "callable" else None,
         conflicts=(
@@ -149,12 +152,16 @@ def data_cases(
     }
 
 
-def check_procedure(alternative: Any, step_down: Any, k_fwer: Any) -> None:
+def check_procedure(
+    alternative: Any, step_down: Any, k_fwer: Any, max_fdp: Any = 0
+) -> None:
     """Check the options that `gnp_test` and the selector share."""
     check_choice("alternative", alternative, ALTERNATIVES)
     check_flag("step_down", step_down)
     k_fwer = check_count("k_fwer", k_fwer, 1)
-    refuse_conflicts(CONFLICTS, _procedure_cases(step_down, k_fwer))
+    if not (is_number(max_fdp) and 0 <= max_fdp < 1):
+        refuse("max_fdp", "a number in [0, 1)", max_fdp)
+    refuse_conflicts(CONFLICTS, _procedure_cases(step_down, k_fwer, max_fdp))
 
 
 def check_k_fits(k_fwer: int, n_tests: int) -> None:
@@ -172,8 +179,12 @@ def check_stored_maxima(options: Options) -> None:
         )
 
 
-def _procedure_cases(step_down: bool, k_fwer: int) -> dict[str, str]:
-    return {"step_down": str(step_down), "k_fwer": "above 1" if k_fwer > 1 else "1"}
+def _procedure_cases(step_down: bool, k_fwer: int, max_fdp: float) -> dict[str, str]:
+    return {
+        "step_down": str(step_down),
+        "k_fwer": "above 1" if k_fwer > 1 else "1",
+        "max_fdp": "above 0" if max_fdp else "0",
+    }
 
 
 def _name_of_statistic(statistic: Any, statistics: Mapping[str, type[Method]]) -> str:

@@ -54,6 +54,13 @@ def check_alpha(alpha: Any) -> float:
     return float(alpha)
 
 
+def check_confidence(confidence: Any) -> float:
+    """Return alpha, rounded so that a confidence of 0.95 gives exactly 0.05."""
+    if not (is_number(confidence) and 0.5 <= confidence <= 0.9999):
+        refuse("confidence", "a number from 0.5 to 0.9999, such as 0.95", confidence)
+    return round(1 - float(confidence), 12)
+
+
 def check_rho(rho: Any, methods: Collection[str] = ()) -> None:
     """Accept a correlation in [0, 1], or the name of one of `methods`."""
     is_method = isinstance(rho, str) and rho in methods

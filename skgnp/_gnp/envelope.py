@@ -1,0 +1,118 @@
+"""Thresholds for the largest null scores, all at once, and the bound that they give.
+
+If the k-th largest null score is at most c_k for every k, then at most k - 1 of the
+scores above c_k are null. So any set, however it was chosen, holds at least
+
+    max over k of (number of its scores above c_k) - (k - 1)
+
+true discoveries (Blanchard, Neuvial and Roquain 2020).
+"""
+
+from dataclasses import replace
+from functools import cache, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+from scipy.optimize import brentq
+
+from .._typing import Array
+from .crossing import OrderStatistics
+
+# The ranks are fixed by the number of tests alone: up to half of it, and this many.
+_HIGHEST_RANK = 1000
+# Each rank is about this multiple of the last. The bound is flat near its best rank, so
+# ranks in between would cost time and a stricter level, and add next to nothing.
+_RANK_RATIO = 1.2
+
+# The thresholds are each rank's quantile at one level, which is found between these
+# multiples of alpha by linear interpolation, or a little beyond.
+_LEVELS_PER_ALPHA = (0.5, 0.15)
+_LEVEL_TOLERANCE = 0.003
+_SCORE_RANGE = (-8.0, 12.0)
+_BISECTIONS = 11
+_FLOOR_STEPS = 100
+
+
+class Envelope(NamedTuple):
+    ranks: Array
+    thresholds: Array
+
+    def bound(self, scores: Array) -> int:
+        """Return the least number of true discoveries in a set with these scores."""
+        return int(self._bounds_by_rank(scores).max(initial=0))
+
+    def bounds_along(self, scores: Array) -> Array:
+        """Return the bound for the first score, the first two, and so on."""
+        bounds = np.zeros(len(scores), dtype=int)
+        for k, threshold in zip(self.ranks, self.thresholds, strict=True):
+            np.maximum(bounds, np.cumsum(scores > threshold) - (k - 1), out=bounds)
+        return bounds
+
+    def best_rank(self, scores: Array) -> tuple[int, float]:
+        """Return the rank that gives the bound, and its threshold."""
+        best = self._bounds_by_rank(scores).argmax()
+        return int(self.ranks[best]), float(self.thresholds[best])
+
+    def _bounds_by_rank(self, scores: Array) -> Array:
+        ascending = np.sort(scores[scores > self.thresholds.min(initial=np.inf)])
+        n_above = len(ascending) - np.searchsorted(ascending, self.thresholds, "right")
+        return n_above - (self.ranks - 1)
+
+
+def ranks_for(n_tests: int) -> Array:
+    highest = min(max(n_tests // 2, 1), _HIGHEST_RANK)
+    count = int(np.log(highest) / np.log(_RANK_RATIO)) + 2
+    return np.unique(np.geomspace(1, highest, count).round().astype(int))
+
+
+def exchangeable_envelope(null: OrderStatistics, alpha: float) -> Envelope:
+    """Return the thresholds that the null scores cross with chance `alpha`."""
+    if null.rho_is_floor:  # a slightly lower floor is safe, and lets fits share one
+        null = replace(null, rho=np.floor(null.rho * _FLOOR_STEPS) / _FLOOR_STEPS)
+    return _calibrate(null, alpha)
+
+
+@lru_cache(maxsize=256)
+def _calibrate(null: OrderStatistics, alpha: float) -> Envelope:
+    ranks = ranks_for(null.n)
+    lenient, strict = (_quantiles(null, ranks, alpha * f) for f in _LEVELS_PER_ALPHA)
+
+    def thresholds(strictness: float) -> Array:
+        return np.minimum.accumulate(lenient + strictness * (strict - lenient))
+
+    @cache
+    def log_chance_over_alpha(strictness: float) -> float:
+        return np.log(null.crossing(ranks, thresholds(strictness))[-1] / alpha)
+
+    low, high = 0.0, 1.0
+    while log_chance_over_alpha(low) < 0:
+        low, high = 2 * low - 1, low
+    while log_chance_over_alpha(high) > 0:
+        low, high = high, 2 * high + 1
+    strictness = brentq(log_chance_over_alpha, low, high, xtol=_LEVEL_TOLERANCE)
+    return Envelope(ranks, thresholds(strictness))
+
+
+def rough_envelope(null: OrderStatistics, alpha: float) -> Envelope:
+    """Approximate the thresholds from below, at no cost.
+
+    The k-th largest is about sqrt(rho) * u + sqrt(1 - rho) * e, with e the errors' own
+    quantile. At a high quantile of u that peaks at rho = u**2 / (u**2 + e**2).
+    """
+    ranks = ranks_for(null.n)
+    u = -special.ndtri(alpha * _LEVELS_PER_ALPHA[0] / (1 + null.two_sided))
+    e = -special.ndtri(ranks / (null.n + 1))
+    rho = np.maximum(u**2 / (u**2 + e**2), null.rho) if null.rho_is_floor else null.rho
+    return Envelope(ranks, np.sqrt(rho) * u + np.sqrt(1 - rho) * e)
+
+
+def _quantiles(null: OrderStatistics, ranks: Array, level: float) -> Array:
+    """Return the score that each rank reaches with chance `level`, by bisection."""
+    low, high = (np.full(len(ranks), each) for each in _SCORE_RANGE)
+    for _ in range(_BISECTIONS):
+        middle = (low + high) / 2
+        is_too_low = null.tail(ranks, middle) > level
+        low = np.where(is_too_low, middle, low)
+        high = np.where(is_too_low, high, middle)
+    return (low + high) / 2
