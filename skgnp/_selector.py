@@ -358,7 +358,8 @@ class GNPSelector(SelectorMixin, BaseEstimator):
         """Return intervals that hold all true mean differences with chance 1 - alpha.
 
         They use the single-step critical value at the present `alpha`. With several
-        contrasts, each feature gets the interval of its strongest.
+        contrasts, each feature gets the interval of its strongest. The tables name that
+        contrast, and ``contrast_summary(details=True)`` has the intervals of all.
 
         Returns
         -------

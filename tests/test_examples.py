@@ -34,6 +34,7 @@ def run(monkeypatch, capsys):
     [
         ("quickstart.py", "with permutation  keeps 129", 0),
         ("golub_pipeline.py", "genes carry the guarantee", 1),
+        ("tuned_guarantee.py", "genes are real", 1),
         ("gasoline_spectra.py", 'rho="features": 82 of 401', 1),
         ("sorlie_survival.py", "of 549 genes are related", 1),
         ("marker_genes.py", "each type was given 6", 1),
@@ -63,6 +64,11 @@ def test_page_of_critical_values_is_current(run, tmp_path):
 def test_real_studies_benchmark(run):
     printed = run("benchmarks/real_studies.py data --studies 1", ROOT / "examples")
     assert "| Survival | `sorlie_breast_survival` | 23 | 24 |" in printed
+
+
+def test_bounds_benchmark(run):
+    printed = run("benchmarks/bounds.py data --studies 1", ROOT / "examples")
+    assert "| `golub` | 307 (" in printed
 
 
 def test_saddlepoint_benchmark(run):

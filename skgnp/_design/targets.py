@@ -53,6 +53,11 @@ class Target(ABC):
         """The names of the signed contrasts, or None for an F test."""
         return self.names
 
+    @property
+    def output_comparisons(self) -> Array | None:
+        """For several outputs, their names with any two values that they compare."""
+        return None
+
     def class_codes(self, contrast: int) -> Array | None:
         """Return each sample's class in a contrast, if that compares classes."""
         return None
@@ -154,10 +159,16 @@ class Survival(Continuous):
         return self
 
 
+@dataclass(frozen=True)
 class Outputs(Continuous):
     """One t test per column of y. Columns with two values are coded 0 and 1."""
 
     kind = "multioutput"
+    descriptions: Array | None = None  # such as "sex: m vs f" for two values
+
+    @property
+    def output_comparisons(self) -> Array | None:
+        return self.descriptions
 
     @property
     def case(self) -> str:

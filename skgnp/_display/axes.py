@@ -74,7 +74,7 @@ def comparison_name(view: View) -> str:
         return f"{view.subject() or 'strongest class'} vs {view.baseline()}"
     if len(screening.contrasts) == 1:
         return ""
-    return view.subject() or "strongest output"
+    return view.comparison() or "strongest output"
 
 
 def _effect_name(view: View, column: str) -> str:
@@ -89,6 +89,8 @@ def _effect_name(view: View, column: str) -> str:
 def _difference_name(view: View, quantity: str) -> str:
     subject = view.subject()
     if view.screening.classes is None:
+        if subject and view.screening.comparisons is not None:
+            return f"{quantity}, {view.comparison()}"
         return f"{quantity} at {subject or 'its strongest output'}"
     if subject is None:
         return f"{quantity}, its strongest class minus {view.baseline()}"

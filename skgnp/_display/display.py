@@ -128,8 +128,8 @@ class SelectionDisplay:
             how many to show for each contrast.
         labels : str or array-like, default=None
             The features to name, in place of the `n_labels` strongest: names,
-            positions or a mask. Numbers are names if X's columns are labelled by
-            numbers. With ``kind="contrasts"`` they are the rows. The kinds "alpha"
+            positions or a mask. Names that are whole numbers go in a pandas
+            Index. With ``kind="contrasts"`` they are the rows. The kinds "alpha"
             and "null" name no features, and refuse it.
         contrast : label or str, default=None
             The one class or output to show, as in `GNPSelector.contrast_summary`, or

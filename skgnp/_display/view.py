@@ -41,6 +41,10 @@ class View:
         has_one_test = self.screening.tested.shape[1] == 1
         return self._short_name(contrasts.tolist()[-1]) if has_one_test else None
 
+    def comparison(self) -> str | None:
+        """Name the output that is shown, with any two values that it compares."""
+        return self.subject()
+
     def baseline(self) -> str:
         """Name what a class is compared with."""
         if self.screening.baseline is not None:
@@ -105,6 +109,10 @@ class ContrastView(View):
 
     def subject(self) -> str:
         return self._short_name(self._label())
+
+    def comparison(self) -> str:
+        comparisons = self.screening.comparisons
+        return self.subject() if comparisons is None else comparisons[self._position]
 
     def _tested(self) -> Array:
         return self._at_contrast(self.screening.tested)

@@ -121,7 +121,9 @@ class GNPProcedure:
         return self._distribution(len(rest), float(rho[0]))
 
     def order_statistics(self, n: int) -> OrderStatistics:
-        return OrderStatistics(n, self.rho, self.two_sided, self.rho_is_floor)
+        # skgnp 0.1.0 stored an estimate with k > 1 as if it were no floor.
+        is_estimate = self.rho_is_floor or self.rho_method is not None
+        return OrderStatistics(n, self.rho, self.two_sided, is_estimate)
 
     @property
     def two_sided(self) -> bool:

@@ -68,7 +68,7 @@ def true_discoveries(
     >>> z = np.random.default_rng(0).normal(size=1000)
     >>> z[:100] += 3
     >>> int(gnp_test(z).reject.sum()), true_discoveries(z, z > 2.5)
-    (16, 36)
+    (17, 35)
     """
     alpha = check_confidence(confidence)
     check_choice("alternative", alternative, ALTERNATIVES)

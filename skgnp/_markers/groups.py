@@ -70,7 +70,7 @@ def read_groups(screening: Screening, obs: pd.DataFrame, groupby: str) -> Groups
             f"cells. Rename it in adata.obs[{groupby!r}], and fit again."
         )
     groups = Groups(groupby, class_codes[label_codes], names, order, has_baseline)
-    _refuse_too_few_cells(screening, groups)
+    _refuse_other_cells(screening, groups)
     return groups
 
 
@@ -147,20 +147,14 @@ def _class_codes(labels: list[object], classes: Array, groupby: str) -> Array:
     )
 
 
-def _refuse_too_few_cells(screening: Screening, groups: Groups) -> None:
-    """Notice dropped cells, which the differences of an adjusted fit cannot show.
-
-    More cells than the fit counted prove nothing, since it averages replicates.
-    """
-    if screening.effects.n_rows is None:
-        return
-    sizes = np.bincount(groups.codes)
-    n_cells = sizes[0] + sizes[1:] if groups.has_baseline else sizes.sum()
-    if np.any(screening.effects.n_rows > n_cells):
+def _refuse_other_cells(screening: Screening, groups: Groups) -> None:
+    """Notice what the differences of an adjusted fit are too rough to show."""
+    fitted = screening.class_sizes
+    if fitted is not None and not np.array_equal(np.bincount(groups.codes), fitted):
         raise ValueError(
             f"The cells in adata.obs[{groups.column!r}] are not those of the fit, "
-            "which compared more of them. Call store_markers before dropping any, or "
-            "fit again to this AnnData."
+            "whose classes had other sizes. Call store_markers before dropping or "
+            "relabelling any, or fit again to this AnnData."
         )
 
 

@@ -141,7 +141,8 @@ def _tables(
 
     scores = by_group(screening.zscores, untested=0, signed=True)
     # An untested gene stays in the middle, since scanpy plots from either end.
-    order = np.argsort(-scores, axis=0, kind="stable")
+    is_less = screening.direction == "less"  # then the markers are the lowest
+    order = np.argsort(scores if is_less else -scores, axis=0, kind="stable")
     contrasts = matrix.groups.contrasts
 
     def ranked(values: Array, dtype: DTypeLike) -> Array:

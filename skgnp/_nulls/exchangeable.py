@@ -82,6 +82,8 @@ class ExchangeableNull(GNPProcedure, Null):
         procedure = f"the {steps} procedure"
         if self.max_fdp:
             procedure = "a bound on the false discovery proportion (Hemerik 2025)"
+        elif self.k > 1:
+            procedure = f"single-step control of the k-FWER at k = {self.k}"
         return (
             f"{procedure} for exchangeable normal statistics (Hiltunen and "
             f"Rho), with a common correlation of {self.rho:.3g}, {source}"

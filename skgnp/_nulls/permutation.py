@@ -119,6 +119,8 @@ class PermutationNull(Null):
         procedure = f"the {steps} maxT procedure (Westfall and Young 1993)"
         if self.max_fdp:
             procedure = "a bound on the false discovery proportion (Hemerik 2025)"
+        elif self.k > 1:
+            procedure = f"single-step control of the k-FWER at k = {self.k}"
         count = len(self.null_scores)
         if self.exhaustive:
             return f"{procedure}, with all {count + 1:,} distinct permutations"

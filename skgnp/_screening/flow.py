@@ -14,6 +14,7 @@ from .._statistics.base import Statistic
 from .._statistics.feature_tests import Family, FeatureTests
 from .._statistics.pvalue_methods import PVALUE_METHODS
 from .._statistics.reference import ReferenceTests
+from .._typing import Array
 from .._validation.conflicts import refuse_conflicts
 from .._validation.options import Options, data_cases, read_options
 from .._validation.reference import compare_with_reference, has_classes
@@ -105,8 +106,22 @@ def with_names(screening: Screening, tests: Family) -> Screening:
         classes=tests.target.classes,
         contrasts=tests.target.contrasts,
         labels=tests.X.labels,
+        output_comparisons=tests.target.output_comparisons,
+        class_sizes=_class_sizes(tests),
         is_adjusted=any(
             each.covariates or each.groups_case != "none" for each in studies
         ),
         description=describe_fit(screening, tests),
     )
+
+
+def _class_sizes(tests: Family) -> Array | None:
+    target = tests.target
+    if target.classes is None:
+        return None
+    rows_per_sample = None
+    if len(target.values) < tests.X.n_samples:
+        replicates = tests.statistics[0].study.groups.replicates
+        rows_per_sample = replicates.counts if replicates else None
+    sizes = np.bincount(target.values, rows_per_sample).astype(int)
+    return sizes if sizes.sum() == tests.X.n_samples else None

@@ -9,7 +9,7 @@ from .._version import __version__
 from .result import Screening
 from .selection import Selection
 
-_COVARIATES_NAMED = 10
+_NAMES_LISTED = 10
 _SIDES = {
     "two-sided": "two-sided",
     "greater": "one-sided (greater)",
@@ -30,19 +30,24 @@ def describe_fit(screening: Screening, tests: Family) -> str:
     if n_tested < n_features:
         features = f"Of {n_features:,} features, each of the {n_tested:,} testable ones"
 
-    names = " or ".join(dict.fromkeys(each.test_name for each in statistics))
+    test, *others = dict.fromkeys(each.test_name for each in statistics)
     is_f_test = tests.direction != tests.options.alternative
-    sides = "n" if is_f_test and names[0] in "aeiou" else ""
+    sides = "n" if is_f_test and test[0] in "aeiou" else ""
     if not is_f_test:
         sides = f" {_SIDES[tests.options.alternative]}"
-    clauses = [f"a{sides} {names}", *_adjustments(statistics)]
+    if others:
+        test += f" or, depending on the comparison, a {' or '.join(others)}"
+    clauses = [f"a{sides} {test}", *_adjustments(statistics)]
 
+    n_tests = f"{screening.n_tests:,}"
+    if screening.n_tests < n_tested * screening.tested.shape[1]:
+        n_tests += " available"  # some features could not be tested in some contrasts
     procedure = screening.null.describe(tests.options)
     if screening.null.is_random:
         procedure += _how_permuted(statistics)
     return (
         f"{features} was tested for {_question(tests)} by {', '.join(clauses)}. "
-        f"The {screening.n_tests:,} p-values were adjusted together in skgnp "
+        f"The {n_tests} p-values were adjusted together in skgnp "
         f"{__version__} by {procedure}."
     )
 
@@ -77,8 +82,8 @@ def _question(tests: Family) -> str:
     if len(names) == 2:
         return f"a difference between {names[1]} and {names[0]}"
     return (
-        f"a difference between each of {len(names) - 1:,} classes and the reference "
-        f"{names[0]}, on the samples of those two classes,"
+        f"a difference from the reference class {names[0]} in each other class "
+        f"({first_few(names[1:], str, _NAMES_LISTED)}), two classes at a time,"
     )
 
 
@@ -91,13 +96,13 @@ def _adjustments(statistics: list[Statistic]) -> list[str]:
 
     clauses = []
     if all(isinstance(name, str) for name in covariates) and covariates:
-        listed = first_few(list(covariates), str, _COVARIATES_NAMED)
+        listed = first_few(list(covariates), str, _NAMES_LISTED)
         clauses.append(f"adjusted for {listed}")
     elif covariates:
         noun = "covariate" if len(covariates) == 1 else "covariates"
         clauses.append(f"adjusted for {len(covariates):,} {noun}")
     if any(study.groups.within is not None for study in studies):
-        clauses.append("comparing samples within subjects")
+        clauses.append(f"with an effect for each subject{_where_paired(statistics)}")
     replicates = [study.groups.replicates for study in studies]
     if any(each and each.counts.max() > 1 for each in replicates):
         clauses.append("after averaging each subject's replicates")
@@ -110,5 +115,11 @@ def _how_permuted(statistics: list[Statistic]) -> str:
     text = " of each comparison's samples" if len(statistics) > 1 else ""
     if not any(statistic.strata.labels.any() for statistic in statistics):
         return text
-    has_subjects = any(each.study.groups.within is not None for each in statistics)
-    return f"{text} within {'subjects' if has_subjects else 'strata of the covariates'}"
+    if any(each.study.groups.within is not None for each in statistics):
+        return f"{text} within subjects{_where_paired(statistics)}"
+    return f"{text} within strata of the covariates"
+
+
+def _where_paired(statistics: list[Statistic]) -> str:
+    are_all = all(each.study.groups.within is not None for each in statistics)
+    return "" if are_all else " where subjects have both classes"

@@ -38,7 +38,9 @@ class Screening:
     classes: Array | None = None
     contrasts: Array | None = None  # their names, if they have a sign
     labels: Array | None = None  # of X's columns
-    # Older releases did not store these two.
+    # Older releases did not store the rest.
+    output_comparisons: Array | None = None
+    class_sizes: Array | None = None  # in rows of X, if the fit has counted them all
     is_adjusted: bool | None = None  # for covariates or groups
     description: str = ""  # of the test and the adjustment, for a methods section
     # Why `true_discoveries` may be too high, if the checks found a reason.
@@ -66,13 +68,12 @@ class Screening:
 
     @cached_property
     def comparisons(self) -> Array | None:
-        """Name each of `contrasts` as in "KO vs WT"; an output has its own name."""
+        """Name each of `contrasts` as in "KO vs WT", or "sex: m vs f" for an output."""
         if self.contrasts is None:
             return None
         names = self.contrasts.tolist()
         if self.classes is None:
-            is_one_target = len(names) == 1
-            return None if is_one_target else np.array(list(map(str, names)), object)
+            return self.output_comparisons
         if self.baseline is not None:
             others = [self.baseline] * len(names)
         else:

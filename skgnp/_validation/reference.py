@@ -7,7 +7,7 @@ import pandas as pd
 
 from .._design.study import Comparison, ReferenceStudy, Study, naming_errors
 from .._design.targets import AgainstReference
-from .._messages import first_few
+from .._messages import InputWarning, first_few, warn
 from .._typing import Array
 from .columns import Column
 from .study import Rows, build_study
@@ -34,7 +34,8 @@ def compare_with_reference(rows: Rows, reference: Any) -> Study | ReferenceStudy
     codes = np.argsort(order)[codes]
 
     if len(classes) == 2:
-        return _compare(rows, codes, classes, other=1).study
+        y = Column(rows.y[0].name, codes, labels=classes)
+        return build_study(rows._replace(y=[y], kind="categorical"), TargetOptions())
     comparisons = []
     for other in range(1, len(classes)):
         with naming_errors(classes[[0, other]]):
@@ -48,7 +49,25 @@ def _compare(rows: Rows, codes: Array, classes: Array, other: int) -> Comparison
     y = Column(rows.y[0].name, codes[chosen], labels=classes)
     groups = None if rows.groups is None else pd.factorize(rows.groups[chosen])[0]
     pair = Rows([y], "categorical", rows.covariates.take(chosen), groups)
-    return Comparison(chosen, build_study(pair, TargetOptions()))
+    study = build_study(pair, TargetOptions())
+    _warn_if_mostly_left_out(study, is_other=codes[chosen] == other)
+    return Comparison(chosen, study)
+
+
+def _warn_if_mostly_left_out(study: Study, is_other: Array) -> None:
+    replicates = study.groups.replicates
+    if replicates is None:
+        return
+    is_left_out = replicates.codes[is_other] < 0
+    if is_left_out.mean() > 0.5:
+        reference, other = study.target.names.tolist()
+        warn(
+            f"Class {other!r} is compared with {reference!r} within the groups that "
+            f"have both, which leaves out {is_left_out.sum():,} of its "
+            f"{len(is_left_out):,} rows. If the groups should have one class each, "
+            "correct or drop the few that have both.",
+            InputWarning,
+        )
 
 
 def _find_reference(reference: Any, classes: Array) -> int:

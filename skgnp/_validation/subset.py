@@ -29,6 +29,7 @@ def read_subset(
     if kind == "boolean":
         mask = wanted.astype(bool)
         if not _is_labelled(chosen):
+            _refuse_sorted_mask(argument, chosen)
             return _masked(argument, mask, n_features)
         # A mask made from summary() is in order of strength, so its index decides.
         names = _names(n_features, labels)
@@ -59,7 +60,19 @@ def _is_labelled(mask: Any) -> bool:
     """Tell a Series whose index is more than its row numbers."""
     if not isinstance(mask, pd.Series):
         return False
-    return mask.index.name == "feature" or not isinstance(mask.index, pd.RangeIndex)
+    if mask.index.name == "feature":
+        return True
+    return not ("guarantee" in mask.attrs or isinstance(mask.index, pd.RangeIndex))
+
+
+def _refuse_sorted_mask(argument: str, mask: Any) -> None:
+    # pandas hands a table's attrs on to its columns, and to comparisons with them.
+    if isinstance(mask, pd.Series) and "guarantee" in mask.attrs:
+        raise ValueError(
+            f"The mask in {argument} comes from a table that is in order of strength, "
+            "and its index does not name the features. Pass their names, such as "
+            "table.loc[mask, 'feature']."
+        )
 
 
 def _names(n_features: int, labels: Array | None) -> list[Any]:

@@ -165,7 +165,15 @@ def _read_outputs(columns: list[Column], kind: str) -> Outputs:
     values = np.array([_as_output(column, kind) for column in columns])
     names = np.fromiter((column.name for column in columns), object)
     inspect_outputs(values, names, is_declared=kind != "auto")
-    return Outputs(labels=values.T, values=values, names=names)
+    descriptions = np.array(list(map(_describe_output, columns)), dtype=object)
+    return Outputs(values.T, values, names, descriptions)
+
+
+def _describe_output(column: Column) -> str:
+    if not is_two_valued(column.values):
+        return str(column.name)
+    high, low = column.decoded[[column.values.argmax(), column.values.argmin()]]
+    return f"{column.name}: {high} vs {low}"
 
 
 def _as_output(column: Column, kind: str) -> Array:

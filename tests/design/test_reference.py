@@ -250,3 +250,13 @@ def test_tolerated_errors_beside_a_small_reference(n_reference, warns):
     _, warning = fit_and_listen(X, y, k_fwer=3, **params)
     assert ("come in bunches" in warning) == warns
     assert not fit_and_listen(X, y, **params)[1]
+
+
+def test_a_comparison_that_leaves_most_rows_out_says_so():
+    y = np.repeat(["none", "A", "B"], 20)
+    X = np.random.default_rng(0).standard_normal((60, 5))
+    subject = np.r_[:20, :20, :3, 100:117]
+    with pytest.warns(InputWarning, match="'B'.*leaves out 17 of its 20 rows"):
+        fit(X, y, groups=subject, reference="none")
+    mixed = fit(X, y, groups=np.r_[:20, :20, 100:120], reference="none")
+    assert "where subjects have both classes" in mixed.summary().attrs["method"]

@@ -70,7 +70,7 @@ def test_one_label_or_none():
 def test_numbers_are_names_where_the_columns_are_numbers():
     X, y = make_data()
     selector = fit(pd.DataFrame(X, columns=np.arange(40)[::-1] + 1), y)
-    assert plot(selector, labels=[1]).labels == {39: "1"}
+    assert plot(selector, labels=pd.Index([1])).labels == {39: "1"}
     assert plot(selector, labels=[]).labels == {}
     with pytest.raises(ValueError, match="not features of X: 0"):
         plot(selector, labels=[0])
@@ -82,7 +82,7 @@ def test_numbers_are_names_where_the_columns_are_numbers():
         (["g1", "G12", "TP53"], "'G12', 'TP53'. The closest to 'G12' is 'g12'"),
         ("TP53", "Its features are 'g0'"),
         ([3, 40], "from 0 to 39; got 40"),
-        ([True, False], "each of the 40 columns"),
+        ([True, False], "each of the 40 features"),
         ({"g1": "one"}, "labels must be"),
         ([["g1"]], "labels must be"),
     ],

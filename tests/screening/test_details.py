@@ -184,7 +184,7 @@ def test_stored_selectors_give_what_they_can():
         (
             "many",
             {"reference": 2, "rho": 0.1},
-            ["reference 2", "120 p-values", "given"],
+            ["reference class 2", "(0, 1, 3)", "120 p-values", "given"],
         ),
         ("continuous", {"alternative": "less"}, ["with y by a one-sided (less)"]),
         ("two", {"k_fwer": 3}, ["at most 2 of them", "lower bound"]),
@@ -221,3 +221,12 @@ def test_method_follows_the_fit_and_the_present_alpha():
     method = pairs.summary().attrs["method"]
     assert "paired t test" in method
     assert "all 64 distinct permutations within subjects" in method
+
+
+def test_two_valued_outputs_name_their_direction():
+    X, y = make_data()
+    outputs = pd.DataFrame({"strain": np.array(["KO", "WT"])[y], "ill": X[:, 9] > 0})
+    first = fit(X[:, :3], outputs).contrast_summary(details=True).set_index("feature")
+    row = first.query("contrast == 'strain'").loc["x0"]
+    assert row["comparison"] == "strain: WT vs KO"
+    assert_allclose(row["mean_difference"], X[y == 1, 0].mean() - X[y == 0, 0].mean())
