@@ -25,15 +25,15 @@ data = np.load(Path(__file__).parent / "data" / "golub.npz")
 X = pd.DataFrame(data["X"], columns=data["feature_names"])
 y = np.where(data["y"] == 1, "AML", "ALL")
 
+# The assumptions are checked once, on the final fit, and not in every fold.
+select = GNPSelector(min_features=2, check_assumptions=False)
 search = GridSearchCV(
-    Pipeline(
-        [("select", GNPSelector(min_features=2)), ("model", LogisticRegression())]
-    ),
+    Pipeline([("select", select), ("model", LogisticRegression())]),
     {"select__alpha": [0.001, 0.01, 0.05, 0.5, 0.99]},
     scoring="neg_log_loss",
     cv=StratifiedKFold(5, shuffle=True, random_state=0),
 ).fit(X, y)
-selector = search.best_estimator_["select"]
+selector = search.best_estimator_["select"].set_params(check_assumptions=True).fit(X, y)
 n_kept = selector.get_support().sum()
 print(f"The search chose alpha = {selector.alpha}.")
 print(

@@ -1,6 +1,5 @@
 """The plot of the bound on true features along the ranking."""
 
-
 import numpy as np
 
 from .._screening.bounds import true_along_ranking
@@ -25,11 +24,12 @@ def plot_discoveries(results: Results, canvas: Canvas) -> None:
     n_selected = int(results.selected.sum())
     last = max(_REACH * max(int(bounds.argmax()) + 1, n_selected), _FEWEST_SHOWN)
     last = min(last, len(bounds) + 0.5)
+    top = min(last, _REACH * max(bounds[-1], 1))
 
     label = f"Real, at least ({_CONFIDENCE:.0%} confidence)"
     canvas.lines += ax.plot(sizes, bounds, color=BLUE, label=label)
     canvas.lines += ax.plot(
-        [0, last], [0, last], color=GREY, linestyle="--", lw=1, label="If all were real"
+        [0, top], [0, top], color=GREY, linestyle="--", lw=1, label="If all were real"
     )
     if results.bonferroni:
         count = int(np.sum(results.pvalues * results.n_tests <= 1 - _CONFIDENCE))
@@ -37,7 +37,7 @@ def plot_discoveries(results: Results, canvas: Canvas) -> None:
     if n_selected:
         label = f"Selected: at least {bounds[n_selected - 1]:,} of {n_selected:,}"
         canvas.add_threshold(n_selected, label, "black", ":", vertical=True)
-    ax.set(xlim=(0, last), ylim=(0, min(last, _REACH * max(bounds[-1], 1))))
+    ax.set(xlim=(0, last), ylim=(0, top))
     ax.locator_params(integer=True, min_n_ticks=2)
     canvas.frame.space_x_ticks()
     canvas.frame.name_axes("Number of strongest features", "True features among them")
