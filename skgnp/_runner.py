@@ -78,6 +78,8 @@ class Runner:
     def __init__(self, n_jobs: int | None = None, verbose: int = 0) -> None:
         self.verbose = verbose
         self._n_threads = _count_threads(n_jobs)
+        # Closes what the passes over X have opened, such as a temporary file.
+        self.resources = ExitStack()
         self._started: list[threading.Thread] = []
         self._pool = ThreadPoolExecutor(
             self._n_threads, thread_name_prefix="skgnp", initializer=self._start_thread
@@ -89,7 +91,7 @@ class Runner:
         return self
 
     def __exit__(self, *_: object) -> None:
-        with self._blas_limit:
+        with self._blas_limit, self.resources:
             self._pool.shutdown(cancel_futures=True)
             # The pool forgets a thread if Ctrl-C arrives while it is being started.
             for thread in self._started:

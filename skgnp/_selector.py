@@ -407,7 +407,7 @@ class GNPSelector(SelectorMixin, BaseEstimator):
         return selection_of(self).critical_value()
 
     def _fit(self, X: Any, y: Any, covariates: Any, groups: Any) -> None:
-        params = self.get_params(deep=False)
+        params = {name: getattr(self, name) for name in _PARAMETERS}
         options = read_fit_options(params)
         container = open_container(X, self.nan_policy == "omit")
         check_count("min_features", self.min_features, 0, container.n_features)
@@ -479,6 +479,10 @@ class GNPSelector(SelectorMixin, BaseEstimator):
         tags.input_tags.allow_nan = self.nan_policy == "omit"
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
+
+
+# get_params inspects the signature each time, which shows in a small fit.
+_PARAMETERS = tuple(GNPSelector().get_params())
 
 
 def selection_of(selector: GNPSelector) -> Selection:

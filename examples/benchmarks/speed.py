@@ -13,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 import speed_recommended as recommended
+import speed_stored as stored
 from scipy import sparse
 from sklearn.feature_selection import SelectFwe, f_classif, f_regression
 from sklearn.linear_model import LogisticRegression
@@ -225,6 +226,7 @@ SECTIONS = {
     "sparse": sparse_matrices,
     "permutation": permutation,
     **recommended.SECTIONS,
+    **stored.SECTIONS,
     "scaling": scaling,
     "search": search,
     "memmap": memory_map,

@@ -26,6 +26,11 @@ Arguments = ParamSpec("Arguments")
 # A sample holds about so many values, which keeps the checks to a few milliseconds.
 _SAMPLE_CELLS = 2**18
 _MOST_SAMPLED = 128
+# Even on tall data a sample has so many features. Some checks need more of them.
+_FEWEST_SAMPLED = 4
+FEWEST_LOADINGS = 8
+FEWEST_IN_FACTOR = 16
+FEWEST_FOR_DEPTH = 50
 # A fault counts once this proportion of a sample shows it. A few do so by chance.
 _MANY = 0.25
 # Standard errors by which a measure must depart from the model.
@@ -123,8 +128,7 @@ class ContrastFit:
 
     @cached_property
     def weakest(self) -> Array:
-        by_score = self.selected[np.argsort(self.scores[self.selected], kind="stable")]
-        return np.sort(by_score[: _sample_size(self.X.n_samples, at_least=4)])
+        return pick_weakest(self.selected, self.scores, self.X.n_samples)
 
     @cached_property
     def threshold(self) -> float:
@@ -162,15 +166,11 @@ class FeatureSample:
         self,
         fit: ContrastFit,
         columns: Array,
-        at_least: int = 4,
+        at_least: int = _FEWEST_SAMPLED,
         prepare: Callable[[Block], Block] | None = None,
     ) -> None:
         """Unless `prepare` says otherwise, blocks hold the tested values, imputed."""
-        size = _sample_size(fit.X.n_samples, at_least)
-        if len(columns) > size:  # even steps could follow a pattern
-            rng = np.random.default_rng(0)
-            columns = np.sort(rng.choice(columns, size, replace=False))
-        self.columns = columns
+        self.columns = _pick_at_random(columns, fit.X.n_samples, at_least)
         # Not the fit itself, which holds this sample: a cycle would keep X alive.
         self._X = fit.X
         self._runner = fit.runner
@@ -191,6 +191,35 @@ class FeatureSample:
     @cached_property
     def _run(self) -> Callable[[Callable[[Block], Result]], Result]:
         return self._X.gather(self._prepare, self.columns, self._runner)
+
+
+def columns_to_read(
+    tested: Array, selected: Array, scores: Array, n_samples: int
+) -> Array:
+    """Return all columns that the checks of one contrast may read, with repeats."""
+    sizes = (_FEWEST_SAMPLED, FEWEST_IN_FACTOR, FEWEST_FOR_DEPTH)
+    return np.concatenate(
+        [
+            *(_pick_at_random(tested, n_samples, size) for size in sizes),
+            _pick_at_random(selected, n_samples, _FEWEST_SAMPLED),
+            pick_weakest(selected, scores, n_samples, FEWEST_LOADINGS),
+        ]
+    )
+
+
+def pick_weakest(
+    columns: Array, scores: Array, n_samples: int, at_least: int = _FEWEST_SAMPLED
+) -> Array:
+    by_score = columns[np.argsort(scores[columns], kind="stable")]
+    return np.sort(by_score[: _sample_size(n_samples, at_least)])
+
+
+def _pick_at_random(columns: Array, n_samples: int, at_least: int) -> Array:
+    size = _sample_size(n_samples, at_least)
+    if len(columns) <= size:
+        return columns
+    # Even steps could follow a pattern.
+    return np.sort(np.random.default_rng(0).choice(columns, size, replace=False))
 
 
 def _sample_size(n_samples: int, at_least: int) -> int:

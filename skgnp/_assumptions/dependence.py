@@ -10,11 +10,14 @@ from .._gnp.max_normal import MaxNormal
 from .._typing import Array
 from .contrast_fit import (
     CLEAR,
+    FEWEST_IN_FACTOR,
+    FEWEST_LOADINGS,
     PERMUTATION,
     ContrastFit,
     FeatureSample,
     Violation,
     if_any_selected,
+    pick_weakest,
 )
 from .residuals import at_unit_norm, unit_parts
 
@@ -22,10 +25,6 @@ from .residuals import at_unit_norm, unit_parts
 _FEW_DF = 17
 # A feature that would pass at so many times alpha without rho does little harm.
 _HARMLESS_ALPHAS = 1.5
-# Even on tall data, so many features are read: the factor is a mean, whose noise
-# weakens every loading, and the verdict is a proportion of the loadings.
-_FEWEST_IN_FACTOR = 16
-_FEWEST_LOADINGS = 8
 # Keeps Fisher's transform finite.
 _HIGHEST_LOADING = 0.999
 # Comparisons with one reference correlate like the proportion of their rows that are
@@ -74,11 +73,13 @@ def _independent_features(fit: ContrastFit, null: MaxDistribution) -> Array:
     features = _selected_through_rho(fit, null, _HARMLESS_ALPHAS * fit.alpha)
     if not len(features):
         return features
-    # The mean of many features' residuals stands in for the common factor.
-    factor = FeatureSample(fit, fit.tested, at_least=_FEWEST_IN_FACTOR).measure(
+    # The mean of many features' residuals stands in for the common factor. Its noise
+    # weakens every loading, and the verdict is a proportion of the loadings.
+    factor = FeatureSample(fit, fit.tested, at_least=FEWEST_IN_FACTOR).measure(
         sum_residuals
     )
-    sample = FeatureSample(fit, features, at_least=_FEWEST_LOADINGS)
+    weakest = pick_weakest(features, fit.scores, fit.X.n_samples, FEWEST_LOADINGS)
+    sample = FeatureSample(fit, weakest, at_least=FEWEST_LOADINGS)
     loadings = sample.measure(_correlations, factor.total)
 
     rho = null.rho

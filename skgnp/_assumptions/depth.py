@@ -7,15 +7,20 @@ from all its features. If either follows y, every feature does.
 import numpy as np
 from scipy import special
 
-from .._blocks import Block, to_dense
+from .._blocks import BLOCK_CELLS, Block, to_dense
 from .._design.design import Design
 from .._design.levels import Levels
+from .._runner import spans
 from .._typing import Array
-from .contrast_fit import ContrastFit, FeatureSample, Violation, if_any_selected
+from .contrast_fit import (
+    FEWEST_FOR_DEPTH,
+    ContrastFit,
+    FeatureSample,
+    Violation,
+    if_any_selected,
+)
 from .residuals import pvalues_of, scores_of
 
-# Fewer features than this say too little about a row's depth.
-_FEWEST_FEATURES = 50
 # Values that are not whole count as scaled or logged counts if so many are zero.
 _MANY_ZEROS = 0.05
 # Depth must follow y at this level. Chance differences are allowed for by the test.
@@ -31,7 +36,7 @@ _ENOUGH_Z = 2000
 @if_any_selected
 def unequal_depth(fit: ContrastFit) -> Violation | None:
     """Find features that fail once the change that all features share is taken off."""
-    if len(fit.tested) < _FEWEST_FEATURES:
+    if len(fit.tested) < FEWEST_FOR_DEPTH:  # fewer say too little about a row's depth
         return None
     if fit.has_missing and len(features := _explained_by_detection(fit)):
         return Violation(
@@ -53,7 +58,7 @@ def _explained_by_depth(fit: ContrastFit) -> Array:
     nothing = fit.selected[:0]
     if max(_shared_shift(fit, 1), _shared_shift(fit, -1)) <= _HARMFUL_SHIFT:
         return nothing  # as in most fits, which then read no more of X
-    sample = FeatureSample(fit, fit.tested, at_least=_FEWEST_FEATURES, prepare=to_dense)
+    sample = FeatureSample(fit, fit.tested, at_least=FEWEST_FOR_DEPTH, prepare=to_dense)
     depths = sample.measure(_depths)
     if depths is None:
         return nothing
@@ -110,11 +115,19 @@ def _missing_rates(block: Array, design: Design) -> Array:
 
 def _depths(block: Array, design: Design) -> Array | None:
     """Return each row's mean of value over feature mean; None unless counts."""
-    values = block[~np.isnan(block)].astype(float)
-    is_fractional = np.any(values != np.round(values))
-    if values.min() < 0 or (is_fractional and np.mean(values == 0) < _MANY_ZEROS):
+    if np.nanmin(block) < 0:
         return None
-    return _over_means(block).mean(axis=0)
+    is_present = ~np.isnan(block)
+    is_fractional = np.any((block != np.round(block)) & is_present)
+    n_zeros = np.count_nonzero(block == 0)
+    if is_fractional and n_zeros < _MANY_ZEROS * np.count_nonzero(is_present):
+        return None
+    # In parts, since on tall data this sample is larger than the others.
+    parts = spans(len(block), BLOCK_CELLS // block.shape[1])
+    total = np.zeros(block.shape[1])
+    for part in parts:
+        total += _over_means(block[part]).sum(axis=0)
+    return total / len(block)
 
 
 def _shifts(

@@ -1,7 +1,8 @@
 """Reading X a block of columns at a time, with one file for each kind of storage.
 
 A container never sees y or a statistic. `base` has the interface; `frames` and `slabs`
-have what data frames and what files have in common, and `row_subset` views some rows.
+have what data frames and what files have in common, `row_subset` views some rows, and
+`sampled` keeps some columns at hand.
 """
 
 from typing import Any

@@ -1,6 +1,6 @@
 """anndata's CSR or CSC matrix in a file, as from ``read_h5ad(backed="r")``."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any
 
@@ -8,30 +8,45 @@ import numpy as np
 from scipy import sparse
 
 from .._libraries import library_of
-from .._runner import Runner, runs_of
+from .._runner import Runner, progress, runs_of
 from .._typing import Array
 from .base import Container, Weights
+from .checks import check_layout
+from .column_copy import ColumnCopy
 from .slabs import READ_CELLS, SLAB_CELLS, SlabContainer
 from .sparse import SparseContainer
 
 # An entry is a value and its index, so it counts as two of a slab's cells.
 _CELLS_PER_ENTRY = 2
+# The most sums of pools that are added up over the rows: 256 MiB.
+_MAX_POOLED_SUMS = 2**25
 
 
 class BackedSparseContainer(SlabContainer):
+    """Never built itself: `open` returns the container for the file's format."""
+
     @staticmethod
     def accepts(X: Any) -> bool:
         return library_of(X) == "anndata" and hasattr(X, "group")
 
-    def load(self, columns: Array) -> Container:
-        runs = runs_of(self._indptr, READ_CELLS)
-        if self.data.format == "csr":
-            pieces = [self.data[rows][:, columns] for rows in runs]
-            return SparseContainer(sparse.vstack(pieces, format="csr"))
+    @classmethod
+    def open(cls, X: Any) -> Container:
+        check_layout(X.shape, X.dtype)
+        return _BackedCSR(X) if X.format == "csr" else _BackedCSC(X)
 
+    def copy_columns(self, columns: Array) -> Container:
+        return self._load_slab(columns)
+
+    @cached_property
+    def _indptr(self) -> Array:
+        return self.data.group["indptr"][...].astype(np.int64)
+
+
+class _BackedCSC(BackedSparseContainer):
+    def load(self, columns: Array) -> Container:
         no_columns = self.data[:, :1][:, :0]  # hstack needs at least one piece
         pieces = [no_columns]
-        for run in runs:
+        for run in runs_of(self._indptr, READ_CELLS):
             wanted = columns[(run.start <= columns) & (columns < run.stop)]
             if len(wanted):
                 first = int(wanted[0])
@@ -39,40 +54,76 @@ class BackedSparseContainer(SlabContainer):
                 pieces.append(self.data[:, first : last + 1][:, wanted - first])
         return SparseContainer(sparse.hstack(pieces, format="csc"))
 
+    def _slabs(self, columns: Array) -> list[Array]:
+        return _cut_by_entries(columns, np.diff(self._indptr))
+
+
+class _BackedCSR(BackedSparseContainer):
+    """Any column costs a read of the whole file.
+
+    So sums go by rows, and a pass over many columns first makes a copy by columns.
+    """
+
+    def __init__(self, data: Any) -> None:
+        super().__init__(data)
+        self._by_columns = ColumnCopy()  # a densified view shares it
+
+    def load(self, columns: Array) -> Container:
+        if self._by_columns:
+            return SparseContainer(self._by_columns.read(columns))
+        runs = runs_of(self._indptr, READ_CELLS)
+        pieces = [self.data[rows][:, columns] for rows in runs]
+        return SparseContainer(sparse.vstack(pieces, format="csr"))
+
     def sums(
         self, weights: Weights, finish: Callable[[Array], Array], runner: Runner
     ) -> Array | None:
-        """Read a CSR file once, by rows. Each slab of columns would read all of it."""
-        if self.data.format != "csr" or weights.n_present:
+        sums = self.sums_with_pools(weights, [], runner)
+        return None if sums is None else finish(sums)
+
+    def sums_with_pools(
+        self, weights: Weights, pools: list[sparse.csr_array], runner: Runner
+    ) -> Array | None:
+        n_pools = sum(each.shape[0] for each in pools)
+        if weights.n_present or n_pools * self.n_features > _MAX_POOLED_SUMS:
             return None
         total = np.zeros((len(weights.rows) + 1, self.n_features))
-        for rows in runs_of(self._indptr, SLAB_CELLS):
-            piece = SparseContainer(self.data[rows])
-            sums = piece.sums(Weights(weights.rows[:, rows]), np.asarray, runner)
+        pooled = [np.zeros((each.shape[0], self.n_features)) for each in pools]
+        for rows, band in self._bands(runner, "Scoring"):
+            own_weights = Weights(weights.rows[:, rows])
+            sums = SparseContainer(band).sums(own_weights, np.asarray, runner)
             if sums is None:
                 return None
             with np.errstate(all="ignore"):
                 total += sums
-        return finish(total)
+                for own_pools, own_sums in zip(pools, pooled, strict=True):
+                    product = (own_pools[:, rows] @ band).tocoo()
+                    own_sums[product.row, product.col] += product.data
+        return np.vstack([total, *(np.einsum("ij,ij->j", x, x) for x in pooled)])
+
+    def has_missing(self, runner: Runner) -> bool:
+        return any(np.isnan(band.data).any() for _, band in self._bands(runner))
+
+    def _prepare_pass(self, columns: Array, runner: Runner) -> None:
+        most_entries = min(len(columns) * self.n_samples, self._indptr[-1])
+        if most_entries > SLAB_CELLS and not self._by_columns:
+            bands = (band for _, band in self._bands(runner, "Copying by columns"))
+            self._by_columns.write(bands, runner)
 
     def _slabs(self, columns: Array) -> list[Array]:
-        if len(columns) * self.n_samples <= SLAB_CELLS:  # no need to count entries
+        if not self._by_columns:
             return [columns]
-        indptr = np.r_[0, np.cumsum(self._entries_per_column[columns])]
-        runs = runs_of(indptr, SLAB_CELLS // _CELLS_PER_ENTRY)
-        return [columns[run] for run in runs]
+        return _cut_by_entries(columns, self._by_columns.entries_per_column)
 
-    @cached_property
-    def _indptr(self) -> Array:
-        return self.data.group["indptr"][...].astype(np.int64)
+    def _bands(self, runner: Runner, label: str = "") -> Iterator[tuple[slice, Any]]:
+        """Read the file once, and yield each run of rows with its values."""
+        runs = runs_of(self._indptr, SLAB_CELLS // _CELLS_PER_ENTRY)
+        with progress(label, len(runs), runner.verbose if label else 0) as advance:
+            for rows in runs:
+                yield rows, self.data[rows]
+                advance(1)
 
-    @cached_property
-    def _entries_per_column(self) -> Array:
-        if self.data.format == "csc":
-            return np.diff(self._indptr)
-        indices = self.data.group["indices"]
-        counts = np.zeros(self.n_features, np.int64)
-        for start in range(0, self._indptr[-1], READ_CELLS):
-            columns = indices[start : start + READ_CELLS]
-            counts += np.bincount(columns, minlength=self.n_features)
-        return counts
+
+def _cut_by_entries(columns: Array, entries_per_column: Array) -> list[Array]:
+    indptr = np.r_[0, np.cumsum(entries_per_column[columns])]
+    return [columns[run] for run in runs_of(indptr, SLAB_CELLS // _CELLS_PER_ENTRY)]

@@ -22,6 +22,8 @@ Result = TypeVar("Result")
 # So many float64 fill a cache line of 64 bytes. Reading fewer adjacent columns of a
 # row-major X fetches values only to drop them.
 CACHE_LINE_CELLS = 8
+# Values in a dense copy of a few columns: 256 MiB of float64.
+MAX_SAMPLE_CELLS = 2**25
 # Columns searched for NaN first. Most data with missing values show one there.
 _FIRST_SEARCHED = 8
 
@@ -156,11 +158,20 @@ class Container(ABC):
         """Return some rows in memory, or None if X should be read through a view."""
         return None
 
+    def copy_columns(self, columns: Array) -> "Container | None":
+        """Return a few sorted columns where they are quick to read, if they fit."""
+        return None
+
+    @property
+    def reads_all_for_any_column(self) -> bool:
+        """Whether a few columns can cost a pass over X, so that a copy of them pays."""
+        return False
+
     def _holding(self, data: Any) -> Self:
-        """Return a container like this one for other rows of the same columns."""
+        """Return a container like this one for a part of its values."""
         other = copy.copy(self)
         other.data = data
-        other.n_samples = data.shape[0]
+        other.n_samples, other.n_features = data.shape
         other.frame = other.index = None
         return other
 
@@ -244,7 +255,7 @@ class Container(ABC):
         """Add each block of its columns to `work`, and return the final result."""
         result = None
         with progress(label, len(work.columns), runner.verbose) as advance:
-            for part in self.accumulator_parts(work):
+            for part in self.accumulator_parts(work, runner):
                 advance_part = _scaled(advance, len(part.columns))
                 result = work.add(
                     part.read(), part.columns, result, runner, advance_part
@@ -253,7 +264,9 @@ class Container(ABC):
         assert result is not None
         return result
 
-    def accumulator_parts(self, work: BlockAccumulator[Result]) -> Iterable[Part]:
+    def accumulator_parts(
+        self, work: BlockAccumulator[Result], runner: Runner
+    ) -> Iterable[Part]:
         return self.parts(work.columns, self.accumulator_cells(work))
 
     def accumulator_cells(self, work: BlockAccumulator[Result]) -> int:
@@ -282,6 +295,15 @@ class Container(ABC):
                 return ((pools @ block.T) ** 2).sum(axis=0)
 
         return self.collect(task, np.arange(self.n_features), runner, "Pooling")
+
+    def sums_with_pools(
+        self, weights: Weights, pools: list[sparse.csr_array], runner: Runner
+    ) -> Array | None:
+        """Return the raw `sums`, and below them the `pooled_squares` of all `pools`."""
+        sums = self.sums(weights, np.asarray, runner)
+        if sums is None:
+            return None
+        return np.vstack([sums, *(self.pooled_squares(each, runner) for each in pools)])
 
     def fingerprint(self, runner: Runner) -> str:
         """Return a digest of every value, as a key for the cache."""

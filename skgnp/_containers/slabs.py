@@ -11,7 +11,7 @@ import numpy as np
 from .._blocks import Block
 from .._runner import Runner, progress
 from .._typing import Array
-from .base import BlockAccumulator, Container, Part, Result
+from .base import MAX_SAMPLE_CELLS, BlockAccumulator, Container, Part, Result
 
 # Values in a slab: 64 MiB of float64. Smaller slabs save memory, but read a file that
 # is stored by rows more times.
@@ -34,6 +34,17 @@ class SlabContainer(Container):
     @abstractmethod
     def _slabs(self, columns: Array) -> list[Array]:
         """Cut the sorted columns into slabs that fit in memory."""
+
+    def _prepare_pass(self, columns: Array, runner: Runner) -> None:
+        """Get ready to load these columns, one slab after another."""
+
+    def copy_columns(self, columns: Array) -> Container | None:
+        fits = len(columns) * self.n_samples <= MAX_SAMPLE_CELLS
+        return self._load_slab(columns) if fits else None
+
+    @property
+    def reads_all_for_any_column(self) -> bool:
+        return True
 
     def read(self, columns: Array) -> Block:
         positions_once_sorted = np.argsort(np.argsort(columns))
@@ -69,7 +80,10 @@ class SlabContainer(Container):
         slabs = self._slabs_with_progress(columns, runner, label)
         return functools.reduce(merge, map(reduce_slab, slabs))
 
-    def accumulator_parts(self, work: BlockAccumulator[Result]) -> Iterator[Part]:
+    def accumulator_parts(
+        self, work: BlockAccumulator[Result], runner: Runner
+    ) -> Iterator[Part]:
+        self._prepare_pass(work.columns, runner)
         for columns in self._slabs(np.sort(work.columns)):
             yield from self._parts_of_slab(columns, work)
 
@@ -89,6 +103,7 @@ class SlabContainer(Container):
     def _slabs_with_progress(
         self, columns: Array, runner: Runner, label: str
     ) -> Iterator[Array]:
+        self._prepare_pass(columns, runner)
         slabs = self._slabs(columns)
         with progress(label, len(slabs), runner.verbose if label else 0) as advance:
             for slab_columns in slabs:

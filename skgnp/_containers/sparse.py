@@ -75,6 +75,13 @@ class SparseContainer(Container):
     def copy_rows(self, rows: Array) -> Container:
         return self._holding(self.data[rows])
 
+    def copy_columns(self, columns: Array) -> Container:
+        return self._holding(self.data[:, columns].tocsc())
+
+    @property
+    def reads_all_for_any_column(self) -> bool:
+        return bool(self.data.format == "csr")
+
     def densified(self) -> Container:
         view = _DensifiedContainer(self.data, self.frame)
         vars(view).update(vars(self))

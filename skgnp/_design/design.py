@@ -2,9 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import compress
 from typing import Any
 
+import numpy as np
+from scipy import sparse
+
+from .._blocks import Block
 from .._messages import first_few
 from .._typing import Array
 from .nuisance import COLLINEAR, Nuisance, orthonormal_rows, row_norms
@@ -58,6 +63,15 @@ class Design:
     @property
     def residual_df(self) -> int:
         return self.n_samples - self.nuisance.rank - self.model_df
+
+    def products(self, block: Block) -> Array:
+        """Return ``block @ basis.T``, of shape (n_features, n_directions)."""
+        return block @ (self._by_sample if sparse.issparse(block) else self.basis.T)
+
+    @cached_property
+    def _by_sample(self) -> Array:
+        # SciPy would make this copy for every sparse block, on every thread.
+        return np.ascontiguousarray(self.basis.T)
 
     def only(self, contrast: int) -> "Design":
         """Return the design that fits one contrast alone."""

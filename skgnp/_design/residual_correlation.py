@@ -37,7 +37,7 @@ class ResidualSum:
 def sum_residuals(block: Block, design: Design) -> ResidualSum:
     """Add the features up first and project once, so a sparse block stays sparse."""
     unit, _ = standardise(block, design.nuisance)
-    one_minus_r2 = 1 - np.square(unit @ design.basis.T).sum(axis=1)
+    one_minus_r2 = 1 - np.square(design.products(unit)).sum(axis=1)
     has_residual = one_minus_r2 > _NO_RESIDUAL
     weights = 1 / np.sqrt(np.where(has_residual, one_minus_r2, np.inf))
     total = design.nuisance.residuals((unit.T @ weights)[None])[0]

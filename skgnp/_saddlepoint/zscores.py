@@ -49,7 +49,7 @@ class Saddlepoint:
     """Approximates the distribution of S when y is permuted within `strata`."""
 
     def __init__(self, design: Design, strata: Array, with_tables: bool) -> None:
-        self._basis = design.basis
+        self._design = design
         self._with_tables = with_tables
         is_plain = np.array([len(np.unique(row)) == 2 for row in design.basis])
         is_plain &= design.nuisance.rank == 1
@@ -64,7 +64,7 @@ class Saddlepoint:
 
     def __call__(self, unit: Block) -> SaddlepointZ:
         """Take features as `standardise` gives them."""
-        correlations = unit @ self._basis.T
+        correlations = self._design.products(unit)
         parts = [
             self._of_family(unit, correlations[:, family.contrasts], family.model)
             for family in self._families

@@ -1,18 +1,22 @@
 """All that `check_assumptions` does once the features are selected."""
 
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._assumptions.contrast_fit import Setting, Violation
 from .._assumptions.report import explain_violations, warn_of_selection
+from .._containers.sampled import with_sample
 from .._statistics.feature_tests import Family
+from .._typing import Array
 from .advice import Advisor
 from .flow import FitInput
-from .misreadings import warn_of_coded_covariates, warn_of_stray_columns
+from .misreadings import columns_to_see, warn_of_coded_covariates, warn_of_stray_columns
 from .result import Screening
 from .selection import Selection
-from .violations import Claim, contrast_fits, violations_of
+from .violations import Claim, columns_to_check, contrast_fits, violations_of
 
 # The bound on true features is checked at its default confidence.
 _BOUND_ALPHA = 0.05
@@ -28,6 +32,11 @@ def run_checks(
     """
     screening = selection.screening
     claim = Claim.of_selection(selection, tests.options)
+    wider = _claim_of_bound(selection)
+    claims = [claim, wider] if wider else [claim]
+    choose = partial(_columns_to_read, selection, claims, tests)
+    tests = replace(tests, X=with_sample(tests.X, choose))
+
     fits = contrast_fits(claim, tests)
     warn_of_coded_covariates(fits[0])
     warn_of_stray_columns(selection, tests.X, tests.runner)
@@ -40,11 +49,16 @@ def run_checks(
             selection.alpha,
             screening.null.tolerated_errors,
         )
-    elif wider := _claim_of_bound(selection):
+    elif wider:
         fits = contrast_fits(wider, tests)
         violations = violations_of(wider, tests, fits)
         cure = Advisor(tests.X, fits, given, params).find_cure(violations)
     return _bound_warning(violations, cure, screening) if violations else ""
+
+
+def _columns_to_read(selection: Selection, claims: list[Claim], tests: Family) -> Array:
+    checked = [each for claim in claims for each in columns_to_check(claim, tests)]
+    return np.concatenate([*checked, columns_to_see(selection, tests.X.n_samples)])
 
 
 def _claim_of_bound(selection: Selection) -> Claim | None:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._assumptions.contrast_fit import Check, ContrastFit, Violation
+from .._assumptions.contrast_fit import Check, ContrastFit, Violation, columns_to_read
 from .._assumptions.report import find_violations
 from .._assumptions.residuals import shape_of
 from .._statistics.feature_tests import Family
@@ -37,6 +37,20 @@ def contrast_fits(claim: Claim, tests: Family) -> list[ContrastFit]:
     """Return what the checks look at."""
     return [
         _contrast_fit(claim, tests, contrast)
+        for contrast in _contrasts_to_check(claim, tests)
+    ]
+
+
+def columns_to_check(claim: Claim, tests: Family) -> list[Array]:
+    """Return the columns that the checks of `contrast_fits` may read."""
+    screening = claim.screening
+    return [
+        columns_to_read(
+            tested=np.flatnonzero(screening.tested[:, contrast]),
+            selected=np.flatnonzero(claim.passing[:, contrast]),
+            scores=screening.scores[:, contrast],
+            n_samples=tests.count_rows(contrast),
+        )
         for contrast in _contrasts_to_check(claim, tests)
     ]
 

@@ -39,6 +39,12 @@ class _Fit(NamedTuple):
     one_minus_r2: Array  # (contrasts, features)
     norm: Array  # (features,)
 
+    @classmethod
+    def of_constant(cls, n_contrasts: int) -> Array:
+        """Return the packed fit of one feature that does not vary."""
+        zeros = np.zeros((n_contrasts, 1))
+        return cls(zeros, zeros + 1, norm=np.zeros(1)).pack()
+
     def pack(self) -> Array:
         return np.vstack(self)
 
@@ -108,24 +114,26 @@ class CompleteRows(LeastSquares):
             return X.sums(Weights(weights), finish, runner)
 
         # Weighted sums pass through the averaging of replicates; squares do not.
-        averaging = self.replicates.weighted(1) if self.replicates else None
-        if averaging is not None:
-            weights = weights @ averaging
-        sums = X.sums(Weights(weights), np.asarray, runner)
-        if sums is None:
-            return None
-        if averaging is not None:
-            sums[-1] = X.pooled_squares(averaging, runner)
+        pools = {}  # by the row of the sums that their squares replace
         if levels:  # the projection on their means takes the intercept's place
-            projection = levels.weighted(0.5)
-            if averaging is not None:
-                projection = projection @ averaging
-            sums[0] = np.sqrt(X.pooled_squares(projection, runner))
+            pools[0] = levels.weighted(0.5)
+        if self.replicates:
+            averaging = self.replicates.weighted(1)
+            weights = weights @ averaging
+            pools = {row: each @ averaging for row, each in pools.items()}
+            pools[len(weights)] = averaging
+        found = X.sums_with_pools(Weights(weights), list(pools.values()), runner)
+        if found is None:
+            return None
+        sums, pooled_squares = np.vsplit(found, [len(weights) + 1])
+        sums[list(pools)] = pooled_squares
+        if levels:
+            sums[0] = np.sqrt(sums[0])
         return finish(sums)
 
     def _project(self, values: Block) -> Array:
         with np.errstate(all="ignore"):
-            products = (values @ self.design.basis.T).T
+            products = self.design.products(values).T
             return _projection_norms(products, self.design.signed)
 
     def _fit_values(self, values: Block) -> Array:
@@ -172,13 +180,16 @@ def _fit_sums(sums: Array, n_nuisance: int, signed: bool) -> Array:
         residual_squares = one_minus_r2.min(axis=0) * adjusted_squares
         packed = _Fit(correlation, one_minus_r2, norm).pack()
         packed[:, ~has_its_digits(residual_squares, squares)] = np.nan
+    # Counts have many features of only zeros, which are not worth a second read of X.
+    zeros = np.flatnonzero(squares == 0)
+    packed[:, zeros[~sums[:, zeros].any(axis=0)]] = _Fit.of_constant(len(correlation))
     return packed
 
 
 def _fit_with_care(block: Block, design: Design) -> _Fit:
     """Subtract before squaring, so that nothing cancels."""
     unit, norm = standardise(block, design.nuisance)
-    correlation = _projection_norms((unit @ design.basis.T).T, design.signed)
+    correlation = _projection_norms(design.products(unit).T, design.signed)
     one_minus_r2 = 1 - correlation**2
     for contrast, row in enumerate(one_minus_r2):
         for features in dense_batches(block, row < MIN_KEPT_PROPORTION):

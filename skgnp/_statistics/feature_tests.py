@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 from operator import add
 from typing import NamedTuple
 
@@ -41,6 +42,10 @@ class Family(ABC):
     def rows_of(self, contrast: int) -> Container:
         """Return X as the statistic of a contrast reads it."""
 
+    def count_rows(self, contrast: int) -> int:
+        """Return how many rows that has."""
+        return self.X.n_samples
+
     @abstractmethod
     def observe(self) -> Observed: ...
 
@@ -48,7 +53,7 @@ class Family(ABC):
     def permuter(self, seed: int, n_random: int | None = None) -> Permuter:
         """Plan the options' permutations, or `n_random` ones, after `observe`."""
 
-    @property
+    @cached_property
     def statistics(self) -> list[Statistic]:
         """The distinct statistics of the contrasts. They have the same options."""
         return list(dict.fromkeys(each.statistic for each in self.contrasts))

@@ -44,6 +44,9 @@ class ReferenceTests(Family):
         X = take_rows(self.X, self.study.comparisons[contrast].rows)
         return X.densified() if self.by_comparison[contrast].needs_dense else X
 
+    def count_rows(self, contrast: int) -> int:
+        return len(self.study.comparisons[contrast].rows)
+
     def observe(self) -> Observed:
         parts = [
             statistic.observe(self.rows_of(contrast), self.runner)

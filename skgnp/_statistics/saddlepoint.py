@@ -35,6 +35,7 @@ class SaddlepointStatistic(Statistic):
 
     def __init__(self, linear: LinearStatistic, will_permute: bool) -> None:
         super().__init__(linear.study, linear.options, linear.has_missing)
+        self.design = linear.design  # the same, and large for many classes
         self._linear = linear
         self._will_permute = will_permute
         self._tables: ZTables | None = None

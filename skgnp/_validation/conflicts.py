@@ -49,7 +49,10 @@ class Conflict:
                 )
 
     def applies(self, cases: Mapping[str, str]) -> bool:
-        return all(cases.get(option) in self.when[option] for option in self.when)
+        for option, refused in self.when.items():
+            if cases.get(option) not in refused:
+                return False
+        return True
 
     def only_for(self, option: str, case: str) -> "Conflict":
         return replace(self, when={**self.when, option: (case,)})

@@ -52,6 +52,8 @@ class TargetOptions(NamedTuple):
 
 
 def read_y_columns(y: Any, layout: XLayout) -> list[Column]:
+    if _is_vector_of_numbers(y, layout.n_samples):  # pandas would be half a small fit
+        return [Column(0, y)]
     table = read_table(y, "y", layout)
     if not table.shape[1]:
         raise ValueError(f"y has no columns; got shape {table.shape}.")
@@ -67,6 +69,12 @@ def read_y_columns(y: Any, layout: XLayout) -> list[Column]:
             )
         columns.append(read_column(name, series, source))
     return columns
+
+
+def _is_vector_of_numbers(y: Any, n_samples: int) -> bool:
+    if type(y) is not np.ndarray or y.shape != (n_samples,):
+        return False
+    return y.dtype.kind in "iuf" and y.dtype.isnative and bool(np.isfinite(y).all())
 
 
 def read_target(columns: list[Column], kind: str, reading: TargetOptions) -> Target:

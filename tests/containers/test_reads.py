@@ -1,0 +1,118 @@
+"""Stored data are read once for the fit, and once for all its checks."""
+
+import tempfile
+
+import dask
+import dask.array as da
+import numpy as np
+import pytest
+from helpers import assert_same_fit, fit, fit_and_listen
+from scipy import sparse
+
+from skgnp._containers import anndata_sparse, column_copy
+
+N_ROWS = 3000  # so many that the checks' samples differ from each other
+REST = {"multiclass": "one-vs-rest"}
+MARKERS = REST | {"statistic": "rank", "pvalue_method": "saddlepoint"}
+
+
+def make_cells():
+    rng = np.random.default_rng(0)
+    y = np.arange(N_ROWS) % 6
+    rates = np.full((6, 400), 0.1)
+    rates[np.arange(120) % 6, np.arange(120)] = np.linspace(0.15, 0.6, 120)
+    rates[:, -5:] = 0  # genes that no cell expresses
+    return np.log1p(rng.poisson(rates[y])), y
+
+
+X, Y = make_cells()
+STUDIES = {
+    "two classes": {"y": Y == 0},
+    "F test": {"y": Y},
+    "against the rest": {"y": Y, **REST},
+    "with a covariate": {"y": Y, "covariates": np.sin(np.arange(N_ROWS)), **REST},
+}
+OF_FILES = {
+    "donors": {"y": Y == 0, "groups": np.arange(N_ROWS) % 60},
+    "paired donors": {"y": Y == 0, "groups": np.arange(N_ROWS) // 150},
+    "many batches": {"y": Y == 0, "covariates": (np.arange(N_ROWS) // 150).astype(str)},
+    "ranks": {"y": Y, **MARKERS},
+}
+
+
+def assert_reads(stored, count, check_assumptions, study):
+    params = study | {"check_assumptions": check_assumptions}
+    selector = fit(stored, **params)
+    assert count() <= 1 + check_assumptions
+    assert selector.get_support()[:120].sum() > 10
+    assert_same_fit(selector, fit(X, **params))
+    assert fit_and_listen(stored, **params)[1] == fit_and_listen(X, **params)[1]
+
+
+@pytest.mark.parametrize("check_assumptions", [True, False])
+@pytest.mark.parametrize("study", STUDIES)
+def test_dask_computes_each_chunk_at_most_twice(study, check_assumptions):
+    counts = np.zeros(6)
+
+    def counting(chunk, block_id=None):
+        counts[block_id[0]] += 1
+        return chunk
+
+    lazy = da.from_array(X, (500, -1)).map_blocks(counting, meta=X[:0, :0])
+    with dask.config.set(scheduler="synchronous"):
+        assert_reads(lazy, counts.max, check_assumptions, STUDIES[study])
+
+
+@pytest.fixture
+def backed(tmp_path, monkeypatch):
+    anndata = pytest.importorskip("anndata")
+    monkeypatch.setattr(anndata_sparse, "SLAB_CELLS", 40_000)
+    anndata.AnnData(sparse.csr_matrix(X)).write_h5ad(tmp_path / "cells.h5ad")
+    stored = anndata.read_h5ad(tmp_path / "cells.h5ad", backed="r").X
+    read, n_rows = type(stored).__getitem__, []
+
+    def counting(self, rows):
+        band = read(self, rows)
+        n_rows.append(band.shape[0])
+        return band
+
+    monkeypatch.setattr(type(stored), "__getitem__", counting)
+    return stored, lambda: sum(n_rows) / N_ROWS
+
+
+@pytest.mark.parametrize("check_assumptions", [True, False])
+@pytest.mark.parametrize("study", STUDIES | OF_FILES)
+def test_a_csr_file_is_read_at_most_twice(study, check_assumptions, backed):
+    assert_reads(*backed, check_assumptions, (STUDIES | OF_FILES)[study])
+
+
+def test_comparisons_and_permutations_share_one_copy(backed):
+    stored, count = backed
+    params = {"reference": 0, "null": "permutation", "n_permutations": 99}
+    assert_same_fit(fit(stored, Y, **params), fit(X, Y, **params))
+    assert count() == 1
+
+
+@pytest.mark.parametrize("failure", [None, KeyboardInterrupt, OSError])
+def test_the_copy_is_always_removed(failure, backed, tmp_path, monkeypatch):
+    folder = tmp_path / "temporary"
+    folder.mkdir()
+    files, create = [], tempfile.TemporaryFile
+
+    def failing(*_):
+        raise failure("No space left on device")
+
+    def recording():
+        files.append(create(dir=folder))
+        if failure:
+            files[0].write = failing
+        return files[0]
+
+    monkeypatch.setattr(column_copy.tempfile, "TemporaryFile", recording)
+    if failure:
+        with pytest.raises(failure, match="TMPDIR" if failure is OSError else "space"):
+            fit(backed[0], Y, **MARKERS)
+    else:
+        fit(backed[0], Y, **MARKERS)
+    assert [file.closed for file in files] == [True]
+    assert not list(folder.iterdir())
