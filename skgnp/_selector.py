@@ -48,7 +48,8 @@ class GNPSelector(SelectorMixin, BaseEstimator):
         ``classes_[1]``. An F test allows only ``"two-sided"``.
     rho : {"mom", "mle", "features"} or float in [0, 1], default="mom"
         Common correlation of the z under the exchangeable null: estimated from
-        the z by moments or likelihood, estimated from X, or known.
+        the z by moments or likelihood, estimated from X, or known. Too low a number is
+        safe only with ``k_fwer=1`` and ``max_fdp=0``, and never for `true_discoveries`.
     statistic : {"linear", "rank", "welch", "moderated"} or callable, default="linear"
         ``"linear"`` is the pooled t, Pearson's t or the ANOVA F, by target.
         ``"rank"`` is the same on mid-ranks. ``"welch"`` lets two classes differ in

@@ -85,12 +85,14 @@ def real_study(X, y, seed):
 
 
 def faulty_study(fault, seed):
-    """Fit at an alpha that selects nothing, so that only the bound can warn."""
+    """Fit at an alpha that selects nothing, or at one that selects far too much."""
     rng = np.random.default_rng(seed)
     y = np.arange(200) < 20
     X = rng.standard_normal((200, 500))
     if fault == "Rare words, 20 against 180":
         X = rng.poisson(0.03, X.shape)
+    elif fault == "Lognormal, 20 against 180":
+        X = np.exp(0.8 * X)
     elif fault == "The class of 20 has twice the spread":
         X[y] *= 2
     elif fault == "Counts, one class 1.3 times as deep":
@@ -98,7 +100,7 @@ def faulty_study(fault, seed):
     X = X + np.outer(y, np.arange(500) < 30) * X.std(axis=0)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        selector = GNPSelector(alpha=1e-30).fit(X, y)
+        selector = GNPSelector(alpha=(1e-30, 0.99)[seed % 2]).fit(X, y)
         selector.true_discoveries(np.arange(500))
         bound = selector.true_discoveries(np.arange(30, 500))
     warns = any(each.category is AssumptionWarning for each in caught)
@@ -154,6 +156,7 @@ def faults(data, mean_of):
     for fault in (
         "Clean normal data",
         "Rare words, 20 against 180",
+        "Lognormal, 20 against 180",
         "The class of 20 has twice the spread",
         "Counts, one class 1.3 times as deep",
     ):

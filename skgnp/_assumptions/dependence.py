@@ -13,6 +13,7 @@ from .contrast_fit import (
     FEWEST_IN_FACTOR,
     FEWEST_LOADINGS,
     PERMUTATION,
+    STRONG,
     ContrastFit,
     FeatureSample,
     Violation,
@@ -27,6 +28,8 @@ _FEW_DF = 17
 _HARMLESS_ALPHAS = 1.5
 # Keeps Fisher's transform finite.
 _HIGHEST_LOADING = 0.999
+# That of a common correlation of 0.03.
+_HARMLESS_MEAN_SQUARE = 0.001
 # Comparisons with one reference correlate like the proportion of their rows that are
 # not the reference's. Up to here, taking them to be independent does little harm.
 _HARMLESS_SHARING = 0.6
@@ -63,9 +66,43 @@ def misleading_rho(fit: ContrastFit, null: MaxDistribution) -> Violation | None:
     return Violation(
         features,
         f"pass only because rho={null.rho:.2f} lowered the threshold, {why}.",
-        "rho=0 gives Sidak's threshold, which does not rest on the correlation.",
+        "With k_fwer=1 and max_fdp=0, rho=0 gives Sidak's threshold for the selection, "
+        "which does not rest on the correlation.",
         (PERMUTATION,),
     )
+
+
+@if_any_selected
+def understated_rho(fit: ContrastFit, rho: float) -> Violation | None:
+    """Too low a rho is safe for the largest null score, but not for the k-th largest.
+
+    The variance of a count of exceedances grows with the mean squared correlation.
+    """
+    if fit.k_fwer == 1 or len(fit.tested) < FEWEST_IN_FACTOR:
+        return None
+    sample = FeatureSample(fit, fit.tested, at_least=FEWEST_IN_FACTOR)
+    mean_square = sample.measure(_mean_squared_correlation)
+    df = fit.design.residual_df
+    # A common factor's sample variance has a relative error of sqrt(2 / df).
+    highest = rho * (1 + STRONG * np.sqrt(2 / df))
+    # The z of F tests correlate like the square of their features.
+    squared = highest**2 if fit.design.signed else highest
+    by_chance = (1 + STRONG * 2 / len(sample.columns)) / df
+    if not mean_square > squared + by_chance + _HARMLESS_MEAN_SQUARE:
+        return None
+    return Violation(
+        None,
+        f"The features correlate more than rho={rho:g} says, so false discoveries come "
+        "in larger bunches than it allows for.",
+        "Leave rho to be estimated.",
+        ({"rho": "mom"},),
+    )
+
+
+def _mean_squared_correlation(block: Block, design: Design) -> float:
+    residuals = np.nan_to_num(unit_parts(block, design).residuals)
+    correlations = (residuals @ residuals.T)[np.triu_indices(len(residuals), 1)]
+    return float(np.mean(correlations**2))
 
 
 def _independent_features(fit: ContrastFit, null: MaxDistribution) -> Array:

@@ -44,7 +44,8 @@ def true_discoveries(
         Sign of the means that count as true discoveries.
     rho : {"mom", "mle"} or float in [0, 1], default="mom"
         How to estimate the correlation, or its known value. An estimate is only a
-        floor: the bound holds for any rho above it.
+        floor: the bound holds for any rho above it. A number is taken as it is, and
+        one that is too low breaks the bound: 0 asserts independence.
 
     Returns
     -------

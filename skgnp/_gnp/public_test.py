@@ -80,7 +80,8 @@ def gnp_test(
     max_fdp : float in [0, 1), default=0.0
         Tolerate this false discovery proportion: with probability 1 - alpha it is no
         higher, among the rejections or any stronger part of them. Not with `step_down`
-        or `k_fwer`. An estimate of rho is again only a floor.
+        or `k_fwer`. An estimate of rho is again only a floor. With either, a known rho
+        that is too low breaks the guarantee.
     df : float or None, default=None
         Degrees of freedom of t statistics, which are then held against `MaxT`. Not
         with `k_fwer` above 1, `max_fdp` or ``rho="mle"``.

@@ -60,6 +60,8 @@ class ExchangeableNull(GNPProcedure, Null):
         checks = super().assumption_checks(statistic, z, reject)
         if statistic.is_opaque or not reject.any():
             return checks
+        if not self.order_statistics(len(z)).rho_is_floor:
+            checks.append(partial(dependence.understated_rho, rho=self.rho))
         last_step = self.last_distribution(z, reject)
         return [*checks, partial(dependence.misleading_rho, null=last_step)]
 

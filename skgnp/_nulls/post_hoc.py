@@ -6,6 +6,7 @@ spreads. Another calibrates the strictness, which keeps the confidence exact wha
 those are (Blanchard, Neuvial and Roquain 2020).
 """
 
+import math
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -76,10 +77,15 @@ class PermutedEnvelope(NamedTuple):
             raise ValueError(
                 f"confidence={1 - alpha:.10g} is out of reach: the fit kept {count:,} "
                 f"permutations for the bound, which allow {count / (count + 1):.5g}. "
-                "Lower confidence, or refit with a larger n_permutations."
+                f"Lower confidence, or refit with n_permutations={_needed_for(alpha)}."
             )
         strictness = self.strictness[min(n_passing, count) - 1]
         return Envelope(self.ranks, self.anchors + strictness * self.spreads)
+
+
+def _needed_for(alpha: float) -> int:
+    count = math.ceil(1 / alpha)
+    return count if count <= _ENOUGH_CALIBRATING else count * _CALIBRATING_ONE_IN
 
 
 def _count_calibrating(n_permutations: int) -> int:

@@ -62,7 +62,7 @@ def _columns_to_read(selection: Selection, claims: list[Claim], tests: Family) -
 
 
 def _claim_of_bound(selection: Selection) -> Claim | None:
-    """Return the tests that the bound rests on, if it goes beyond the selection."""
+    """Return the tests that the bound rests on, unless the selection covers them."""
     screening = selection.screening
     if not screening.n_tests:
         return None
@@ -71,7 +71,10 @@ def _claim_of_bound(selection: Selection) -> Claim | None:
     if post_hoc is None:
         return None
     envelope, feature_scores = post_hoc
-    if envelope.bound(feature_scores) <= selection.significant.sum():
+    # The checks of a selection are lenient if its guarantee is.
+    is_strict = selection.alpha <= _BOUND_ALPHA and not screening.null.tolerated_errors
+    n_checked = selection.significant.sum() if is_strict else 0
+    if envelope.bound(feature_scores) <= n_checked:
         return None
     k, threshold = envelope.best_rank(feature_scores)
     weakest = np.min(scores.max(axis=1)[feature_scores > threshold])

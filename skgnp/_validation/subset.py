@@ -28,20 +28,16 @@ def read_subset(
         return np.empty(0, dtype=int)
     if kind == "boolean":
         mask = wanted.astype(bool)
-        if not _is_labelled(chosen):
-            _refuse_sorted_mask(argument, chosen)
-            return _masked(argument, mask, n_features)
-        # A mask made from summary() is in order of strength, so its index decides.
-        names = _names(n_features, labels)
-        _named(argument, chosen.index.tolist(), names)  # refuses another X's mask
-        return _named(argument, chosen.index[mask].tolist(), names)
+        if isinstance(chosen, pd.Series):
+            return _masked_by_label(argument, chosen, mask, n_features, labels)
+        return _masked(argument, mask, n_features)
 
     if kind == "integer":
         _refuse_numeric_mask(argument, wanted, n_features)
         if labels is None or not any(map(is_number, labels)):
-            return _positioned(argument, wanted.astype(int), n_features)
-        _refuse_if_ambiguous(argument, chosen, wanted.astype(int), labels)
-    return _named(argument, wanted.tolist(), _names(n_features, labels))
+            return _positioned(argument, wanted, n_features)
+        _refuse_if_ambiguous(argument, chosen, wanted, labels)
+    return _named(argument, wanted, _names(n_features, labels))
 
 
 def _as_array(argument: str, chosen: Any) -> Array:
@@ -56,27 +52,31 @@ def _as_array(argument: str, chosen: Any) -> Array:
     refuse(argument, "feature names, positions or a mask, in one dimension", chosen)
 
 
-def _is_labelled(mask: Any) -> bool:
-    """Tell a Series whose index is more than its row numbers."""
-    if not isinstance(mask, pd.Series):
-        return False
-    if mask.index.name == "feature":
-        return True
-    return not ("guarantee" in mask.attrs or isinstance(mask.index, pd.RangeIndex))
+def _names(n_features: int, labels: Array | None) -> pd.Index:
+    names = [f"x{j}" for j in range(n_features)] if labels is None else labels
+    return pd.Index(names, dtype=object, tupleize_cols=False)
 
 
-def _refuse_sorted_mask(argument: str, mask: Any) -> None:
+def _masked_by_label(
+    argument: str, series: pd.Series, mask: Array, n_features: int, labels: Array | None
+) -> Array:
+    """A mask that was made from a table is in its order, so the index decides."""
+    index = series.index
+    names = _names(n_features, labels)
     # pandas hands a table's attrs on to its columns, and to comparisons with them.
-    if isinstance(mask, pd.Series) and "guarantee" in mask.attrs:
+    is_of_results = "guarantee" in series.attrs and index.name != "feature"
+    is_row_numbers = index.equals(pd.RangeIndex(len(index)))
+    is_in_order = is_row_numbers if labels is None else index.equals(names)
+    if is_in_order and not is_of_results:
+        return _masked(argument, mask, n_features)
+    if is_of_results or names.has_duplicates or not index.isin(names).all():
         raise ValueError(
-            f"The mask in {argument} comes from a table that is in order of strength, "
-            "and its index does not name the features. Pass their names, such as "
-            "table.loc[mask, 'feature']."
+            f"The index of the mask in {argument} ({first_few(index)}) does not name "
+            "one feature in each row, and a table of results is in order of strength. "
+            "Pass the features' names, such as table.loc[mask, 'feature']. If the mask "
+            "is in the features' own order, pass mask.to_numpy()."
         )
-
-
-def _names(n_features: int, labels: Array | None) -> list[Any]:
-    return [f"x{j}" for j in range(n_features)] if labels is None else labels.tolist()
+    return pd.unique(names.get_indexer(index[mask]))
 
 
 def _masked(argument: str, mask: Array, n_features: int) -> Array:
@@ -103,7 +103,7 @@ def _positioned(argument: str, positions: Array, n_features: int) -> Array:
             f"Positions in {argument} must be from 0 to {n_features - 1}; got "
             f"{first_few(outside)}."
         )
-    return pd.unique(positions)
+    return pd.unique(positions.astype(int))
 
 
 def _refuse_if_ambiguous(
@@ -113,7 +113,7 @@ def _refuse_if_ambiguous(
     could_be_positions = numbers.min() >= 0 and numbers.max() < len(labels)
     if isinstance(chosen, pd.Index) or not could_be_positions:
         return
-    if set(labels[numbers].tolist()) != set(numbers.tolist()):
+    if set(labels[numbers.astype(int)].tolist()) != set(numbers.tolist()):
         raise ValueError(
             f"The features are labelled by numbers ({first_few(labels)}), so those in "
             f"{argument} could be labels or positions. Pass labels as a pandas Index, "
@@ -121,19 +121,21 @@ def _refuse_if_ambiguous(
         )
 
 
-def _named(argument: str, wanted: list[Any], names: list[Any]) -> Array:
-    """Find each name as X has it or as a plot writes it, in all columns that do."""
-    columns_of: dict[Any, list[int]] = {}
-    for column, name in enumerate(names):
-        for spelling in {name, as_text(name)}:
-            columns_of.setdefault(spelling, []).append(column)
-    if unknown := [name for name in wanted if name not in columns_of]:
-        raise ValueError(
-            f"{argument} has names that are not features of X: {first_few(unknown)}. "
-            + _hint(unknown[0], names)
-        )
-    columns = [column for name in wanted for column in columns_of[name]]
-    return pd.unique(np.array(columns, dtype=int))
+def _named(argument: str, wanted: Array, names: pd.Index) -> Array:
+    """Find each name as it was given or as a plot writes it, wherever it occurs."""
+    targets = pd.Index(wanted, dtype=object, tupleize_cols=False)
+    columns = names.get_indexer_for(targets)
+    if columns.min() < 0:
+        as_written = names.map(as_text)
+        targets = targets.map(as_text)
+        columns = as_written.get_indexer_for(targets)
+        if columns.min() < 0:
+            unknown = wanted[~targets.isin(as_written)].tolist()
+            raise ValueError(
+                f"{argument} has names that are not among the features: "
+                f"{first_few(unknown)}. {_hint(unknown[0], names.tolist())}"
+            )
+    return pd.unique(columns)
 
 
 def _hint(unknown: Any, names: list[Any]) -> str:

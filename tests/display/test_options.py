@@ -72,7 +72,7 @@ def test_numbers_are_names_where_the_columns_are_numbers():
     selector = fit(pd.DataFrame(X, columns=np.arange(40)[::-1] + 1), y)
     assert plot(selector, labels=pd.Index([1])).labels == {39: "1"}
     assert plot(selector, labels=[]).labels == {}
-    with pytest.raises(ValueError, match="not features of X: 0"):
+    with pytest.raises(ValueError, match="labels or positions"):
         plot(selector, labels=[0])
 
 

@@ -122,8 +122,9 @@ def test_subsets_and_alternatives():
     ("arguments", "message"),
     [
         ({"subset": [300]}, "from 0 to 299"),
+        ({"subset": [2**70]}, "from 0 to 299"),
         ({"subset": [True, False]}, "one entry for each"),
-        ({"subset": ["gene"]}, "not features"),
+        ({"subset": ["gene"]}, "not among the features"),
         ({"subset": np.arange(300) % 2}, "astype"),
         ({"confidence": 95}, "such as 0.95"),
         ({"confidence": 0.05}, "such as 0.95"),
@@ -174,3 +175,12 @@ def test_max_fdp_ignores_order_and_keeps_ties_together():
 def test_max_fdp_refuses_other_procedures(other):
     with pytest.raises(ValueError, match="cannot be combined"):
         gnp_test(with_signals(), max_fdp=0.1, **other)
+
+
+def test_a_labelled_mask_never_chooses_other_statistics():
+    z = pd.Series(with_signals(mean=6))
+    assert true_discoveries(z, (z < 3)[::-1]) == 0
+    z.index = [f"g{j % 150}" for j in range(300)]
+    assert true_discoveries(z, z < 3) == 0
+    with pytest.raises(ValueError, match="does not name one feature"):
+        true_discoveries(z, (z < 3)[::-1])

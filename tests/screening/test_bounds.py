@@ -162,7 +162,7 @@ def test_ways_to_name_a_set(null):
         [*names[mask], *names[mask]],
         np.flatnonzero(mask).repeat(2),
         mask.tolist(),
-        pd.Series(mask),
+        pd.Series(mask, names),
         table["z"].abs() > 2.5,  # in order of strength
     ):
         assert selector.set_params(alpha=1e-9).true_discoveries(same) == bound
@@ -174,6 +174,7 @@ def test_ways_to_name_a_set(null):
         (mask[:-1], "got 119"),
         ([-1], "from 0 to 119"),
         (selector.contrast_summary()["z"] > 2.5, "order of strength"),
+        (pd.Series(mask), "to_numpy"),
         (table.reset_index()["selected"], "order of strength"),
     ]:
         with pytest.raises(ValueError, match=message):
@@ -193,9 +194,9 @@ def test_permutation_says_what_it_needs():
     X, y = make_study()
     with pytest.raises(ValueError, match="post_hoc=True"):
         fit(X, y, **POST_HOC | {"post_hoc": False}).true_discoveries()
-    with pytest.raises(ValueError, match="larger n_permutations"):
+    with pytest.raises(ValueError, match="n_permutations=1000"):
         fit(X, y, **POST_HOC).true_discoveries(confidence=0.999)
-    enough = fit(X, y, **POST_HOC | {"n_permutations": 999})
+    enough = fit(X, y, **POST_HOC | {"n_permutations": 1000})
     assert enough.true_discoveries(confidence=0.999) > 0
 
 
@@ -235,3 +236,23 @@ def test_plot(null):
     legend = [text.get_text() for text in display.ax_.get_legend().get_texts()]
     assert f"at least {selector.true_discoveries()} of" in legend[-1]
     plt.close("all")
+
+
+@pytest.mark.filterwarnings("ignore:The chance of a false selection")
+@pytest.mark.parametrize("alpha", [1e-30, 0.05, 0.99])
+def test_the_checks_of_a_bound_do_not_depend_on_alpha(alpha):
+    X = np.exp(0.8 * np.random.default_rng(0).standard_normal((200, 500)))
+    selector = GNPSelector(alpha=alpha).fit(X, np.arange(200) < 20)
+    with pytest.warns(AssumptionWarning, match="bound on true features.*skewed"):
+        assert selector.true_discoveries(np.arange(500)) > 0
+
+
+def test_a_rho_that_is_given_too_low_is_reported(golub):
+    selector = GNPSelector(rho=0).fit(*golub)  # which is safe for the largest score
+    with pytest.warns(AssumptionWarning, match="more than rho=0.*Use rho='mom'"):
+        selector.true_discoveries()
+    with pytest.warns(AssumptionWarning, match="more than rho=0"):
+        GNPSelector(rho=0, max_fdp=0.1).fit(*golub)
+    for rho in (0, 0.4):
+        X, y = make_study(rho=rho)
+        assert GNPSelector(rho=rho, max_fdp=0.1).fit(X, y).true_discoveries() > 10
