@@ -69,7 +69,7 @@ def table_of(adata, key=KEY):
     return pd.concat([each.set_index("names") for each in tables], keys=groups)
 
 
-def assert_as_scanpy(adata, groupby="type", **params):
+def assert_as_scanpy(adata, groupby="type", ascending=False, **params):
     ours = adata.uns[KEY]
     copy = adata.to_memory(copy=True) if adata.isbacked else adata.copy()
     with warnings.catch_warnings():
@@ -88,7 +88,8 @@ def assert_as_scanpy(adata, groupby="type", **params):
     expected = table_of(copy, "theirs").loc[table.index]
     assert_allclose(table["logfoldchanges"], expected["logfoldchanges"], atol=1e-4)
     for group in ours["scores"].dtype.names:
-        assert np.all(np.diff(ours["scores"][group]) <= 0)
+        steps = np.diff(ours["scores"][group])
+        assert np.all(steps >= 0 if ascending else steps <= 0)
 
 
 def assert_as_fit(adata, selector):
@@ -129,7 +130,7 @@ def test_format_and_fold_changes_are_scanpys(
 ):
     adata = cells(store, types)
     selector = stored(adata, statistic=statistic, **params)
-    assert_as_scanpy(adata, reference=reference)
+    assert_as_scanpy(adata, ascending="alternative" in params, reference=reference)
     assert_as_fit(adata, selector)
 
 
@@ -340,7 +341,7 @@ def test_other_layers_are_no_obstacle():
 def test_an_adjusted_fit_notices_dropped_cells(params):
     adata = cells()
     selector = fit(adata, adata.obs["type"], adata.obs["batch"], **params)
-    with pytest.raises(ValueError, match="compared more of them"):
+    with pytest.raises(ValueError, match="classes had other sizes"):
         store_markers(selector, adata[1:].copy(), "type")
 
 
