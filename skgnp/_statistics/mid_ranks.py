@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .._blocks import Block, float_rows, reduce_entries
+from .._blocks import Block, float_rows, reduce_entries, to_dense
 from .._design.incomplete import IncompleteBlock
-from .._design.nuisance import Nuisance, unit_residuals
+from .._design.nuisance import Nuisance, UnitResiduals, unit_residuals
+from .._design.residuals import dense_batches, standardise
 from .._typing import Array
 
 # Residuals are tied if they differ by no more than the sum of two allowances.
@@ -31,11 +32,6 @@ _GROUPS_PER_DOUBLING = 3
 _LARGEST_FLOAT = np.finfo(float).max
 
 
-class _RankedResiduals(NamedTuple):
-    ranks: Array  # (features, samples)
-    residual_norms: Array  # (features,)
-
-
 class _Sorted(NamedTuple):
     """Both arrays are (features, samples), in the sorted order of each feature."""
 
@@ -50,83 +46,125 @@ def mid_ranks(block: Block) -> Block:
     return _rank_in_place(float_rows(block))
 
 
-def residual_ranks(block: Array, nuisance: Nuisance) -> Array:
-    """Rank what is left of each feature once the nuisance is regressed out."""
-    return _rank_residuals(block, nuisance).ranks
+def residual_ranks(block: Block, nuisance: Nuisance) -> Block:
+    """Rank what is left of each feature once the nuisance is regressed out.
+
+    Residuals that differ only by rounding are tied. A block may be sparse if the
+    nuisance is the intercept alone, which does not change the order.
+    """
+    if sparse.issparse(block):
+        assert nuisance.rank == 1
+        return _sparse_ranks(block, _rounding_error(block))
+    return _rank_residuals(block, *_residuals(block, nuisance))
 
 
-def aligned_ranks(block: Array, nuisance: Nuisance, base: Nuisance) -> Array:
+def aligned_ranks(block: Block, nuisance: Nuisance, base: Nuisance) -> Block:
     """Rank each feature's residuals, unless its ties outweigh the covariates' effect.
 
     The slightest slope would put tied rows, such as zeros, in the covariate's order.
     That order is a curve which y may follow too. So a feature has only `base` removed
     if sqrt(T) > R**2. Here R**2 is the proportion of variance that `nuisance` explains
-    beyond `base`, and T is the proportion of the ranks' variance that is lost to ties:
-
-        T = sum of (t**3 - t) / (n**3 - n), over ties of t among the n values
-          = 1 - 12 * sum of (rank - (n + 1) / 2)**2 / (n**3 - n)
+    beyond `base`, and T is the proportion of the ranks' variance that is lost to ties.
     """
-    plain = _rank_residuals(block, base)
-    aligned = _rank_residuals(block, nuisance)
-    n = (~np.isnan(plain.ranks)).sum(axis=1)
+    if sparse.issparse(block):
+        return _sparse_aligned_ranks(block, nuisance, base)
+    plain = _residuals(block, base)
+    unit, norms = _residuals(block, nuisance)
+    ranks = _rank_residuals(block, *plain)
+    aligns = _should_align(ranks, plain.norms, norms)
+    ranks[aligns] = _rank_residuals(block[aligns], unit[aligns], norms[aligns])
+    return ranks
+
+
+def _sparse_aligned_ranks(block: Block, nuisance: Nuisance, base: Nuisance) -> Block:
+    """Fill in only the aligned features, which are few where zeros are many."""
+    ranks = residual_ranks(block, base)
+    norms = (standardise(block, each).norms for each in (base, nuisance))
+    aligns = _should_align(ranks, *norms)
+    if not aligns.any():
+        return ranks
+    parts = [ranks[~aligns]]
+    for features in dense_batches(block, aligns):
+        aligned = residual_ranks(to_dense(block[features]), nuisance)
+        parts.append(sparse.csr_array(aligned))
+    stacked_order = np.argsort(aligns, kind="stable")
+    return sparse.vstack(parts, format="csr")[np.argsort(stacked_order)]
+
+
+def _should_align(ranks: Block, plain_norms: Array, aligned_norms: Array) -> Array:
+    """Tell where R**2 reaches sqrt(T), given the norms of both kinds of residuals.
+
+    T = sum of (t**3 - t) / (n**3 - n), over ties of t among the n values
+      = 1 - 12 * sum of (rank - mean rank)**2 / (n**3 - n)
+    """
     with np.errstate(all="ignore"):
-        mean_rank = (n[:, None] + 1) / 2
-        squares = np.nansum((plain.ranks - mean_rank) ** 2, axis=1)
+        if sparse.issparse(ranks):
+            n = ranks.shape[1]
+            total = reduce_entries(np.add, ranks.data, ranks.indptr)
+            squares = reduce_entries(np.add, ranks.data**2, ranks.indptr) - total**2 / n
+        else:
+            n = (~np.isnan(ranks)).sum(axis=1)
+            squares = np.nansum((ranks - (n[:, None] + 1) / 2) ** 2, axis=1)
         lost_to_ties = np.maximum(1 - 12 * squares / (n**3.0 - n) - _NEGLIGIBLE, 0)
-        r_squared = 1 - (aligned.residual_norms / plain.residual_norms) ** 2
-        ties_outweigh = np.sqrt(lost_to_ties) > r_squared + _NEGLIGIBLE
-    return np.where(ties_outweigh[:, None], plain.ranks, aligned.ranks)
+        r_squared = 1 - (aligned_norms / plain_norms) ** 2
+        # A feature that is constant or not finite has NaN here, and stays as it is.
+        return np.sqrt(lost_to_ties) <= r_squared + _NEGLIGIBLE
 
 
-def _rank_residuals(block: Array, nuisance: Nuisance) -> _RankedResiduals:
-    """Rank the residuals. Those that differ only by rounding are tied."""
-    if np.isnan(block).any():
-        incomplete = IncompleteBlock(block, nuisance)
-        residuals = np.where(incomplete.present, incomplete.unit, np.nan)
-        norms = incomplete.norm
-    else:
-        residuals, norms = unit_residuals(block, nuisance)
-    is_missing = np.isnan(residuals)
-
-    order = np.argsort(residuals, axis=1)
-    increments = np.diff(np.take_along_axis(residuals, order, axis=1), prepend=-np.inf)
-    # Negated, so that a missing value ties with nothing.
-    starts_tie = ~(increments <= _tie_tolerance(block, norms)[:, None])
-
-    ranks = residuals  # their memory is free now
-    np.put_along_axis(ranks, order, _sorted_mid_ranks(starts_tie), axis=1)
-    ranks[is_missing] = np.nan
-    ranks[np.isnan(norms)] = np.inf
-    return _RankedResiduals(ranks, norms)
+def _residuals(block: Array, nuisance: Nuisance) -> UnitResiduals:
+    """Do as `unit_residuals`, on the rows that each feature has. NaN stays NaN."""
+    if not np.isnan(block).any():
+        return unit_residuals(block, nuisance)
+    incomplete = IncompleteBlock(block, nuisance)
+    unit = np.where(incomplete.present, incomplete.unit, np.nan)
+    return UnitResiduals(unit, incomplete.norm)
 
 
-def _tie_tolerance(block: Array, residual_norms: Array) -> Array:
-    """Return for each feature the rounding error of its residuals, scaled to norm 1."""
-    high = np.fmax.reduce(block, axis=1).astype(float)
-    low = np.fmin.reduce(block, axis=1).astype(float)
+def _rank_residuals(block: Array, unit: Array, norms: Array) -> Array:
+    """Overwrite the block's `unit` residuals with their ranks, and return them."""
     with np.errstate(all="ignore"):
-        error = _FIT_ROUNDING * (high - low) + _VALUE_ROUNDING * np.maximum(high, -low)
         # A feature with no residuals is one tie.
-        return np.where(residual_norms > 0, error / residual_norms, 1)
+        tolerance = np.where(norms > 0, _rounding_error(block) / norms, 1)
+    ranks = _rank_in_place(np.ascontiguousarray(unit), tolerance)
+    ranks[np.isnan(norms)] = np.inf
+    return ranks
 
 
-def _rank_in_place(values: Array) -> Array:
-    """Overwrite a C-contiguous float64 block with its mid-ranks, and return it."""
+def _rounding_error(block: Block) -> Array:
+    """Return for each feature the rounding error of its residuals, in its units."""
+    if sparse.issparse(block):
+        high = reduce_entries(np.maximum, block.data, block.indptr)
+        low = reduce_entries(np.minimum, block.data, block.indptr)
+        has_zeros = np.diff(block.indptr) < block.shape[1]
+        np.maximum(high, 0, out=high, where=has_zeros)
+        np.minimum(low, 0, out=low, where=has_zeros)
+    else:
+        high = np.fmax.reduce(block, axis=1).astype(float)
+        low = np.fmin.reduce(block, axis=1).astype(float)
+    with np.errstate(all="ignore"):
+        return _FIT_ROUNDING * (high - low) + _VALUE_ROUNDING * np.maximum(high, -low)
+
+
+def _rank_in_place(values: Array, tolerance: Array | None = None) -> Array:
+    """Overwrite a C-contiguous float64 block with its mid-ranks, and return it.
+
+    Neighbours in a feature's order are tied if they are within its `tolerance`.
+    """
     with np.errstate(all="ignore"):
         is_all_finite = np.isfinite(values.sum())  # one pass, and no mask
     if is_all_finite:
-        return _rank_finite_in_place(values)
+        return _rank_finite_in_place(values, tolerance)
     is_missing = np.isnan(values)
     has_infinity = np.isinf(values).any(axis=1)
     values[~np.isfinite(values)] = _LARGEST_FLOAT
-    ranks = _rank_finite_in_place(values)
+    ranks = _rank_finite_in_place(values, tolerance)
     ranks[is_missing] = np.nan
     ranks[has_infinity] = np.inf
     return ranks
 
 
-def _rank_finite_in_place(values: Array) -> Array:
-    order, starts_tie = _sort(values)
+def _rank_finite_in_place(values: Array, tolerance: Array | None) -> Array:
+    order, starts_tie = _sort(values, tolerance)
     if starts_tie is None:
         values.ravel()[order] = np.arange(1.0, values.shape[1] + 1)
     else:
@@ -134,12 +172,12 @@ def _rank_finite_in_place(values: Array) -> Array:
     return values
 
 
-def _sort(values: Array) -> _Sorted:
+def _sort(values: Array, tolerance: Array | None) -> _Sorted:
     """Find the order and the ties of each feature's finite values.
 
     Sorting is far quicker than argsort. So each value's last bits are replaced by its
     index, these keys are sorted, and the indices are read back. Only values that agree
-    in all other bits can be tied or out of order, and they get an exact second look.
+    in all other bits can be equal or out of order, and they get an exact second look.
     """
     n = values.shape[1]
     index_bits = (1 << (n - 1).bit_length()) - 1
@@ -150,7 +188,7 @@ def _sort(values: Array) -> _Sorted:
     is_close = (keys[:, 1:] ^ keys[:, :-1]).view(np.uint64) <= index_bits
     order = np.bitwise_and(keys, index_bits, out=keys)
     order += np.arange(0, values.size, n)[:, None]
-    if not is_close.any():
+    if tolerance is None and not is_close.any():
         return _Sorted(order, starts_tie=None)
 
     ordered = values.ravel().take(order)
@@ -161,15 +199,19 @@ def _sort(values: Array) -> _Sorted:
         order[feature] = order[feature, correction]
         ordered[feature] = ordered[feature, correction]
     starts_tie = np.ones(values.shape, dtype=bool)
-    np.not_equal(ordered[:, 1:], ordered[:, :-1], out=starts_tie[:, 1:])
+    if tolerance is None:
+        np.not_equal(ordered[:, 1:], ordered[:, :-1], out=starts_tie[:, 1:])
+    else:
+        with np.errstate(over="ignore"):
+            np.greater(np.diff(ordered), tolerance[:, None], out=starts_tie[:, 1:])
     return _Sorted(order, starts_tie)
 
 
-def _sparse_ranks(block: Block) -> Block:
+def _sparse_ranks(block: Block, tolerance: Array | None = None) -> Block:
     """Return the mid-ranks minus that of the zeros, which keeps the block sparse.
 
-    Among a feature's nonzero values, let x have the rank r, and let m be negative. Its
-    z zeros have the mid-rank m + (z + 1) / 2, so x becomes r - m - 1/2 + sign(x) * z/2.
+    A feature's entries are ranked with one zero, which stands for all z of them. The
+    other z - 1 move an entry that is d ranks from it to d + sign(d) * (z - 1) / 2.
     An entry that is not finite becomes infinite.
     """
     block = block.astype(float)
@@ -178,19 +220,16 @@ def _sparse_ranks(block: Block) -> Block:
         return block
     n_entries = np.diff(block.indptr)
     is_finite = np.isfinite(block.data)
-    values = np.where(is_finite, block.data, 1)
-    n_negative = reduce_entries(np.add, values < 0, block.indptr)
     n_zeros = block.shape[1] - n_entries
 
-    ranks = _rank_entries(values, n_entries)
-    ranks -= np.repeat(n_negative + 0.5, n_entries)
-    ranks += np.copysign(np.repeat(n_zeros / 2, n_entries), values)
+    ranks = _ranks_from_zero(np.where(is_finite, block.data, 1), n_entries, tolerance)
+    ranks += np.sign(ranks) * np.repeat((n_zeros - 1) / 2, n_entries)
     block.data = np.where(is_finite, ranks, np.inf)
     return block
 
 
-def _rank_entries(values: Array, n_entries: Array) -> Array:
-    """Rank the stored `values` within each feature, which has `n_entries` of them.
+def _ranks_from_zero(values: Array, n_entries: Array, tolerance: Array | None) -> Array:
+    """Rank each feature's `n_entries` stored `values` and a zero, less the zero's rank.
 
     Features with about as many entries are padded to one width and ranked together.
     """
@@ -201,10 +240,14 @@ def _rank_entries(values: Array, n_entries: Array) -> Array:
         in_group = groups == group
         entries = np.repeat(in_group, n_entries)
         counts = n_entries[in_group]
-        is_stored = np.arange(counts.max()) < counts[:, None]
+        is_stored = np.arange(counts.max() + 1) < counts[:, None]
         padded = np.full(is_stored.shape, _LARGEST_FLOAT)
         padded[is_stored] = values[entries]
-        ranks[entries] = _rank_in_place(padded)[is_stored]
+        padded[:, -1] = 0
+        of_group = None if tolerance is None else tolerance[in_group]
+        padded = _rank_finite_in_place(padded, of_group)
+        padded -= padded[:, -1:].copy()
+        ranks[entries] = padded[is_stored]
     return ranks
 
 

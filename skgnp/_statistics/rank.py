@@ -45,8 +45,8 @@ class RankStatistic(LinearStatistic):
 
     @property
     def needs_dense(self) -> bool:
-        ranks_residuals = bool(self.study.covariates.numbers) or self._is_grouped
-        return super().needs_dense or ranks_residuals
+        # Less its group's mean, a zero is no longer zero.
+        return super().needs_dense or bool(self._groups.levels)
 
     @property
     def _is_grouped(self) -> bool:

@@ -5,12 +5,15 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from .._assumptions import depth, replicates, welch
 from .._assumptions.contrast_fit import Check
 from .._blocks import Block
 from .._containers import Container
 from .._design.incomplete import IncompleteBlock
+from .._design.nuisance import Nuisance
+from .._design.residuals import standardise
 from .._design.satterthwaite import satterthwaite_df
 from .._design.study import Study
 from .._permutation.maxima import MaximaTracker, NeedsExact, NullMaxima, Tile
@@ -112,8 +115,10 @@ class WelchStatistic(Statistic):
             self.direction,
             tracker,
             self._members,
+            self.has_missing,
         )
-        return X.accumulate(scan, runner, "Permuting")
+        # With many permutations, dense products are as quick even at 5% of entries.
+        return X.densified().accumulate(scan, runner, "Permuting")
 
     def assumption_checks(self) -> list[Check]:
         return [
@@ -131,18 +136,27 @@ class WelchStatistic(Statistic):
     def test_name(self) -> str:
         return "Welch t test"
 
-    @property
-    def needs_dense(self) -> bool:
-        return True
-
     def _test_block(self, block: Block) -> Array:
         """Stack the fields of a `_WelchTest` as (fields, contrasts, features)."""
         values = self.values(block)
-        features = IncompleteBlock(values, self.design.nuisance)
-        if not self.has_missing:  # then NaN is an error
-            features.norm[np.isnan(values).any(axis=1)] = np.nan
+        features = _Features.of(values, self.design.nuisance, self.has_missing)
         fields = np.broadcast_arrays(*_welch_test(features, self._members))
         return np.array([field.T for field in fields])
+
+
+class _Features(NamedTuple):
+    """Features scaled so that their squares about the mean sum to 1."""
+
+    unit: Block  # centred if it is dense, and 0 where a value is missing
+    norm: Array  # what each was divided by; NaN if it is not finite
+    present: Array | None = None  # 1 where there is a value; None if all are there
+
+    @classmethod
+    def of(cls, values: Block, intercept: Nuisance, has_missing: bool) -> "_Features":
+        if has_missing and np.isnan(values).any():
+            incomplete = IncompleteBlock(values, intercept)
+            return cls(incomplete.unit, incomplete.norm, incomplete.present)
+        return cls(*standardise(values, intercept))
 
 
 class _WelchTest(NamedTuple):
@@ -160,36 +174,43 @@ class _WelchTest(NamedTuple):
         return self.difference / (self.standard_error * np.sqrt(self.df))
 
 
-def _welch_test(features: IncompleteBlock, members: Array) -> _WelchTest:
+def _welch_test(features: _Features, members: Array) -> _WelchTest:
     """Compare the 1s with the 0s in `members`, which is (samples, comparisons)."""
-    if features.df.min() == len(members) - 1:  # nothing is missing
+    unit = features.unit
+    if features.present is None:
+        n_rows = np.array([[len(members)]])
         n1 = members.sum(axis=0)
-        n0 = len(members) - n1
     else:
+        n_rows = features.present.sum(axis=1, keepdims=True)
         n1 = features.present @ members
-        n0 = features.df[:, None] + 1 - n1
+    n0 = n_rows - n1
     n1 = np.where(n1 > 1, n1, np.nan)
     n0 = np.where(n0 > 1, n0, np.nan)
 
-    # Over both classes a unit feature sums to 0, and its squares to 1.
-    sum1 = features.unit @ members
-    raw_squares1 = features.unit**2 @ members
+    sum1 = unit @ members
+    if sparse.issparse(unit):
+        total = unit.sum(axis=1)[:, None]
+        raw_squares = 1 + total**2 / n_rows
+    else:
+        total, raw_squares = 0, 1
+    sum0 = total - sum1
+    raw_squares1 = unit**2 @ members
     squares1 = np.maximum(raw_squares1 - sum1**2 / n1, _SMALLEST_SQUARES)
-    squares0 = np.maximum(1 - raw_squares1 - sum1**2 / n0, _SMALLEST_SQUARES)
+    squares0 = np.maximum(raw_squares - raw_squares1 - sum0**2 / n0, _SMALLEST_SQUARES)
     variance_of_mean1 = squares1 / (n1 * (n1 - 1))
     variance_of_mean0 = squares0 / (n0 * (n0 - 1))
     return _WelchTest(
-        difference=sum1 * (1 / n1 + 1 / n0),
+        difference=sum1 / n1 - sum0 / n0,
         standard_error=np.sqrt(variance_of_mean1 + variance_of_mean0),
         df=satterthwaite_df([variance_of_mean1, variance_of_mean0], [n1 - 1, n0 - 1]),
         one_minus_r2=squares1 + squares0,
-        n_rows=features.n_rows[:, None],
+        n_rows=n_rows,
         norm=features.norm[:, None],
     )
 
 
 class _Strip(NamedTuple):
-    block: IncompleteBlock
+    block: _Features
     columns: Array
 
 
@@ -198,13 +219,15 @@ class _WelchScan(Scan[_Strip]):
     """Each permutation has its own degrees of freedom, so they meet on the z scale."""
 
     members: Array  # (samples, contrasts)
+    has_missing: bool
 
     @property
     def _cells_per_permutation(self) -> int:
         return 8 * self.design.n_contrasts  # counting the arrays that follow from them
 
     def _prepare_strip(self, values: Block, columns: Array) -> _Strip:
-        return _Strip(IncompleteBlock(values, self.design.nuisance), columns)
+        features = _Features.of(values, self.design.nuisance, self.has_missing)
+        return _Strip(features, columns)
 
     def _make_tiles(self, strips: list[_Strip], batch: slice) -> list[Tile]:
         # (samples, contrasts, permutations)
@@ -221,7 +244,7 @@ class _WelchScan(Scan[_Strip]):
 
     def _scores(
         self,
-        block: IncompleteBlock,
+        block: _Features,
         members: Array,
         chosen: Array,
         needs_exact: NeedsExact,

@@ -8,6 +8,7 @@ from helpers import (
     fit,
     make_counts,
     make_data,
+    peak_bytes,
 )
 from scipy import sparse, stats
 
@@ -52,6 +53,37 @@ def test_aligned_ranks_keep_ties_in_any_container_and_unit():
     expected = fit(X, y, age, statistic="rank")
     for held in (sparse.csr_array(X), 0.1 * X + 50):
         assert_same_fit(fit(held, y, age, statistic="rank"), expected)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"null": "permutation", "n_permutations": 49}, {"reference": 0}],
+    ids=["F", "permutation", "reference"],
+)
+@pytest.mark.parametrize("replicated", [False, True])
+def test_sparse_features_are_aligned_as_dense_ones(replicated, options):
+    rng = np.random.default_rng(0)
+    subjects = np.arange(120) // (2 if replicated else 1)
+    y, age = subjects % 3, rng.standard_normal(120)[subjects]
+    X = rng.standard_normal((120, 20)) * (rng.random((120, 20)) < np.linspace(0, 1, 20))
+    X[:, 1] = 7
+    X[:, 2] = 1e9 + rng.standard_normal(120)
+    X[:, 3] = np.maximum(age, 0)  # aligned in spite of its zeros
+    X[:, 4] = 3 * age
+    X[:, 5] = rng.choice([0, 1e-20, -1e-18, 0.3, 0.1 + 0.2], 120)  # two ties
+    held = sparse.csr_array(np.where(X[:, [6]] > 0, np.where(X == 0, 99, X), X))
+    held.data[held.data == 99] = 0
+    study = (y, age, subjects if replicated else None)
+    expected = fit(X, *study, statistic="rank", **options)
+    assert_same_fit(fit(held, *study, statistic="rank", **options), expected)
+
+
+def test_sparse_features_that_keep_their_ties_are_not_filled_in():
+    rng = np.random.default_rng(0)
+    X = sparse.random_array((2000, 500), density=0.005, format="csc", rng=rng)
+    study = (np.arange(2000) % 2, rng.standard_normal(2000))
+    options = {"statistic": "rank", "check_assumptions": False}
+    assert peak_bytes(lambda: fit(X, *study, **options)) < 2e6  # one dense block
 
 
 def test_ranks_refuse_y_as_its_own_covariate():

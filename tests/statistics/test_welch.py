@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from helpers import brute_force, fit, fit_and_listen, make_counts
+from helpers import assert_same_fit, brute_force, fit, fit_and_listen, make_counts
 from numpy.testing import assert_allclose
 from scipy import sparse, stats
 
@@ -57,6 +57,27 @@ def test_constant_and_perfect_features(null):
     assert (selector.n_tests_, selector.zscores_[5]) == (39, 0)
     assert selector.summary().index[0] == "x6"
     assert selector.get_support()[6]
+
+
+@pytest.mark.parametrize("null", ["exchangeable", "permutation"])
+def test_sparse_features_are_tested_as_dense_ones(null):
+    X, _ = make_counts()
+    y = np.arange(60) % 3
+    X[:, 0], X[:, 1], X[:, 2] = 0, 3, 7 * (y == 1)
+    X[:, 3] *= y == 2
+    X[:, 4:7] += [20, 1e4, 1e9]
+    X[:, 7:9] *= [1e200, 1e-200]
+    options = {"statistic": "welch", "multiclass": "one-vs-rest", "null": null}
+    expected = fit(X, y, n_permutations=99, **options)
+    assert_same_fit(fit(sparse.csr_array(X), y, n_permutations=99, **options), expected)
+
+
+@pytest.mark.parametrize("value", [np.nan, np.inf])
+def test_sparse_entries_must_be_finite(value):
+    X, y = make_counts()
+    X[3, 5] = value
+    with pytest.raises(ValueError, match="in columns 5"):
+        fit(sparse.csr_array(X), y, statistic="welch")
 
 
 def test_tiny_classes():
