@@ -21,6 +21,10 @@ from .nuisance import COLLINEAR, Nuisance, exact_reciprocal, row_norms
 VANISHED = 1e-10
 # Each round leaves about the proportion missing of the error, so this is ample.
 _IMPUTATION_ROUNDS = 30
+# A table of every row's pairs of directions is quickest, unless it would have more
+# values than this (8 MiB) and be so many times the size of the directions themselves.
+_MOST_PAIR_CELLS = 2**20
+_MOST_PAIRS_PER_DIRECTION = 3
 
 
 class Products(NamedTuple):
@@ -38,6 +42,22 @@ class _IncompleteLevels(NamedTuple):
     features: sparse.csr_array  # (features, pairs): which feature has each pair
 
 
+class _Patterns(NamedTuple):
+    """The sets of rows that features have. All complete features share one."""
+
+    features: Array | slice  # one that has each pattern
+    of_feature: Array | slice  # the pattern that each feature has
+
+    @classmethod
+    def of(cls, present: Array) -> "_Patterns":
+        is_complete = present.all(axis=1)
+        if np.count_nonzero(is_complete) < 2:
+            return cls(slice(None), slice(None))  # which index without a copy
+        keys = np.where(is_complete, -1, np.arange(len(present)))
+        _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
+        return cls(first, inverse)
+
+
 class IncompleteBlock:
     """Features with the nuisance removed on the rows that each of them has.
 
@@ -49,8 +69,8 @@ class IncompleteBlock:
         Their norm in X's units: 0 if nothing is left, and NaN if a value is infinite.
     present : (features, samples)
         1 for the rows that are used, else 0.
-    directions : list of (features, samples)
-        The nuisance's rows, made orthonormal on each feature's own rows.
+    directions : list of (patterns, samples)
+        The nuisance's rows, made orthonormal on each set of rows that a feature has.
     n_rows : (features,)
         How many rows are used.
     df : (features,)
@@ -69,7 +89,7 @@ class IncompleteBlock:
 
         x = np.fmin(x, 0) * self.present  # no value is positive, so only NaN changes
         norm_before = row_norms(x)
-        x = self._removed(x)
+        x = self._removed(x, self.present, self._patterns.of_feature)
         norm = row_norms(x)
         norm[norm <= COLLINEAR * norm_before] = 0
         self.unit = x / np.where(norm > 0, norm, np.inf)[:, None]
@@ -79,9 +99,10 @@ class IncompleteBlock:
     @property
     def leverage(self) -> Array:
         """The diagonal of each feature's hat matrix, as (features, samples)."""
-        leverage = np.zeros_like(self.present)
+        leverage = np.zeros_like(self.present[self._patterns.features])
         for direction in self.directions:
             leverage += direction**2
+        leverage = leverage[self._patterns.of_feature]
         if self._levels:
             counts = np.maximum(self._levels.sums(self.present), 1)
             leverage += self.present / counts[:, self._levels.codes]
@@ -95,15 +116,24 @@ class IncompleteBlock:
         quick.directions = [each.astype(np.float32) for each in self.directions]
         return quick
 
-    def products(self, targets: Array, paired: Array, signed: bool) -> Products:
+    def products(
+        self, targets: Array, signed: bool, paired: Array | None = None
+    ) -> Products:
         """Multiply by `targets`, which are (samples, directions, arrangements).
 
-        `paired` is ``pair_up(targets, signed)``. The Gram matrix is that of the
-        targets on a feature's rows, less their projections on its nuisance.
+        `paired` is ``pair_up(targets, signed)``, if that is at hand. The Gram matrix is
+        that of the targets on a feature's rows, less their projections on its nuisance.
         """
-        gram = _times(self.present, paired)
+        present = self.present[self._patterns.features]
+        if paired is not None:
+            gram = _times(present, paired)
+        elif can_pair_up(len(targets), targets.shape[1], signed):
+            gram = _times(present, pair_up(targets, signed))
+        else:
+            gram = _gram_by_feature(present, targets)
         for direction in self.directions:
             gram -= pair_up(_times(direction, targets), signed)
+        gram = gram[self._patterns.of_feature]
         if levels := self._incomplete_levels:
             shifts = _times(levels.missing_rows, targets)
             gram -= _times(levels.features, pair_up(shifts, signed))
@@ -120,24 +150,28 @@ class IncompleteBlock:
             rank += np.count_nonzero(counts > 1, axis=1)
             self._incomplete_levels = _find_incomplete_levels(present, counts, levels)
         self.present = present.astype(float)
+        self._patterns = _Patterns.of(present)
+        patterns = self.present[self._patterns.features]
 
         self.directions: list[Array] = []
         # The levels' means take the place of the intercept, which is the first row.
         for row in nuisance.rows[1:] if levels else nuisance.rows:
-            direction = self._removed(self.present * row)
+            direction = self._removed(patterns * row, patterns, slice(None))
             norm = row_norms(direction)
             is_new = norm**2 > VANISHED
             self.directions.append(direction / np.where(is_new, norm, np.inf)[:, None])
-            rank += is_new
+            rank += is_new[self._patterns.of_feature]
         self.n_rows = self.present.sum(axis=1)
         self.df = self.n_rows - rank
 
-    def _removed(self, x: Array) -> Array:
+    def _removed(self, x: Array, present: Array, patterns: Array | slice) -> Array:
+        """Project the nuisance out of x, whose rows have the given `patterns`."""
         # One projection leaves rounding error, which a short remainder magnifies.
         for _ in range(2 if len(self.directions) > 1 else 1):
             if self._levels:
-                self._levels.centre(x, self.present)
-            for direction in self.directions:
+                self._levels.centre(x, present)
+            for by_pattern in self.directions:
+                direction = by_pattern[patterns]
                 x -= np.einsum("ij,ij->i", x, direction)[:, None] * direction
         return x
 
@@ -152,6 +186,13 @@ def pair_up(directions: Array, signed: bool) -> Array:
     count = directions.shape[1]
     rows = [directions[:, [j]] * directions[:, j:] for j in range(count)]
     return np.concatenate(rows, axis=1)
+
+
+def can_pair_up(n_samples: int, n_directions: int, signed: bool) -> bool:
+    """Tell whether `pair_up` of a target, on all its rows, is small enough to hold."""
+    n_pairs = n_directions if signed else n_directions * (n_directions + 1) // 2
+    is_narrow = n_pairs <= _MOST_PAIRS_PER_DIRECTION * n_directions
+    return is_narrow or n_samples * n_pairs <= _MOST_PAIR_CELLS
 
 
 def full_model(design: Design) -> Nuisance:
@@ -197,6 +238,29 @@ def _find_incomplete_levels(
         sparse.csr_array((weights, (pair, row)), (len(pairs), len(levels.codes))),
         sparse.csr_array((np.ones(len(pairs)), places), (n_features, len(pairs))),
     )
+
+
+def _gram_by_feature(present: Array, targets: Array) -> Array:
+    """Return ``present @ pair_up(targets, signed=False)``, without that table.
+
+    A feature's Gram matrix is a sum over the rows that it has, and so also the whole
+    less the sum over the rows that it lacks. The shorter sum is taken.
+    """
+    first, second = np.triu_indices(targets.shape[1])
+
+    def gram_of(rows: Array) -> Array:
+        stacked = rows.transpose(2, 1, 0)
+        if len(stacked) > 1:  # BLAS needs each matrix to be contiguous
+            stacked = stacked.copy()
+        return (stacked @ stacked.transpose(0, 2, 1))[:, first, second].T
+
+    gram = np.repeat(gram_of(targets)[None], len(present), axis=0)
+    for feature, has in enumerate(present > 0):
+        if 2 * np.count_nonzero(has) < len(has):
+            gram[feature] = gram_of(targets[np.flatnonzero(has)])
+        elif not has.all():
+            gram[feature] -= gram_of(targets[np.flatnonzero(~has)])
+    return gram
 
 
 def _times(matrix: Block, stacked: Array) -> Array:

@@ -8,9 +8,9 @@ import numpy as np
 from .._blocks import Block
 from .._containers import Container
 from .._containers.base import Weights
-from .._design.incomplete import IncompleteBlock, Products, pair_up
+from .._design.incomplete import IncompleteBlock, Products, can_pair_up, pair_up
 from .._design.levels import linked_sets
-from .._design.nuisance import MAX_DESIGN_CELLS, Nuisance
+from .._design.nuisance import Nuisance
 from .._design.study import Study
 from .._permutation.maxima import MaximaTracker
 from .._permutation.schemes import Permutations
@@ -94,10 +94,13 @@ class AvailableRows(LeastSquares):
         design = self.design
         if design.nuisance.rank > 1 or self.replicates:
             return None
-        of_values = np.vstack([np.ones(design.n_samples), design.basis])
-        pairs = pair_up(design.basis.T, design.signed).T
-        of_presence = np.vstack([of_values, pairs])
-        weights = Weights(np.vstack([of_values, of_presence]), len(of_presence))
+        if not can_pair_up(design.n_samples, len(design.basis), design.signed):
+            return None
+        of_values = [np.ones((1, design.n_samples)), design.basis]
+        of_presence = [*of_values, pair_up(design.basis.T, design.signed).T]
+        n_present = sum(map(len, of_presence))
+        weights = Weights(np.vstack([*of_values, *of_presence]), n_present)
+        del of_presence  # the pairs are as large as the design, or larger
         finish = partial(
             _fit_sums, n_directions=len(design.basis), signed=design.signed
         )
@@ -111,7 +114,7 @@ class AvailableRows(LeastSquares):
         signed = self.design.signed
         features = IncompleteBlock(values, self.design.nuisance)
         targets = self.design.basis.T[:, :, None]
-        products = features.products(targets, pair_up(targets, signed), signed)
+        products = features.products(targets, signed)
         fit = _Fit.of(products, features.n_rows, features.df, features.norm, signed)
         return fit.pack()
 
@@ -150,14 +153,6 @@ def _check_size(nuisance: Nuisance, model_df: int) -> None:
             "With missing values each feature is fitted anew, so y and the covariates "
             f"may have at most {_MOST_DIRECTIONS} degrees of freedom; they have "
             f"{n_columns + model_df:,} or more. {remedy}, or impute the missing values."
-        )
-    n_pairs = model_df**2 // 2
-    if nuisance.n_samples * n_pairs > MAX_DESIGN_CELLS:
-        raise ValueError(
-            "With missing values the F test holds a number for each row and pair of "
-            f"classes, so {model_df + 1} classes allow at most "
-            f"{MAX_DESIGN_CELLS // n_pairs:,} rows; got {nuisance.n_samples:,}. Use "
-            "multiclass='one-vs-rest', merge classes, or impute the missing values."
         )
 
 

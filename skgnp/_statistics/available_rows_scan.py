@@ -5,6 +5,7 @@ the permuted statistic is the score itself. A pass in float32 bounds each permut
 largest score, and only the tiles that can hold a maximum are redone in float64.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -12,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._blocks import Block
-from .._design.incomplete import IncompleteBlock, pair_up
+from .._design.incomplete import IncompleteBlock, can_pair_up, pair_up
 from .._permutation.maxima import NeedsExact, Tile
 from .._permutation.scan import Scan, permuted_bases
 from .._scores import as_scores
@@ -61,18 +62,26 @@ class AvailableRowsScan(Scan[_Strip]):
     def _make_tiles(self, strips: list[_Strip], batch: slice) -> list[Tile]:
         design = self.design
         bases = permuted_bases(design, self.permutations, batch)
+        return [
+            Tile(features.columns, bounds, partial(self._scores, features.exact, bases))
+            for features, bounds in zip(
+                strips, self._bounding_functions(strips, bases), strict=True
+            )
+        ]
+
+    def _bounding_functions(
+        self, strips: list[_Strip], bases: Array
+    ) -> list[Callable[[], tuple[Array, Array]]]:
+        design = self.design
+        if not can_pair_up(design.n_samples, len(design.basis), design.signed):
+            # The allowances for float32 hold for a sum of pairs, so all are redone.
+            unbounded = np.full(bases.shape[2], np.inf)
+            return [lambda: (-unbounded, unbounded)] * len(strips)
         quick_bases = bases.astype(np.float32)
         is_diagonal = pair_up(np.eye(len(design.basis)), design.signed).sum(axis=0)
         shrink = 1 - _FLOAT32_SLACK * design.model_df * is_diagonal[:, None]
         paired = pair_up(quick_bases, design.signed) * shrink.astype(np.float32)
-        return [
-            Tile(
-                features.columns,
-                partial(self._bounds, features, quick_bases, paired),
-                partial(self._scores, features.exact, bases),
-            )
-            for features in strips
-        ]
+        return [partial(self._bounds, each, quick_bases, paired) for each in strips]
 
     def _bounds(
         self, features: _Strip, bases: Array, paired: Array
@@ -95,7 +104,7 @@ class AvailableRowsScan(Scan[_Strip]):
         self, quick: IncompleteBlock, bases: Array, paired: Array
     ) -> Array:
         """Return each permutation's largest squared correlation of the scaled block."""
-        products = quick.products(bases, paired, self.design.signed)
+        products = quick.products(bases, self.design.signed, paired)
         if not self.design.signed:
             found = correlations(products, signed=False)
             has_full_rank = found.rank.min(axis=0)[0] == self.design.model_df
@@ -112,10 +121,7 @@ class AvailableRowsScan(Scan[_Strip]):
         needs_exact: NeedsExact,
     ) -> Array:
         signed = self.design.signed
-        bases = bases[..., chosen]
-        found = correlations(
-            block.products(bases, pair_up(bases, signed), signed), signed
-        )
+        found = correlations(block.products(bases[..., chosen], signed), signed)
         model_df = 1 if signed else found.rank
         df = block.df[:, None, None] - model_df
 

@@ -24,8 +24,8 @@ from sklearn.pipeline import make_pipeline
 from sklearn.utils import get_tags
 
 from skgnp import GNPSelector
+from skgnp._design import incomplete
 from skgnp._permutation import scan
-from skgnp._statistics import available_rows
 from skgnp._statistics import available_rows_scan as gap_scan
 
 OMIT = {"nan_policy": "omit"}
@@ -248,11 +248,29 @@ def test_too_many_classes_are_refused_before_their_design_is_built():
     assert peak_bytes(refused) < 16e6  # the design would take 160 MB
 
 
-def test_limit_on_rows_is_stated(monkeypatch):
-    monkeypatch.setattr(available_rows, "MAX_DESIGN_CELLS", 200_000)
-    X = punch(make_data(n=391, p=4)[0], 0.05)
-    y = pd.Categorical(np.arange(391) % 33)
-    with pytest.raises(ValueError, match="33 classes allow at most 390 rows; got 391"):
-        fit(X, y, **OMIT)
-    fit(X[:390], y[:390], **OMIT)
-    fit(X, y, multiclass="one-vs-rest", **OMIT)
+@pytest.mark.parametrize("groups", [None, np.arange(120) // 30])
+@pytest.mark.parametrize("adjusted", [False, True])
+def test_gram_matrices_by_feature_agree_with_the_table(monkeypatch, adjusted, groups):
+    rng = np.random.default_rng(0)
+    y = pd.Categorical(np.arange(120) % 10)
+    X = rng.standard_normal((120, 12)) + 0.1 * y.codes[:, None]
+    X[rng.random(X.shape) < np.linspace(-0.3, 0.7, 12)] = np.nan
+    X[y == 3, 4] = np.nan
+    age = rng.standard_normal(120) if adjusted else None
+    options = OMIT | {"null": "permutation", "n_permutations": 39, "random_state": 0}
+    expected = fit(X, y, age, groups, **options)
+    monkeypatch.setattr(incomplete, "_MOST_PAIR_CELLS", 0)
+    found = fit(X, y, age, groups, **options)
+    assert_allclose(found.pvalues_, expected.pvalues_, rtol=1e-9)
+    assert_array_equal(found.adjusted_pvalues_, expected.adjusted_pvalues_)
+
+
+def test_one_nan_among_many_classes_takes_little_memory():
+    y = pd.Categorical(np.arange(6000) % 40)
+    X = np.random.default_rng(0).standard_normal((6000, 6)) + 0.01 * y.codes[:, None]
+    options = OMIT | {"check_assumptions": False}
+    complete = peak_bytes(lambda: fit(X, y, **options))
+    X[3, 3] = np.nan
+    assert peak_bytes(lambda: fit(X, y, **options)) < 3 * complete
+    expected = stats.f_oneway(*(X[y == k] for k in range(40)), nan_policy="omit")
+    assert_allclose(fit(X, y, **options).pvalues_, expected.pvalue, 1e-8)
