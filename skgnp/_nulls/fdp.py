@@ -15,8 +15,8 @@ from .._runner import spans
 from .._statistics.permuter import Permuter
 from .._typing import Array
 
-# The most statistics that one pass over X keeps: 32 MiB. More take further passes.
-_MOST_KEPT = 2**22
+# The most statistics that one pass over X keeps: 64 MiB. More take further passes.
+_MOST_KEPT = 2**23
 # Up to this many permuted statistics, it is cheap to search all steps.
 _FEW_STATISTICS = 2**22
 
@@ -104,16 +104,14 @@ def _search(
     """Find those permutations' first failures, within the first `depth` steps."""
     thresholds = steps.thresholds[:depth]
     too_many = steps.too_many[:depth]
-    tracker = ExceedanceTracker(
-        columns, k=int(too_many[-1]), floor=thresholds[-1], ceiling=thresholds[0]
-    )
+    tracker = ExceedanceTracker(columns, k=int(too_many[-1]), floor=thresholds[-1])
     first_step = np.empty(len(numbers), np.intp)
     largest = np.empty(len(numbers))
     for span in spans(len(numbers), _MOST_KEPT // tracker.k):
-        maxima = permuter.run(tracker, numbers[span])
-        descending = maxima.largest[::-1]
+        descending = permuter.run(tracker, numbers[span]).largest[::-1]
         first_step[span] = _first_failing_step(descending, thresholds, too_many)
         largest[span] = descending[0]
+        del descending  # frees it before the next pass
     return Failures(first_step, largest)
 
 

@@ -88,8 +88,8 @@ class NullMaxima:
     highest_rank: int = -1
 
     def part(self, batch: slice) -> "NullMaxima":
-        """Copy the maxima of a batch. The stretches stay behind until `join`."""
-        return NullMaxima(self.largest[:, batch].copy(), highest_rank=self.highest_rank)
+        """View the maxima of a batch. The stretches stay behind until `join`."""
+        return NullMaxima(self.largest[:, batch], highest_rank=self.highest_rank)
 
 
 class MaximaTracker:
@@ -113,7 +113,8 @@ class MaximaTracker:
 
     def start(self, n_permutations: int) -> NullMaxima:
         """Return the maxima of no features."""
-        return NullMaxima(np.full((self.k, n_permutations), -np.inf))
+        # In this order a batch, and each permutation in it, is contiguous.
+        return NullMaxima(np.full((self.k, n_permutations), -np.inf, order="F"))
 
     def count(
         self, tiles: Sequence[Tile], earlier: NullMaxima, batch: slice
@@ -135,9 +136,17 @@ class MaximaTracker:
         return NullMaxima(largest)
 
     def join(self, batches: Sequence[NullMaxima], earlier: NullMaxima) -> NullMaxima:
-        """Put together what `count` made of the consecutive parts of `earlier`."""
+        """Put together what `count` made of the consecutive parts of `earlier`.
+
+        It reuses the memory of `earlier`, which is large if k is.
+        """
+        start = 0
+        for batch in batches:
+            stop = start + batch.largest.shape[1]
+            earlier.largest[:, start:stop] = batch.largest
+            start = stop
         return NullMaxima(
-            np.hstack([batch.largest for batch in batches]),
+            earlier.largest,
             Stretches.union([maxima.stretches for maxima in (earlier, *batches)]),
             batches[0].highest_rank,
         )

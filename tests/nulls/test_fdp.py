@@ -20,6 +20,7 @@ from scipy import sparse, stats
 
 from skgnp._nulls import fdp
 from skgnp._permutation import exceedances, scan
+from skgnp._permutation.maxima import Tile
 
 PERMUTATION = {"null": "permutation", "n_permutations": 199}
 
@@ -61,7 +62,7 @@ def test_equals_the_definition(
         monkeypatch.setattr(fdp, "_MOST_KEPT", 300)
         monkeypatch.setattr(fdp, "_FEW_STATISTICS", 0)
         monkeypatch.setattr(fdp, "_guess_depth", lambda *_: 3)
-        monkeypatch.setattr(exceedances, "_MOST_WAITING_KEYS", 50)
+        monkeypatch.setattr(exceedances, "_MOST_WAITING", 50)
         monkeypatch.setattr(scan, "_TILE_CELLS", 300)
         monkeypatch.setattr(scan.Scan, "cells", lambda *_: 400)
     options = {
@@ -125,3 +126,33 @@ def test_features_by_permutations_are_never_held():
     whole_table = 9999 * 20_000 * 8  # bytes
     peak = peak_bytes(lambda: fit(X, y, null="permutation", max_fdp=0.1))
     assert peak < whole_table / 8
+
+
+def test_one_copy_of_the_kept_statistics_is_held(monkeypatch):
+    monkeypatch.setattr(exceedances, "_MOST_WAITING", 2**14)
+    statistics = np.random.default_rng(0).random((4000, 500))
+    tracker = exceedances.ExceedanceTracker(np.arange(4000), k=2000, floor=0.4)
+    maxima = tracker.start(500)
+
+    def count():
+        batches = []
+        for batch in (slice(0, 300), slice(300, 500)):
+            tiles = [
+                Tile.from_statistics(tracker.columns, strip[:, batch])
+                for strip in np.split(statistics, 100)
+            ]
+            batches.append(tracker.count(tiles, maxima.part(batch), batch))
+        return tracker.join(batches, maxima)
+
+    joined = []
+    assert peak_bytes(lambda: joined.append(count())) < maxima.largest.nbytes / 4
+    assert_array_equal(joined[0].largest, np.sort(statistics, axis=0)[-2000:])
+
+
+def test_maximum_is_kept_even_below_the_floor():
+    statistics = np.array([[1.0, 7, 2], [3, 1, 6], [2, 5, 4]])
+    tracker = exceedances.ExceedanceTracker(np.arange(3), k=2, floor=4)
+    tiles = [Tile.from_statistics(tracker.columns, row[None]) for row in statistics]
+    largest = tracker.count(tiles, tracker.start(3), slice(0, 3)).largest
+    assert_array_equal(largest[-1], [3, 7, 6])
+    assert_array_equal(largest[0, 1:], [5, 4])
