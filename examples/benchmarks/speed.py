@@ -12,7 +12,9 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+import speed_frames
 import speed_recommended as recommended
+import speed_sparse
 import speed_stored as stored
 from scipy import sparse
 from sklearn.feature_selection import SelectFwe, f_classif, f_regression
@@ -227,6 +229,8 @@ SECTIONS = {
     "permutation": permutation,
     **recommended.SECTIONS,
     **stored.SECTIONS,
+    **speed_sparse.SECTIONS,
+    **speed_frames.SECTIONS,
     "scaling": scaling,
     "search": search,
     "memmap": memory_map,

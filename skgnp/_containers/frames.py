@@ -9,10 +9,15 @@ import pandas as pd
 
 from .._blocks import as_slice, read_only
 from .._typing import Array
-from .base import Container
+from .base import Container, Part
 
 # The error for columns of text names only the first few, so it needs no more of them.
 TEXT_COLUMNS_SHOWN = 5
+# A frame that stores each column apart is slower to slice a column than to copy it. So
+# one of up to so many values (176 MB of float64) is converted whole.
+_MAX_COPIED_CELLS = 22_000_000
+# That is done for a pass over more than this proportion of the columns, as tuned.
+_MIN_PROPORTION_READ = 1 / 8
 
 
 class FrameContainer(Container):
@@ -31,10 +36,23 @@ class FrameContainer(Container):
     def _to_whole_numbers(self, frame: Any, dtype: np.dtype) -> Array:
         """Convert integers and bools without passing through floats."""
 
+    def _is_cheap_to_copy(self) -> bool:
+        """Tell whether the dtypes allow converting all columns at once."""
+        return True
+
     def read(self, columns: Array) -> Array:
+        if self._whole is not None:
+            return self._whole[:, as_slice(columns)].T
         with self._lock:
             by_position = getattr(self.data, "iloc", self.data)
             return self._to_floats(by_position[:, as_slice(columns)]).T
+
+    def parts(self, columns: Array, cells: int) -> list[Part]:
+        is_small = self.n_samples * self.n_features <= _MAX_COPIED_CELLS
+        reads_many = len(columns) > _MIN_PROPORTION_READ * self.n_features
+        if is_small and reads_many and self._is_cheap_to_copy():
+            self.whole()  # `read` uses this copy from now on
+        return super().parts(columns, cells)
 
     def select(self, columns: Array) -> Array:
         """Keep the dtype if all columns are whole numbers, or all are float32."""

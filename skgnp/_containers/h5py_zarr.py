@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._blocks import as_slice, read_only
+from .._blocks import as_slice
 from .._libraries import library_of
 from .._runner import Runner, spans
 from .._typing import Array
@@ -18,9 +18,6 @@ from .slabs import READ_CELLS, SLAB_CELLS, SlabContainer
 # A dataset without chunks is stored row by row, and is read as if its chunks were one
 # row of so many values. Wider ones take fewer reads, but fetch more unwanted columns.
 _UNCHUNKED_WIDTH = 2**10
-# A fit's checks come back to a few columns, which may lie in every chunk. A load of up
-# to so many columns is taken for one of those, and cached.
-_MAX_CACHED_LOAD = 256
 
 
 class ChunkedFileContainer(SlabContainer):
@@ -29,7 +26,6 @@ class ChunkedFileContainer(SlabContainer):
         chunk_shape = data.chunks or (1, min(self.n_features, _UNCHUNKED_WIDTH))
         self._chunk_height: int = chunk_shape[0]
         self._chunk_width: int = chunk_shape[1]
-        self._cache: dict[int, Array] = {}  # values, by column
 
     @staticmethod
     def accepts(X: Any) -> bool:
@@ -49,19 +45,13 @@ class ChunkedFileContainer(SlabContainer):
 
     def load(self, columns: Array) -> Container:
         values = np.empty((self.n_samples, len(columns)), self.data.dtype)
-        is_cached = np.array([each in self._cache for each in columns.tolist()], bool)
-        for position in np.flatnonzero(is_cached):
-            values[:, position] = self._cache[columns[position]]
-
-        for positions in self._group_into_reads(np.flatnonzero(~is_cached), columns):
+        for positions in self._group_into_reads(columns):
             start = columns[positions[0]]
             stop = columns[positions[-1]] + 1
             source = as_slice(columns[positions] - start)
             destination = as_slice(positions)
             for rows in self._row_spans(max(stop - start, self._chunk_width)):
                 values[rows, destination] = self.data[rows, start:stop][:, source]
-
-        self._cache_if_few(columns, values)
         return DenseContainer(values)
 
     def sums(
@@ -87,23 +77,17 @@ class ChunkedFileContainer(SlabContainer):
         height = whole_units(self._chunk_height, READ_CELLS, width)
         return spans(self.n_samples, height)
 
-    def _group_into_reads(self, positions: Array, columns: Array) -> list[Array]:
-        """Split `positions` in `columns` into groups that lie in adjacent chunks.
+    def _group_into_reads(self, columns: Array) -> list[Array]:
+        """Split the positions in `columns` into groups that lie in adjacent chunks.
 
         Each group is read as one slice, so no chunk is read that holds none of them.
         """
-        if not len(positions):
+        if not len(columns):
             return []
-        chunks = columns[positions] // self._chunk_width
+        chunks = columns // self._chunk_width
         chunk_cells = self._chunk_height * self._chunk_width
         chunks_per_read = max(READ_CELLS // chunk_cells, 1)
         skips_a_chunk = np.diff(chunks) > 1
         fills_a_read = np.diff(chunks // chunks_per_read) > 0
-        return np.split(positions, np.flatnonzero(skips_a_chunk | fills_a_read) + 1)
-
-    def _cache_if_few(self, columns: Array, values: Array) -> None:
-        """Keep a small load, while the cache stays within the size of one read."""
-        cached_cells = (len(self._cache) + len(columns)) * self.n_samples
-        if len(columns) <= _MAX_CACHED_LOAD and cached_cells <= READ_CELLS:
-            by_column = read_only(values.T.copy())
-            self._cache.update(zip(columns.tolist(), by_column, strict=True))
+        starts = np.flatnonzero(skips_a_chunk | fills_a_read) + 1
+        return np.split(np.arange(len(columns)), starts)

@@ -7,11 +7,10 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from .._blocks import as_slice
 from .._libraries import library_of
 from .._typing import Array
 from .._validation.text import text_error
-from .base import Container, Part
+from .base import Container
 from .checks import check_layout
 from .dense import DenseContainer
 from .frames import TEXT_COLUMNS_SHOWN, FrameContainer
@@ -27,11 +26,6 @@ _INFERRED_NUMBERS = {
     "empty",
 }
 _TEXT_AND_DATES = (str, bytes, datetime.date, datetime.time, datetime.timedelta)
-# pandas is slower to slice a column than to copy it, if it stores each apart. So a
-# frame of up to so many values (176 MB of float64) is converted whole.
-_MAX_COPIED_CELLS = 22_000_000
-# That is done for a pass over more than this proportion of the columns, as tuned.
-_MIN_PROPORTION_READ = 1 / 8
 
 
 class PandasContainer(FrameContainer):
@@ -56,17 +50,8 @@ class PandasContainer(FrameContainer):
             return DenseContainer(frame.to_numpy(), frame)
         return cls(frame)
 
-    def read(self, columns: Array) -> Array:
-        if self._whole is None:
-            return super().read(columns)
-        return self._whole[:, as_slice(columns)].T
-
-    def parts(self, columns: Array, cells: int) -> list[Part]:
-        is_small = self.n_samples * self.n_features <= _MAX_COPIED_CELLS
-        reads_many = len(columns) > _MIN_PROPORTION_READ * self.n_features
-        if is_small and reads_many and _are_numpy(set(self.data.dtypes)):
-            self.whole()  # `read` uses this copy from now on
-        return super().parts(columns, cells)
+    def _is_cheap_to_copy(self) -> bool:
+        return _are_numpy(set(self.data.dtypes))
 
     def _to_floats(self, frame: pd.DataFrame) -> Array:
         try:

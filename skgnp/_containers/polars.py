@@ -12,6 +12,10 @@ from .base import Container
 from .checks import check_layout
 from .frames import TEXT_COLUMNS_SHOWN, FrameContainer
 
+# Casting a wide frame takes several times as long as converting it. Any mixture of
+# these converts without a cast, to the same values and with NaN for null.
+_NEED_NO_CAST = {"Float64", "Float32", "Int64", "Int32", "Int16", "Int8"}
+
 
 class PolarsContainer(FrameContainer):
     @staticmethod
@@ -24,8 +28,10 @@ class PolarsContainer(FrameContainer):
         if not hasattr(X, "shape"):
             raise TypeError("X is a polars LazyFrame. Pass X.collect().")
         check_layout(X.shape)
-        others = [name for name, dtype in X.schema.items() if not _is_real(dtype)]
-        text = [name for name in others if not _is_blank(X.get_column(name))]
+        text = []
+        if not all(map(_is_real, _kinds_of(X))):
+            others = [name for name, dtype in X.schema.items() if not _is_real(dtype)]
+            text = [name for name in others if not _is_blank(X.get_column(name))]
         if text:
             shown = text[:TEXT_COLUMNS_SHOWN]
             first = pd.DataFrame({name: X.get_column(name).to_list() for name in shown})
@@ -33,12 +39,19 @@ class PolarsContainer(FrameContainer):
         return cls(X)
 
     def _to_floats(self, frame: Any) -> Array:
-        return frame.cast(float).to_numpy()
+        if not {str(kind) for kind in _kinds_of(frame)} <= _NEED_NO_CAST:
+            frame = frame.cast(float)
+        return frame.to_numpy().astype(float, copy=False)
 
     def _to_whole_numbers(self, frame: Any, dtype: np.dtype) -> Array:
         if any(frame.null_count().row(0)):
             return self._to_floats(frame)
         return frame.to_numpy()
+
+
+def _kinds_of(frame: Any) -> set[type]:
+    """Return the classes of the dtypes, which are much quicker to hash than they."""
+    return set(map(type, frame.dtypes))
 
 
 def _is_real(dtype: Any) -> bool:

@@ -69,16 +69,18 @@ def test_other_options_equal_in_memory(options):
     assert_same_fit(fit(on_workers_only(X, RAGGED), y, **options), fit(X, y, **options))
 
 
-def test_only_summaries_reach_the_client(client):
+def test_only_summaries_reach_the_client(client, monkeypatch):
     gathered = []
+    gather = client.gather
 
-    def recording(graph, keys, **options):
-        results = client.get(graph, keys, **options)
+    def recording(futures, **options):
+        results = gather(futures, **options)
         gathered.append(len(pickle.dumps(results)))
         return results
 
+    monkeypatch.setattr(client, "gather", recording)
     X, y = make_data(n=600)
-    with dask.config.set(scheduler=recording):
+    with dask.config.set(scheduler=client):
         fit(da.from_array(X, (100, 20)), y)
     assert 0 < sum(gathered) < X.nbytes / 20
 

@@ -14,6 +14,8 @@ from helpers import assert_same_fit, fit, make_counts, make_data
 from numpy.testing import assert_array_equal
 from scipy import sparse
 
+from skgnp._containers import frames, open_container
+
 
 def frame(X):
     return pd.DataFrame(X, index=np.arange(len(X))[::-1] + 100).add_prefix("gène ")
@@ -255,3 +257,32 @@ def test_unknown_array_is_refused_by_name():
 
     with pytest.raises(TypeError, match="Exotic, which skgnp cannot read"):
         fit(Exotic(), make_data()[1])
+
+
+@pytest.mark.parametrize(
+    "dtypes",
+    [
+        (pl.Float32, pl.Int32),
+        (pl.Float32, pl.Int64),
+        (pl.Int8, pl.Int32),
+        (pl.Boolean, pl.UInt64),
+        (pl.Float32, pl.Decimal(12, 1)),
+    ],
+)
+def test_polars_mixture_loses_no_digits(dtypes):
+    large = 2**24 + 1  # float32 would round it
+    table = pl.DataFrame({"a": [1, None, 0], "b": [None, large, 3]})
+    table = table.cast(dict(zip("ab", dtypes, strict=True)))
+    expected = np.array([[1, np.nan, 0], [np.nan, large, 3]])
+    assert_array_equal(open_container(table).read(np.arange(2)), expected, strict=True)
+
+
+@pytest.mark.parametrize(
+    "store", [pl.DataFrame, lambda X: frame(X).astype({"gène 0": int})]
+)
+def test_frame_too_large_to_copy_gives_the_same_fit(store, monkeypatch):
+    X, y = make_counts()
+    expected = fit(store(X), y)
+    monkeypatch.setattr(frames, "_MAX_COPIED_CELLS", 0)
+    monkeypatch.delattr(frames.FrameContainer, "whole")
+    assert_array_equal(fit(store(X), y).adjusted_pvalues_, expected.adjusted_pvalues_)
