@@ -16,7 +16,7 @@ import numpy as np
 from discoveries import compact
 from real_studies import WIDE, plant
 from tables import add_study_arguments, header, mean_over_seeds, row
-from timing import peak_bytes
+from timing import Bench, fitter, peak_bytes
 
 from skgnp import AssumptionWarning, GNPSelector, MaxNormal, gnp_test, true_discoveries
 from skgnp.simulation import draw_statistics
@@ -190,9 +190,18 @@ def speed(data, mean_of):
         row(f"{n:,}", *rates(seconds), f"{peak / 1e6:.0f}")
 
 
+def cost(data, mean_of):
+    header("Time / a plain permutation fit", "max_fdp=0.1", "post_hoc=True")
+    for name, (X, y) in data.items():
+        options = [{}, {"max_fdp": 0.1}, {"post_hoc": True}]
+        fits = [fitter(X, y, None, null="permutation", **each) for each in options]
+        plain, *others = Bench(quick=len(data) <= 2).seconds(*fits)
+        row(f"`{name}`", *(f"{each / plain:.1f}" for each in others))
+
+
 SECTIONS = {
     each.__name__: each
-    for each in (found, model, blocks, real, faults, figure_3, speed)
+    for each in (found, model, blocks, real, faults, figure_3, speed, cost)
 }
 
 

@@ -18,6 +18,8 @@ _NEED_NO_CAST = {"Float64", "Float32", "Int64", "Int32", "Int16", "Int8"}
 
 
 class PolarsContainer(FrameContainer):
+    needs_cast = True
+
     @staticmethod
     def accepts(X: Any) -> bool:
         # A Series has a dtype, and is left to NumPy.
@@ -28,18 +30,21 @@ class PolarsContainer(FrameContainer):
         if not hasattr(X, "shape"):
             raise TypeError("X is a polars LazyFrame. Pass X.collect().")
         check_layout(X.shape)
+        kinds = set(map(type, X.dtypes))  # much quicker to hash than the dtypes
         text = []
-        if not all(map(_is_real, _kinds_of(X))):
+        if not all(map(_is_real, kinds)):
             others = [name for name, dtype in X.schema.items() if not _is_real(dtype)]
             text = [name for name in others if not _is_blank(X.get_column(name))]
         if text:
             shown = text[:TEXT_COLUMNS_SHOWN]
             first = pd.DataFrame({name: X.get_column(name).to_list() for name in shown})
             raise text_error(text, first, X.shape[1])
-        return cls(X)
+        container = cls(X)
+        container.needs_cast = not set(map(str, kinds)) <= _NEED_NO_CAST
+        return container
 
     def _to_floats(self, frame: Any) -> Array:
-        if not {str(kind) for kind in _kinds_of(frame)} <= _NEED_NO_CAST:
+        if self.needs_cast:
             frame = frame.cast(float)
         return frame.to_numpy().astype(float, copy=False)
 
@@ -47,11 +52,6 @@ class PolarsContainer(FrameContainer):
         if any(frame.null_count().row(0)):
             return self._to_floats(frame)
         return frame.to_numpy()
-
-
-def _kinds_of(frame: Any) -> set[type]:
-    """Return the classes of the dtypes, which are much quicker to hash than they."""
-    return set(map(type, frame.dtypes))
 
 
 def _is_real(dtype: Any) -> bool:
