@@ -1,5 +1,6 @@
 """The public plot: it stores a selector's results, and draws them on request."""
 
+from contextlib import ExitStack
 from dataclasses import fields, replace
 from typing import Any, Self
 
@@ -205,11 +206,14 @@ class SelectionDisplay:
 
         stored = {field.name: getattr(self, field.name) for field in fields(Results)}
         results = replace(Results(**stored), bonferroni=bonferroni)
-        if ax is None:
-            size = KINDS[kind].figure_size(results)
-            _, ax = plt.subplots(layout="constrained", figsize=size)
-        canvas = Canvas(ax)
-        KINDS[kind].draw(results, canvas)
+        with ExitStack() as on_error:
+            if ax is None:
+                size = KINDS[kind].figure_size(results)
+                figure, ax = plt.subplots(layout="constrained", figsize=size)
+                on_error.callback(plt.close, figure)
+            canvas = Canvas(ax)
+            KINDS[kind].draw(results, canvas)
+            on_error.pop_all()
         self.ax_ = ax
         self.figure_ = ax.figure
         self.scatters_ = canvas.scatters

@@ -238,6 +238,14 @@ def test_plot(null):
     plt.close("all")
 
 
+def test_a_refused_plot_leaves_no_figure_open():
+    selector = fit(*make_study(), null="permutation", n_permutations=99)
+    before = plt.get_fignums()
+    with pytest.raises(ValueError, match="post_hoc=True"):
+        SelectionDisplay.from_estimator(selector, kind="discoveries")
+    assert plt.get_fignums() == before
+
+
 @pytest.mark.filterwarnings("ignore:The chance of a false selection")
 @pytest.mark.parametrize("alpha", [1e-30, 0.05, 0.99])
 def test_the_checks_of_a_bound_do_not_depend_on_alpha(alpha):
