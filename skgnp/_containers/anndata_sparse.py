@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from .._blocks import are_finite
 from .._libraries import library_of
 from .._runner import Runner, progress, runs_of
 from .._typing import Array
@@ -34,8 +35,9 @@ class BackedSparseContainer(SlabContainer):
         check_layout(X.shape, X.dtype)
         return _BackedCSR(X) if X.format == "csr" else _BackedCSC(X)
 
-    def copy_columns(self, columns: Array) -> Container:
-        return self._load_slab(columns)
+    @property
+    def sample_capacity(self) -> int:
+        return self.n_features  # the copy stays sparse
 
     @cached_property
     def _indptr(self) -> Array:
@@ -69,7 +71,7 @@ class _BackedCSR(BackedSparseContainer):
         self._by_columns = ColumnCopy()  # a densified view shares it
 
     def load(self, columns: Array) -> Container:
-        if self._by_columns:
+        if self._by_columns.is_written:
             return SparseContainer(self._by_columns.read(columns))
         runs = runs_of(self._indptr, READ_CELLS)
         pieces = [self.data[rows][:, columns] for rows in runs]
@@ -104,14 +106,22 @@ class _BackedCSR(BackedSparseContainer):
     def has_missing(self, runner: Runner) -> bool:
         return any(np.isnan(band.data).any() for _, band in self._bands(runner))
 
+    def check_finite(self, columns: Array) -> None:
+        """Go by rows, so that `transform` needs no copy by columns."""
+        is_finite = np.ones(len(columns), bool)
+        for rows in runs_of(self._indptr, READ_CELLS):
+            block = sparse.csr_array(self.data[rows][:, columns].T)
+            is_finite &= are_finite(block, or_nan=self.allows_missing)
+        self.refuse_non_finite(columns[~is_finite])
+
     def _prepare_pass(self, columns: Array, runner: Runner) -> None:
         most_entries = min(len(columns) * self.n_samples, self._indptr[-1])
-        if most_entries > SLAB_CELLS and not self._by_columns:
+        if most_entries > SLAB_CELLS and not self._by_columns.is_written:
             bands = (band for _, band in self._bands(runner, "Copying by columns"))
             self._by_columns.write(bands, runner)
 
     def _slabs(self, columns: Array) -> list[Array]:
-        if not self._by_columns:
+        if not self._by_columns.is_written:
             return [columns]
         return _cut_by_entries(columns, self._by_columns.entries_per_column)
 

@@ -22,8 +22,8 @@ Result = TypeVar("Result")
 # So many float64 fill a cache line of 64 bytes. Reading fewer adjacent columns of a
 # row-major X fetches values only to drop them.
 CACHE_LINE_CELLS = 8
-# Values in a dense copy of a few columns: 256 MiB of float64.
-MAX_SAMPLE_CELLS = 2**25
+# The size of a dense copy of a few columns: 256 MiB.
+MAX_SAMPLE_BYTES = 2**28
 # Columns searched for NaN first. Most data with missing values show one there.
 _FIRST_SEARCHED = 8
 
@@ -158,14 +158,17 @@ class Container(ABC):
         """Return some rows in memory, or None if X should be read through a view."""
         return None
 
-    def copy_columns(self, columns: Array) -> "Container | None":
-        """Return a few sorted columns where they are quick to read, if they fit."""
-        return None
-
     @property
-    def reads_all_for_any_column(self) -> bool:
-        """Whether a few columns can cost a pass over X, so that a copy of them pays."""
-        return False
+    def sample_capacity(self) -> int:
+        """How many columns `copy_columns` can hold.
+
+        It is 0 unless a few columns can cost a pass over X, so that a copy pays.
+        """
+        return 0
+
+    def copy_columns(self, columns: Array) -> "Container":
+        """Return a few sorted columns where they are quick to read."""
+        raise NotImplementedError
 
     def _holding(self, data: Any) -> Self:
         """Return a container like this one for a part of its values."""

@@ -29,7 +29,8 @@ class ColumnCopy:
         self._bands: list[_Band] = []
         self._file: IO[bytes]
 
-    def __bool__(self) -> bool:
+    @property
+    def is_written(self) -> bool:
         return bool(self._bands)
 
     def write(self, bands: Iterable[Any], runner: Runner) -> None:
@@ -43,7 +44,7 @@ class ColumnCopy:
         return np.sum([np.diff(band.indptr) for band in self._bands], axis=0)
 
     def read(self, columns: Array) -> sparse.csc_array:
-        """Return the sorted columns."""
+        """Return the sorted columns. Only one thread may read at a time."""
         runs = np.split(columns, np.flatnonzero(np.diff(columns) != 1) + 1)
         pieces = [self._read_band(band, columns, runs) for band in self._bands]
         return sparse.vstack(pieces, format="csc")

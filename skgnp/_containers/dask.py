@@ -14,7 +14,7 @@ from .._blocks import Block, are_finite, as_slice, digest, to_dense
 from .._libraries import is_dask, library_of
 from .._runner import Advance, Runner, no_progress, progress, spans
 from .._typing import Array
-from .base import MAX_SAMPLE_CELLS, BlockAccumulator, Container, Result, Weights
+from .base import MAX_SAMPLE_BYTES, BlockAccumulator, Container, Result, Weights
 from .checks import REAL_KINDS, check_layout, non_finite_error
 from .dense_sums import raw_sums
 
@@ -75,15 +75,13 @@ class DaskContainer(Container):
     def check_finite(self, columns: Array) -> None:
         """Leave the check to `select`, where it is lazy."""
 
-    def copy_columns(self, columns: Array) -> Container | None:
-        if len(columns) * self.n_samples > MAX_SAMPLE_CELLS:
-            return None
+    @property
+    def sample_capacity(self) -> int:
+        return int(MAX_SAMPLE_BYTES // (self.n_samples * self.data.dtype.itemsize))
+
+    def copy_columns(self, columns: Array) -> Container:
         # On a cluster the copy stays with the workers.
         return DaskContainer(self.data[:, columns].rechunk(-1).persist())
-
-    @property
-    def reads_all_for_any_column(self) -> bool:
-        return True
 
     def gather(
         self, prepare: Callable[[Block], Block], columns: Array, runner: Runner

@@ -6,6 +6,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._blocks import Block
 from .._runner import Runner
@@ -14,8 +15,11 @@ from .base import Container, Result
 
 
 def with_sample(X: Container, choose: Callable[[], Array]) -> Container:
-    """Return X, prepared to read the columns that `choose` gives in a single pass."""
-    return SampledContainer(X, choose) if X.reads_all_for_any_column else X
+    """Return X, prepared to read the columns that `choose` gives in a single pass.
+
+    If X has no room for them all, the first ones are taken.
+    """
+    return SampledContainer(X, choose) if X.sample_capacity else X
 
 
 class SampledContainer(Container):
@@ -29,8 +33,8 @@ class SampledContainer(Container):
         self.is_densified = False
 
         @cache
-        def load() -> tuple[Array, Container | None]:
-            columns = np.unique(choose())
+        def load() -> tuple[Array, Container]:
+            columns = np.sort(pd.unique(choose())[: X.sample_capacity])
             return columns, X.copy_columns(columns)
 
         self._load = load  # a densified view shares it
@@ -77,7 +81,7 @@ class SampledContainer(Container):
     def _source_of(self, columns: Array) -> tuple[Container, Array]:
         """Return the container to read the columns from, and their positions in it."""
         sampled, source = self._load()
-        if source is not None and np.isin(columns, sampled).all():
+        if np.isin(columns, sampled).all():
             columns = np.searchsorted(sampled, columns)
         else:
             source = self._X

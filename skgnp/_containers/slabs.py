@@ -11,7 +11,7 @@ import numpy as np
 from .._blocks import Block
 from .._runner import Runner, progress
 from .._typing import Array
-from .base import MAX_SAMPLE_CELLS, BlockAccumulator, Container, Part, Result
+from .base import MAX_SAMPLE_BYTES, BlockAccumulator, Container, Part, Result
 
 # Values in a slab: 64 MiB of float64. Smaller slabs save memory, but read a file that
 # is stored by rows more times.
@@ -38,13 +38,12 @@ class SlabContainer(Container):
     def _prepare_pass(self, columns: Array, runner: Runner) -> None:
         """Get ready to load these columns, one slab after another."""
 
-    def copy_columns(self, columns: Array) -> Container | None:
-        fits = len(columns) * self.n_samples <= MAX_SAMPLE_CELLS
-        return self._load_slab(columns) if fits else None
-
     @property
-    def reads_all_for_any_column(self) -> bool:
-        return True
+    def sample_capacity(self) -> int:
+        return int(MAX_SAMPLE_BYTES // (self.n_samples * self.data.dtype.itemsize))
+
+    def copy_columns(self, columns: Array) -> Container:
+        return self._load_slab(columns)
 
     def read(self, columns: Array) -> Block:
         positions_once_sorted = np.argsort(np.argsort(columns))

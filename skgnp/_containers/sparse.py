@@ -79,8 +79,8 @@ class SparseContainer(Container):
         return self._holding(self.data[:, columns].tocsc())
 
     @property
-    def reads_all_for_any_column(self) -> bool:
-        return bool(self.data.format == "csr")
+    def sample_capacity(self) -> int:
+        return self.n_features if self.data.format == "csr" else 0
 
     def densified(self) -> Container:
         view = _DensifiedContainer(self.data, self.frame)

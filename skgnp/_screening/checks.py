@@ -58,7 +58,8 @@ def run_checks(
 
 def _columns_to_read(selection: Selection, claims: list[Claim], tests: Family) -> Array:
     checked = [each for claim in claims for each in columns_to_check(claim, tests)]
-    return np.concatenate([*checked, columns_to_see(selection, tests.X.n_samples)])
+    # Last, since all of these together cost one more pass if they find no room.
+    return np.concatenate([*checked, columns_to_see(selection)])
 
 
 def _claim_of_bound(selection: Selection) -> Claim | None:

@@ -24,8 +24,6 @@ from .selection import Selection
 _ROWS_SEEN = 16
 _STRONGEST_SEEN = 128
 _COLUMNS_READ = 16
-# From a file they are loaded with all their rows, so tall data get fewer.
-_CELLS_LOADED = 2**22
 # An index is usually among the first or last columns, however weak its score.
 _ENDS_SEEN = 4
 # So many evenly spaced columns show what is normal for this X.
@@ -46,7 +44,7 @@ def warn_of_stray_columns(selection: Selection, X: Container, runner: Runner) ->
     """Warn of selected columns that are probably not features, such as an index."""
     if not selection.significant.any():
         return
-    columns = columns_to_see(selection, X.n_samples)
+    columns = columns_to_see(selection)
     rows = np.unique(np.linspace(0, X.n_samples - 1, _ROWS_SEEN).astype(int))
     glimpses = X.collect_rows(
         partial(_on_some_rows, X.n_samples), rows, columns, runner
@@ -62,12 +60,11 @@ def warn_of_stray_columns(selection: Selection, X: Container, runner: Runner) ->
                 warn_of_columns(X.names(suspects[confirmed]).tolist(), fault)
 
 
-def columns_to_see(selection: Selection, n_samples: int) -> Array:
-    count = np.clip(_CELLS_LOADED // n_samples, _COLUMNS_READ, _STRONGEST_SEEN)
+def columns_to_see(selection: Selection) -> Array:
     screening = selection.screening
     selected = np.flatnonzero(selection.significant)
     scores = screening.scores[selected].max(axis=1)
-    strongest = selected[np.argsort(-scores, kind="stable")[:count]]
+    strongest = selected[np.argsort(-scores, kind="stable")[:_STRONGEST_SEEN]]
     tested = np.flatnonzero(screening.tested[:, 0])
     others = tested[:: max(len(tested) // _OTHERS_SEEN, 1)]
     ends = np.r_[selected[:_ENDS_SEEN], selected[-_ENDS_SEEN:]]

@@ -10,6 +10,7 @@ from helpers import assert_same_fit, fit, fit_and_listen
 from scipy import sparse
 
 from skgnp._containers import anndata_sparse, column_copy
+from skgnp._containers import dask as dask_container
 
 N_ROWS = 3000  # so many that the checks' samples differ from each other
 REST = {"multiclass": "one-vs-rest"}
@@ -49,18 +50,21 @@ def assert_reads(stored, count, check_assumptions, study):
     assert fit_and_listen(stored, **params)[1] == fit_and_listen(X, **params)[1]
 
 
-@pytest.mark.parametrize("check_assumptions", [True, False])
-@pytest.mark.parametrize("study", STUDIES)
-def test_dask_computes_each_chunk_at_most_twice(study, check_assumptions):
+def counted_chunks():
     counts = np.zeros(6)
 
     def counting(chunk, block_id=None):
         counts[block_id[0]] += 1
         return chunk
 
-    lazy = da.from_array(X, (500, -1)).map_blocks(counting, meta=X[:0, :0])
+    return da.from_array(X, (500, -1)).map_blocks(counting, meta=X[:0, :0]), counts.max
+
+
+@pytest.mark.parametrize("check_assumptions", [True, False])
+@pytest.mark.parametrize("study", STUDIES)
+def test_dask_computes_each_chunk_at_most_twice(study, check_assumptions):
     with dask.config.set(scheduler="synchronous"):
-        assert_reads(lazy, counts.max, check_assumptions, STUDIES[study])
+        assert_reads(*counted_chunks(), check_assumptions, STUDIES[study])
 
 
 @pytest.fixture
@@ -116,3 +120,33 @@ def test_the_copy_is_always_removed(failure, backed, tmp_path, monkeypatch):
         fit(backed[0], Y, **MARKERS)
     assert [file.closed for file in files] == [True]
     assert not list(folder.iterdir())
+
+
+def test_transform_makes_no_copy(backed, monkeypatch):
+    selector = fit(X, Y)
+    monkeypatch.delattr(column_copy.ColumnCopy, "write")
+    selected = selector.transform(backed[0])
+    np.testing.assert_array_equal(selected.toarray(), selector.transform(X))
+
+
+@pytest.mark.parametrize("value", [np.nan, np.inf])
+def test_transform_of_a_csr_file_checks_the_selected_columns(value, tmp_path):
+    anndata = pytest.importorskip("anndata")
+    selector = fit(X, Y)
+    flawed = X.copy()
+    flawed[-1, [119, 399]] = value  # only the first is selected
+    anndata.AnnData(sparse.csr_matrix(flawed)).write_h5ad(tmp_path / "flawed.h5ad")
+    stored = anndata.read_h5ad(tmp_path / "flawed.h5ad", backed="r").X
+    with pytest.raises(ValueError, match=r"119(?!.*399)"):
+        selector.transform(stored)
+
+
+def test_a_sample_with_room_for_some_columns_still_saves_reads(monkeypatch):
+    counts = []
+    for room in (400, 130, 0):
+        monkeypatch.setattr(dask_container, "MAX_SAMPLE_BYTES", room * X[:, 0].nbytes)
+        lazy, count = counted_chunks()
+        with dask.config.set(scheduler="synchronous"):
+            assert_same_fit(fit(lazy, Y, **REST), fit(X, Y, **REST))
+        counts.append(count())
+    assert counts[0] < counts[1] < counts[2]

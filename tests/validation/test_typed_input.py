@@ -2,6 +2,7 @@
 
 import io
 import unicodedata
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -151,6 +152,16 @@ def test_column_that_counts_the_rows_is_named(container, rows):
     X[:, 17] = 1001 + ROWS
     with pytest.warns(InputWarning, match="columns 17 count the rows"):
         fit(container(X[rows]), rows < 30)
+
+
+def test_row_count_is_named_among_stronger_features_of_tall_data():
+    rng, n = np.random.default_rng(0), 140_000
+    y = rng.random(n) < np.linspace(0.48, 0.52, n)
+    X = rng.standard_normal((n, 60), np.float32) + np.float32(0.3) * y[:, None]
+    X[:, 30] = np.arange(n)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        fit(X, y)
+    assert any("columns 30 count the rows" in str(each.message) for each in caught)
 
 
 def test_ranked_data_do_not_count_the_rows():
