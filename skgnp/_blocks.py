@@ -61,6 +61,13 @@ def are_finite(block: Block, or_nan: bool = False) -> Array:
     return np.logical_not(is_invalid.any(axis=1))
 
 
+def replace_features(block: Block, is_replaced: Array, parts: list[Block]) -> Block:
+    """Return a sparse block with the stacked `parts` in place of some features."""
+    stacked = sparse.vstack([block[~is_replaced], *parts], format="csr")
+    stacked_order = np.argsort(is_replaced, kind="stable")
+    return stacked[np.argsort(stacked_order)]
+
+
 def reduce_entries(operation: np.ufunc, entries: Array, indptr: Array) -> Array:
     """Return ``operation.reduce(entries[indptr[j] : indptr[j + 1]])`` for each row j.
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from .._blocks import BLOCK_CELLS, Block, reduce_entries
+from .._blocks import BLOCK_CELLS, Block, reduce_entries, replace_features
 from .._runner import spans
 from .._typing import Array
 from .design import Design
@@ -66,11 +66,10 @@ def _standardise_sparse(block: sparse.csr_array, nuisance: Nuisance) -> UnitResi
         norms = np.where(is_finite, norms / scales, np.nan)
 
     if cancels.any():
-        parts = [unit[~cancels]]
+        parts = []
         for features in dense_batches(block, cancels):
             dense = unit_residuals(block[features].toarray(), nuisance)
             parts.append(sparse.csr_array(dense.unit))
             norms[features] = dense.norms
-        stacked_order = np.argsort(cancels, kind="stable")
-        unit = sparse.vstack(parts, format="csr")[np.argsort(stacked_order)]
+        unit = replace_features(unit, cancels, parts)
     return UnitResiduals(unit, norms)

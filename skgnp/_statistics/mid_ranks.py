@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .._blocks import Block, float_rows, reduce_entries, to_dense
+from .._blocks import Block, float_rows, reduce_entries, replace_features, to_dense
 from .._design.incomplete import IncompleteBlock
 from .._design.nuisance import Nuisance, UnitResiduals, unit_residuals
 from .._design.residuals import dense_batches, standardise
@@ -83,12 +83,11 @@ def _sparse_aligned_ranks(block: Block, nuisance: Nuisance, base: Nuisance) -> B
     aligns = _should_align(ranks, *norms)
     if not aligns.any():
         return ranks
-    parts = [ranks[~aligns]]
+    parts = []
     for features in dense_batches(block, aligns):
         aligned = residual_ranks(to_dense(block[features]), nuisance)
         parts.append(sparse.csr_array(aligned))
-    stacked_order = np.argsort(aligns, kind="stable")
-    return sparse.vstack(parts, format="csr")[np.argsort(stacked_order)]
+    return replace_features(ranks, aligns, parts)
 
 
 def _should_align(ranks: Block, plain_norms: Array, aligned_norms: Array) -> Array:
