@@ -38,7 +38,7 @@ def with_scanpy(path, n_cells):
     import scanpy as sc
 
     adata = anndata.read_h5ad(path, backed="r")[:n_cells].to_memory()
-    sc.tl.rank_genes_groups(adata, "cluster", method="wilcoxon", tie_correct=True)
+    sc.tl.rank_genes_groups(adata, "cluster", method="wilcoxon")
     table = sc.get.rank_genes_groups_df(adata, group=None, pval_cutoff=0.05)
     return table.query("scores > 0")[["names", "group"]]
 
