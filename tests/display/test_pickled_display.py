@@ -15,6 +15,7 @@ KINDS = ["scores", "volcano", "alpha", "contrasts", "null"]
 KINDS_BY_FILE = {
     "display_format_1.pkl": ["scores", "volcano", "alpha"],
     "objects_format_2.pkl": KINDS,
+    "objects_format_3.pkl": [*KINDS, "discoveries"],
 }
 
 
@@ -49,6 +50,9 @@ def test_released_display_keeps_its_details():
     display = load("objects_format_2.pkl")["display"]
     assert display.plot(kind="scores").ax_.get_xlabel() == "Feature (nm)"
     assert "strongest class" in display.plot(kind="volcano").ax_.get_xlabel()
+    display = load("objects_format_3.pkl")["contrast_display"].plot(kind="scores")
+    assert "b vs ctl" in display.ax_.get_ylabel()
+    assert {label.get_text() for label in display.annotations_} == {"g0", "g5"}
 
 
 @pytest.mark.parametrize("kind", ["contrasts", "null"])

@@ -92,41 +92,68 @@ def test_rankings_of_format_1():
         assert selector.critical_value_ == pytest.approx(expected["critical_value"])
 
 
-@pytest.fixture(params=list(load("objects_format_2.pkl")["fitted"]))
-def stored_2(request):
-    return load("objects_format_2.pkl")["fitted"][request.param]
+LATER_FILES = ["objects_format_2.pkl", "objects_format_3.pkl"]
+LATER_FITS = [(file, name) for file in LATER_FILES for name in load(file)["fitted"]]
+
+
+@pytest.fixture(params=LATER_FITS, ids=" ".join)
+def case(request):
+    file, name = request.param
+    return load(file)["fitted"][name]
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("route", ["as stored", "stored again", "refitted"])
-def test_every_kind_of_fit_in_format_2(stored_2, route):
-    selector = stored_2["selector"]
-    X = stored_2["X"]
-    if stored_2["labels"]:
-        X = pd.DataFrame(X, columns=stored_2["labels"])
+def test_every_kind_of_fit_in_later_formats(case, route):
+    selector = case["selector"]
+    X = case["X"]
+    if case["labels"]:
+        X = pd.DataFrame(X, columns=case["labels"])
     if route == "stored again":
         selector = pickle.loads(pickle.dumps(selector))
     elif route == "refitted":  # the same seed still gives the same permutations
-        selector.fit(X, stored_2["y"], stored_2["covariates"], stored_2["groups"])
+        selector.fit(X, case["y"], case["covariates"], case["groups"])
 
-    for name, value in stored_2["attributes"].items():
+    for name, value in case["attributes"].items():
         actual = np.array(getattr(selector, name)).tolist()
         assert actual == pytest.approx(value, nan_ok=True), name
-    for alpha, expected in stored_2["at_alpha"].items():
+    for alpha, expected in case["at_alpha"].items():
         selector.set_params(alpha=alpha)
         assert selector.get_support().tolist() == expected["support"]
         assert selector.critical_value_ == pytest.approx(expected["critical_value"])
-        assert_equal(selector.transform(X), stored_2["X"][:, expected["support"]])
+        assert_equal(selector.transform(X), case["X"][:, expected["support"]])
         for method, table in expected["tables"].items():
-            actual = getattr(selector, method)().to_dict("split")
-            assert actual["index"] == table["index"]
-            assert actual["columns"] == table["columns"]
-            for row, stored_row in zip(actual["data"], table["data"], strict=True):
-                assert row == pytest.approx(stored_row, nan_ok=True)
+            assert_same_table(getattr(selector, method)(), table)
 
 
-def test_other_objects_in_format_2():
-    stored = load("objects_format_2.pkl")
+def assert_same_table(table, stored):
+    actual = table.to_dict("split")
+    assert actual["index"] == stored["index"]
+    assert actual["columns"] == stored["columns"]
+    for row, stored_row in zip(actual["data"], stored["data"], strict=True):
+        assert row == pytest.approx(stored_row, nan_ok=True)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("refit", [False, True])
+def test_details_methods_and_bound_of_format_3(refit):
+    for case in load("objects_format_3.pkl")["fitted"].values():
+        selector, version = case["selector"], "0.3.0"
+        if refit:
+            X = pd.DataFrame(case["X"], columns=case["labels"])
+            X = X if case["labels"] else case["X"]
+            selector.fit(X, case["y"], case["covariates"], case["groups"])
+            version = skgnp.__version__
+        table = selector.summary(details=True)
+        assert_same_table(table, case["details"])
+        method = case["attrs"]["method"].replace("0.3.0", version)
+        assert table.attrs == case["attrs"] | {"method": method}
+        assert case["bound"] is None or selector.true_discoveries() == case["bound"]
+
+
+@pytest.mark.parametrize("file", LATER_FILES)
+def test_other_objects_in_later_formats(file):
+    stored = load(file)
     assert (
         stored["unfitted"].get_params()
         == GNPSelector(0.2, statistic="welch").get_params()
