@@ -47,10 +47,13 @@ class GNPSelector(SelectorMixin, BaseEstimator):
     alternative : {"two-sided", "greater", "less"}, default="two-sided"
         ``"greater"`` seeks features that rise with y, or are higher in
         ``classes_[1]``. An F test allows only ``"two-sided"``.
-    rho : {"mom", "mle", "features"} or float in [0, 1], default="mom"
-        Common correlation of the z under the exchangeable null: estimated from
-        the z by moments or likelihood, estimated from X, or known. Too low a number is
-        safe only with ``k_fwer=1`` and ``max_fdp=0``, and never for `true_discoveries`.
+    rho : {"mom", "mle", "features", "effective"} or float in [0, 1], default="mom"
+        Common correlation of the z under the exchangeable null: estimated from the z
+        by moments or likelihood, the mean correlation in X, or known. ``"effective"``
+        is the one at which the critical value is right for X's own correlations, and
+        finds the most on real data. `k_fwer`, `max_fdp` and `true_discoveries` then
+        rest on ``"mom"``. Too low a number is safe only with ``k_fwer=1`` and
+        ``max_fdp=0``, and never for `true_discoveries`.
     statistic : {"linear", "rank", "welch", "moderated"} or callable, default="linear"
         ``"linear"`` is the pooled t, Pearson's t or the ANOVA F, by target.
         ``"rank"`` is the same on mid-ranks. ``"welch"`` lets two classes differ in
@@ -99,7 +102,7 @@ class GNPSelector(SelectorMixin, BaseEstimator):
         False skips every check that reads X again, and so every `AssumptionWarning`.
         The selection is the same. It saves time in a search, or on disk.
     random_state : int, Generator, RandomState or None, default=None
-        Seeds the permutations.
+        Seeds the permutations. The exchangeable null has no use for it.
     n_jobs : int or None, default=None
         Threads; -1 for all cores. The result does not depend on it.
     memory : str, Path, joblib.Memory or None, default=None
@@ -122,7 +125,8 @@ class GNPSelector(SelectorMixin, BaseEstimator):
     effect_type_ : {"mean_difference", "correlation", "variance_share"}
         For two classes, a continuous y and more classes.
     rho_ : float
-        The correlation used (at the first step); NaN under permutation.
+        The correlation used (at the first step); NaN under permutation. The effective
+        rho depends a little on the level, and this is the one at alpha = 0.05.
     critical_value_ : float
         The threshold on `scores_` at the present `alpha`.
     global_pvalue_ : float

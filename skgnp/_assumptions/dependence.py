@@ -21,6 +21,7 @@ from .contrast_fit import (
     pick_weakest,
 )
 from .residuals import at_unit_norm, unit_parts
+from .row_spread import along_covariates, along_target, is_harmful_spread
 
 # Below this many degrees of freedom, converted t are far from jointly normal.
 _FEW_DF = 17
@@ -70,6 +71,41 @@ def misleading_rho(fit: ContrastFit, null: MaxDistribution) -> Violation | None:
         "which does not rest on the correlation.",
         (PERMUTATION,),
     )
+
+
+@if_any_selected
+def uneven_correlation(fit: ContrastFit, null: MaxDistribution) -> Violation | None:
+    """Find out whether the rows that weigh most in the test correlate least.
+
+    Rotating y takes all rows to be alike in that. If they are not, those rows have more
+    spread than the others once the features' strongest common factor is removed.
+    """
+    features = _selected_through_rho(fit, null, _HARMLESS_ALPHAS * fit.alpha)
+    if not len(features) or len(fit.tested) < FEWEST_IN_FACTOR:
+        return None
+    sample = FeatureSample(fit, fit.tested, at_least=FEWEST_IN_FACTOR)
+    squares = sample.measure(_squares_beside_factor)
+    own_threshold = fit.threshold * np.sqrt(1 - null.rho)
+    if not any(
+        is_harmful_spread(squares, fit.design, along, own_threshold, _HARMLESS_ALPHAS)
+        for along in (along_target, along_covariates)
+    ):
+        return None
+    return Violation(
+        features,
+        "pass only because the features' correlation lowered the threshold, but that "
+        "is weaker in the rows that weigh most, such as those of a small class.",
+        "With k_fwer=1 and max_fdp=0, rho=0 gives Sidak's threshold for the selection, "
+        "which does not rest on the correlation.",
+        ({"rho": "mom"},),
+    )
+
+
+def _squares_beside_factor(block: Block, design: Design) -> Array:
+    """Return each row's sum of squared residuals, less their first component."""
+    residuals = np.nan_to_num(unit_parts(block, design).residuals)
+    loadings = np.linalg.eigh(residuals @ residuals.T).eigenvectors[:, -1]
+    return np.square(residuals).sum(axis=0) - np.square(loadings @ residuals)
 
 
 @if_any_selected

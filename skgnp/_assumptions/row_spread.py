@@ -118,8 +118,15 @@ def ignored_factors(fit: ContrastFit, names: list[Any]) -> Violation | None:
 def rows_differ_in_spread(fit: ContrastFit, along: Projection) -> bool:
     """One feature says little of its spread, but noisy rows show in most of them."""
     squares = fit.tested_sample.measure(squared_residuals_by_row)
-    typical = _shared_excess(squares, fit.design, along)
-    return bool(typical.is_harmful(fit.threshold, _SHARED_HEAVY_TAIL))
+    return is_harmful_spread(
+        squares, fit.design, along, fit.threshold, _SHARED_HEAVY_TAIL
+    )
+
+
+def is_harmful_spread(
+    squares: Array, design: Design, along: Projection, threshold: float, factor: float
+) -> bool:
+    return bool(_shared_excess(squares, design, along).is_harmful(threshold, factor))
 
 
 def along_covariates(rows: Array, design: Design) -> Array:

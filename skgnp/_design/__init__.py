@@ -21,5 +21,6 @@ nuisance.py              the projection that removes the nuisance
 design.py                `Design`: the adjusted contrasts, and the degrees of freedom
 residuals.py             residuals of dense and sparse features
 incomplete.py            residuals of features with missing values
+directions.py            residuals as unit vectors, in a bounded number of dimensions
 residual_correlation.py  the mean correlation between the features' residuals
 """

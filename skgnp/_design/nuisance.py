@@ -54,6 +54,12 @@ class Nuisance:
         return len(self._rows_beside_levels) + n_levels
 
     @property
+    def bases(self) -> list[Block]:
+        """Dense or sparse matrices whose rows together are an orthonormal basis."""
+        of_levels = [self.levels.weighted(0.5)] if self.levels else []
+        return [self._rows_beside_levels, *of_levels]
+
+    @property
     def leverage(self) -> Array:
         """The diagonal of H, of shape (n_samples,)."""
         leverage = np.square(self._rows_beside_levels).sum(axis=0)

@@ -31,6 +31,8 @@ Section 4, proposed extensions
     their estimate of rho          method_of_moments_for_t         rho.py
     their distribution             MaxT                            max_t.py
     its integrals                  log_t_tail                      max_t_tail.py
+Not in the paper
+  (GNP*) at the effective rho      EffectiveProcedure              effective.py
 =================================  ==============================  ==================
 
 The rest is numerical machinery, with nothing of the method in it: quadrature.py

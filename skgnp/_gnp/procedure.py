@@ -138,7 +138,7 @@ class GNPProcedure:
         return candidates[np.argsort(scores[candidates])[::-1]]
 
     def _single_step(self, descending: Array, n: int) -> Array:
-        log_pvalues = np.minimum(self._log_single_step(descending, n), 0)
+        log_pvalues = np.minimum(self.log_single_step(descending, n), 0)
         # Rounding must not rank a weaker score above a stronger one.
         return np.maximum.accumulate(np.exp(log_pvalues))
 
@@ -185,7 +185,7 @@ class GNPProcedure:
     def _certainly_exceeded(self, n: int) -> float:
         return certainly_exceeded(n, self.rho, self.two_sided, self.k)
 
-    def _log_single_step(self, descending: Array, n: int) -> Array:
+    def log_single_step(self, descending: Array, n: int) -> Array:
         def log_tail_at(scores: Array) -> Array:
             return self._log_tail(scores, n, self.rho)
 

@@ -79,7 +79,7 @@ class TProcedure(GNPProcedure):
             return certainly_exceeded(quarter, self.rho, two_sided=True, k=1)
         return -np.inf
 
-    def _log_single_step(self, descending: Array, n: int) -> Array:
+    def log_single_step(self, descending: Array, n: int) -> Array:
         # On the scale of asinh(t), one series spans a long stretch of a heavy tail.
         def log_tail_at(asinh_scores: Array) -> Array:
             return self._log_tail(np.sinh(asinh_scores), n, self.rho)

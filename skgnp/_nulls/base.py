@@ -103,6 +103,15 @@ class Null(ABC):
         """Return which null score from the top the selection was held against."""
         return options.k_fwer
 
+    def tests_to_check(self, alpha: float, z: Array) -> int:
+        """Return how many independent tests the checks should allow for."""
+        return len(z)
+
+    @property
+    def behind_bound(self) -> "Null":
+        """The null that the bound on true features rests on."""
+        return self
+
     def tail_curve(self, z: Array) -> TailCurve:
         levels = np.linspace(0.999, 0.001, 40)
         none_rejected = np.zeros(len(z), dtype=bool)

@@ -33,7 +33,7 @@ class PermutationNull(Null):
     honours = ("step_down", "k_fwer", "max_fdp", "post_hoc")
     conflicts = (
         Conflict(
-            {"rho": ("mle", "features", "a number")},
+            {"rho": ("mle", "features", "effective", "a number")},
             "rho has no effect with null='permutation', which takes the correlations "
             "from the data.",
             "Leave rho at its default.",

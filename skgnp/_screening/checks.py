@@ -77,12 +77,17 @@ def _claims_of_bound(selection: Selection, options: Options) -> list[Claim]:
     envelope, feature_scores = post_hoc
     # The checks of a selection are lenient if its guarantee is.
     is_strict = selection.alpha <= _BOUND_ALPHA and not screening.null.tolerated_errors
+    # Those of the effective rho ask nothing of the moment estimate behind the bound.
+    behind_bound = screening.null.behind_bound
+    if behind_bound is not screening.null and behind_bound.rho > screening.null.rho:
+        is_strict = False
     n_checked = selection.significant.sum() if is_strict else 0
     if envelope.bound(feature_scores) <= n_checked:
         return []
     k, threshold = envelope.best_rank(feature_scores)
     weakest = np.min(scores.max(axis=1)[feature_scores > threshold])
-    widest = Claim(screening, scores >= weakest, _BOUND_ALPHA, k, screening.n_tests)
+    of_bound = replace(screening, null=behind_bound)
+    widest = Claim(of_bound, scores >= weakest, _BOUND_ALPHA, k, screening.n_tests)
     if selection.alpha == _BOUND_ALPHA:
         return [widest]
     # The widest claim's threshold can be too low for a fault to show, so the bound also

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-FORMAT = 3
+FORMAT = 4
 
 _PER_TEST = ("zscores_", "pvalues_", "adjusted_pvalues_", "_tested")
 _PER_FIT = ("global_pvalue_", "target_type_", "classes_", "_labels")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._nulls import NULLS
+from .._nulls import FITTED_NULLS
 from .._nulls.base import Null
 from .._scores import as_scores
 from .._statistics.base import Effects
@@ -137,7 +137,7 @@ class Screening:
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> "Screening":
         null_fields = dict(plain["null"])
-        null = NULLS[null_fields.pop("name")](**null_fields)
+        null = FITTED_NULLS[null_fields.pop("name")](**null_fields)
         plain = plain | {"null": null, "effects": Effects(**plain["effects"])}
         for name in _LABEL_FIELDS:
             plain[name] = labels_from_plain(plain.get(name))

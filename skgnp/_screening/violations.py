@@ -30,7 +30,9 @@ class Claim(NamedTuple):
     def of_selection(cls, selection: Selection, options: Options) -> "Claim":
         screening = selection.screening
         k = screening.null.rank_to_check(options, int(selection.significant.sum()))
-        return cls(screening, selection.passing, selection.alpha, k, screening.n_tests)
+        z = screening.zscores[screening.tested]
+        n_tests = screening.null.tests_to_check(selection.alpha, z)
+        return cls(screening, selection.passing, selection.alpha, k, n_tests)
 
 
 def contrast_fits(claim: Claim, tests: Family) -> list[ContrastFit]:

@@ -12,6 +12,8 @@ from .._assumptions import confounding, depth, replicates, row_spread, tails
 from .._assumptions.contrast_fit import Check
 from .._blocks import Block, read_only
 from .._containers import Container
+from .._design.incomplete import IncompleteBlock
+from .._design.nuisance import Nuisance
 from .._design.study import Study
 from .._permutation.maxima import MaximaTracker, NullMaxima
 from .._permutation.schemes import Permutations
@@ -66,6 +68,8 @@ class Observed:
     thresholds: Array
     # (features,). With missing values, a permutation may test what y itself cannot.
     varies: Array
+    # How much of each test's degrees of freedom it has in common with the whole study.
+    df_share: Array | None = None  # None if all
     # If the null variance of `z` is below 1, others from which to estimate rho.
     z_for_rho: Array | None = None
     highest_score: float = np.inf  # that any order of y could give
@@ -157,6 +161,18 @@ class Statistic(ABC):
     def direction(self) -> str:
         """The alternative as it applies to z: F has no sign, so only high z count."""
         return self.options.alternative if self.design.signed else "greater"
+
+    @property
+    def rotation_nuisance(self) -> Nuisance:
+        """What to remove from `rotated_values`."""
+        return self.design.nuisance
+
+    def rotated_values(self, block: Block) -> Block:
+        """Return values whose residuals correlate as the features' z do."""
+        values = self.values(block)
+        if self.has_missing:
+            return IncompleteBlock(values, self.design.nuisance).unit
+        return values
 
     @property
     def needs_dense(self) -> bool:

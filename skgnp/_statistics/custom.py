@@ -63,9 +63,8 @@ class CustomStatistic(Statistic):
             "Use a built-in statistic.",
         ),
         Conflict(
-            {"rho": ("features",)},
-            "rho='features' cannot be used with a callable statistic, whose z need not "
-            "correlate as the features do.",
+            {"rho": ("features", "effective")},
+            "A callable's z need not correlate as the features do.",
             "Use 'mom', 'mle' or a number.",
         ),
         Conflict(

@@ -55,6 +55,7 @@ class LinearStatistic(Statistic):
             tested=tested,
             thresholds=self.least_squares.thresholds(fits, zscores.z, self.prior),
             varies=fits.norm[:, 0] > 0,
+            df_share=self._df_share(fits),
         )
 
     def permute(
@@ -112,6 +113,12 @@ class LinearStatistic(Statistic):
 
     def _fit_prior(self, fits: Fits) -> Prior:
         return Prior()
+
+    def _df_share(self, fits: Fits) -> Array | None:
+        if not (self.has_missing or self.prior):
+            return None
+        whole = self.design.residual_df + self.design.model_df
+        return (fits.df + fits.model_df) / whole * self.prior.own_share(whole)
 
     def _zscores(
         self, fits: Fits, variance: Array, tested: Array, runner: Runner

@@ -7,6 +7,9 @@ import numpy as np
 from .._typing import Array
 from .zscores import PERFECT_FIT, Df
 
+# Tuned, so that the effective rho holds its level on strongly correlated features.
+_HARMFUL_DF = 6
+
 
 @dataclass(frozen=True)
 class Prior:
@@ -28,6 +31,14 @@ class Prior:
 
     def total_df(self, df: Df) -> Array:
         return np.minimum(df + self.df, self.max_df)
+
+    def own_share(self, df: int) -> Array:
+        """Return how far a moderated test can be taken for a plain one with `df`.
+
+        Correlated features have correlated variances, so their prior claims more
+        degrees of freedom than it has. The harm of that falls as 1 / df.
+        """
+        return 1 - self.df / (self.df + df) * min(_HARMFUL_DF / df, 1)
 
     def variance(self, one_minus_r2: Array | float, norm: Array, df: Df) -> Array:
         """Return (d0 * s0**2 + residual squares) / (d0 + df), over ``norm**2``.

@@ -64,6 +64,7 @@ class ReferenceTests(Family):
             tested=np.hstack([part.tested for part in parts]),
             thresholds=np.column_stack(thresholds),
             varies=np.any(self.varies, axis=0),
+            df_share=_side_by_side([part.df_share for part in parts]),
             z_for_rho=_side_by_side([part.z_for_rho for part in parts]),
             highest_score=max(part.highest_score for part in parts),
         )

@@ -1,6 +1,7 @@
 """The linear or rank statistic, with z from each feature's own permutation tail."""
 
 from dataclasses import replace
+from functools import cached_property
 from operator import add
 
 import numpy as np
@@ -10,6 +11,7 @@ from .._assumptions import row_spread
 from .._assumptions.contrast_fit import Check
 from .._blocks import Block, float_rows
 from .._containers import Container
+from .._design.nuisance import Nuisance, build_nuisance
 from .._design.residuals import standardise
 from .._messages import first_few
 from .._permutation.fourier import product_scan
@@ -22,6 +24,7 @@ from .._scores import as_scores
 from .._typing import Array
 from .base import Observed, Statistic
 from .linear import LinearStatistic
+from .rank import RankStatistic
 from .ties import TIE, tie_thresholds
 from .zscores import ZScores, z_of_correlation
 
@@ -119,6 +122,24 @@ class SaddlepointStatistic(Statistic):
             f"score test of its {summed}{scores}, with a saddlepoint approximation to "
             "the permutation p-value"
         )
+
+    @property
+    def rotation_nuisance(self) -> Nuisance:
+        labels = self.strata.labels.astype(np.intp)
+        if not labels.any():
+            return self.design.nuisance
+        covariates = self.study.covariates
+        return build_nuisance(
+            len(labels), covariates.numbers, covariates.factors, labels
+        )
+
+    def rotated_values(self, block: Block) -> Block:
+        # One extreme row makes all features correlate, but not their permutation tails.
+        return self._ranks.values(block)
+
+    @cached_property
+    def _ranks(self) -> RankStatistic:
+        return RankStatistic(self.study, self.options, self.has_missing)
 
     @property
     def needs_dense(self) -> bool:

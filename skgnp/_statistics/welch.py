@@ -99,6 +99,7 @@ class WelchStatistic(Statistic):
             tested=tested,
             thresholds=tie_thresholds(as_scores(z, self.direction), test.one_minus_r2),
             varies=test.norm[:, 0] > 0,
+            df_share=test.df / self.design.residual_df,
         )
 
     def permute(

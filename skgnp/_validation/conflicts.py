@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 # The cases of each option or argument that a `Conflict` can name, the default first.
 CASES = {
     "alternative": ("two-sided", "greater", "less"),
-    "rho": ("mom", "mle", "features", "a number"),
+    "rho": ("mom", "mle", "features", "effective", "a number"),
     "pvalue_method": ("t", "saddlepoint"),
     "step_down": ("False", "True"),
     "k_fwer": ("1", "above 1"),

@@ -90,7 +90,7 @@ def read_options(
         params["alternative"], params["step_down"], params["k_fwer"], params["max_fdp"]
     )
     check_flag("post_hoc", params["post_hoc"])
-    check_rho(params["rho"], (*RHO_METHODS, "features"))
+    check_rho(params["rho"], (*RHO_METHODS, "features", "effective"))
     check_choice("target", params["target"], _TARGETS)
     check_choice("multiclass", params["multiclass"], ("anova", "one-vs-rest"))
     _check_reference(params["reference"])
