@@ -21,6 +21,8 @@ _ROWS_READ = 480
 _REPLICATE_COUNTS = (2, 3, 4)
 # The correlation of neighbours that counts. Spectra in sequence reach 0.7 by drift.
 _ALIKE = 0.75
+# Likeness within sets of rows overstates the evidence only if y is alike there too.
+_TARGET_ALIKE = 0.5
 # Fewer pairs of rows than this correlate that strongly by chance.
 _FEWEST_PAIRS = 12
 # A feature whose residuals lie in effect in fewer rows than this says nothing.
@@ -42,7 +44,8 @@ def alike_neighbours(fit: ContrastFit) -> Violation | None:
     if n - model.rank < max(_FEWEST_PAIRS, n / 2):
         return None  # so tight a fit makes the residuals correlate
     sample = fit.selected_sample
-    correlate = partial(_neighbour_correlation, model=model)
+    sets = _possible_sets(fit.full_design, n)
+    correlate = partial(_neighbour_correlation, model=model, sets=sets)
     correlations = fit.X.collect_rows(
         correlate, np.arange(n), sample.columns, fit.runner
     )
@@ -96,16 +99,27 @@ def _model_of_first_rows(design: Design, n: int) -> Nuisance:
     return Nuisance(orthonormal_rows(rows), levels)
 
 
-def _neighbour_correlation(block: Array, model: Nuisance) -> Array:
+def _possible_sets(design: Design, n: int) -> list[Array]:
+    """Return, for each size of set that y allows, which neighbours share a set."""
+    steps = np.square(np.diff(design.basis[:, :n])).mean(axis=0)
+    likeness = 1 - steps * design.n_samples / 2  # 0 on average for a shuffled y
+    sets = [np.arange(1, n) % count > 0 for count in _REPLICATE_COUNTS]
+    return [
+        is_within
+        for is_within in sets
+        if is_within.sum() >= _FEWEST_PAIRS
+        and likeness[is_within].mean() > _TARGET_ALIKE
+    ]
+
+
+def _neighbour_correlation(block: Array, model: Nuisance, sets: list[Array]) -> Array:
     """Correlate each residual with the next, over all rows or within sets of a few."""
     products = _neighbour_products(block, model)
     highest = products.mean(axis=1)
-    for count in _REPLICATE_COUNTS:
-        is_within = np.arange(1, block.shape[1]) % count > 0
-        if is_within.sum() >= _FEWEST_PAIRS:
-            # Unlike a drift, replicates are not alike from one set to the next.
-            across = np.maximum(products[:, ~is_within].mean(axis=1), 0)
-            highest = np.fmax(highest, products[:, is_within].mean(axis=1) - across)
+    for is_within in sets:
+        # Unlike a drift, replicates are not alike from one set to the next.
+        across = np.maximum(products[:, ~is_within].mean(axis=1), 0)
+        highest = np.fmax(highest, products[:, is_within].mean(axis=1) - across)
     return highest
 
 
