@@ -35,7 +35,7 @@ def run(monkeypatch, capsys):
 @pytest.mark.parametrize(
     ("command", "expected", "pictures"),
     [
-        ("quickstart.py", "finds 129 wavelengths and SelectFwe 63", 1),
+        ("quickstart.py", "The effective rho finds 126", 1),
         ("golub_pipeline.py", "genes carry the guarantee", 1),
         ("tuned_guarantee.py", "genes are real", 1),
         ("gasoline_spectra.py", 'rho="features": 82 of 401', 1),
@@ -95,6 +95,11 @@ def test_real_studies_benchmark(run):
 def test_bounds_benchmark(run):
     printed = run("benchmarks/bounds.py data --studies 1", ROOT / "examples")
     assert "| `golub` | 307 (" in printed
+
+
+def test_effective_benchmark(run):
+    printed = run("benchmarks/effective.py data --studies 1", ROOT / "examples")
+    assert "| 1,000 copies of 5 features | 0.0" in printed
 
 
 def test_saddlepoint_benchmark(run):

@@ -26,6 +26,7 @@ OPTIONS = {
     "default": {},
     "step-down": {"step_down": True},
     'rho="features"': {"rho": "features"},
+    'rho="effective"': {"rho": "effective"},
     "permutation": PERMUTATION,
     "permutation, ranks": PERMUTATION | {"statistic": "rank"},
 }
@@ -82,7 +83,7 @@ def main():
     parser.add_argument("folder", type=Path)
     parser.add_argument("--shuffles", type=int, default=1000)
     arguments = parser.parse_args()
-    data = wide(load(arguments.folder), "pcmac_text_cut")
+    data = wide(load(arguments.folder), "pcmac_text_cut", "arcene", "riboflavin")
 
     warnings.simplefilter("ignore")
     findings, checks = [], []

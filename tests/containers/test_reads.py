@@ -150,3 +150,10 @@ def test_a_sample_with_room_for_some_columns_still_saves_reads(monkeypatch):
             assert_same_fit(fit(lazy, Y, **REST), fit(X, Y, **REST))
         counts.append(count())
     assert counts[0] < counts[1] < counts[2]
+
+
+def test_the_effective_rho_takes_two_more_reads():
+    lazy, count = counted_chunks()
+    with dask.config.set(scheduler="synchronous"):
+        fit(lazy, Y, rho="effective", check_assumptions=False, **REST)
+    assert count() == 3
