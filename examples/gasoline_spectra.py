@@ -28,12 +28,13 @@ selectors = {
     "SelectFwe": SelectFwe(f_regression),
     "GNPSelector()": GNPSelector(),
     'rho="features"': GNPSelector(rho="features"),
+    'rho="effective"': GNPSelector(rho="effective"),
     'null="permutation",\nstep_down=True': GNPSelector(
         null="permutation", step_down=True, random_state=0
     ),
 }
 figure, (spectra, chosen) = plt.subplots(
-    2, sharex=True, figsize=(8, 4), height_ratios=[3, 2], layout="constrained"
+    2, sharex=True, figsize=(8, 4), height_ratios=[1, 1], layout="constrained"
 )
 spectra.plot(wavelengths, X.T, color="0.4", linewidth=0.3)
 spectra.set(title="Wavelengths related to octane number, at alpha = 0.05")

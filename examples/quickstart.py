@@ -29,60 +29,58 @@ X = pd.DataFrame(data["X"], columns=range(900, 1701, 2))  # wavelengths in nm
 y = data["y"]
 
 # %%
-# Search for the alpha that predicts best. ``min_features`` gives the model a column
-# even if nothing passes, and the assumption checks wait for the final fit.
+# Search for the alpha that predicts best.
 
-selector = GNPSelector(
-    null="permutation",
-    step_down=True,
-    min_features=1,
-    check_assumptions=False,
-    random_state=0,
-)
 model = Pipeline(
-    [("select", selector), ("scale", StandardScaler()), ("ridge", RidgeCV())]
+    [
+        ("select", GNPSelector(rho="effective")),
+        ("scale", StandardScaler()),
+        ("ridge", RidgeCV()),
+    ]
 )
 search = GridSearchCV(
     model,
     {"select__alpha": [0.001, 0.01, 0.05, 0.2]},
     cv=KFold(5, shuffle=True, random_state=0),
-    refit=False,
 ).fit(X, y)
 
-selector.set_params(check_assumptions=True, post_hoc=True)
-model.set_params(**search.best_params_).fit(X, y)
-print(f"The search chose alpha = {selector.alpha}. The strongest wavelengths are:")
-print(selector.summary().head().to_string(float_format="{:.3g}".format))
+tuned = search.best_estimator_["select"]
+print(f"The search chose alpha = {tuned.alpha}. The strongest wavelengths are:")
+print(tuned.summary().head().to_string(float_format="{:.3g}".format))
 
 # %%
 # A tuned alpha is no longer an error rate, but the bound on true features holds for any
 # set, however it was chosen.
 
 print(
-    f"With 95% confidence, at least {selector.true_discoveries()} of the "
-    f"{selector.get_support().sum()} selected wavelengths are real."
+    f"With 95% confidence, at least {tuned.true_discoveries()} of the "
+    f"{tuned.get_support().sum()} selected wavelengths are real."
 )
 
 # %%
-# To report single wavelengths, use an alpha that was fixed beforehand, and fit again so
-# that the checks cover it. Neighbouring wavelengths are nearly copies, so Bonferroni's
-# rule is far stricter than it need be.
+# To report single wavelengths, use an alpha that was fixed beforehand. Neighbouring
+# wavelengths are nearly copies, so Bonferroni's rule, which ``SelectFwe`` follows, is
+# far stricter than it need be. The default estimates their correlation from the z
+# alone, and the many real wavelengths pull that estimate down to 0.
 
-selector.set_params(alpha=0.05).fit(X, y)
 bonferroni = SelectFwe(f_regression, alpha=0.05).fit(X, y)
-print(
-    f"At alpha = 0.05, skgnp finds {selector.get_support().sum()} wavelengths and "
-    f"SelectFwe {bonferroni.get_support().sum()}."
-)
+default = GNPSelector(alpha=0.05).fit(X, y)
+effective = GNPSelector(alpha=0.05, rho="effective").fit(X, y)
+print(f"At alpha = 0.05, SelectFwe finds {bonferroni.get_support().sum()} wavelengths.")
+for name, selector in {"The default": default, "The effective rho": effective}.items():
+    print(f"{name} finds {selector.get_support().sum()}, at rho = {selector.rho_:.2f}.")
 
 try:
     import matplotlib.pyplot as plt
 except ImportError:
     print("For the plot, install matplotlib.")
 else:
-    figure, ax = plt.subplots(figsize=(7.5, 3.6), layout="constrained")
-    SelectionDisplay.from_estimator(selector, kind="scores", n_labels=0, ax=ax)
-    ax.set_xlabel("Wavelength (nm)")
+    figure, axes = plt.subplots(2, sharex=True, figsize=(7.5, 6), layout="constrained")
+    for ax, selector in zip(axes, [default, effective], strict=True):
+        SelectionDisplay.from_estimator(selector, kind="scores", n_labels=0, ax=ax)
+        ax.set_title(f"{selector}: rho = {selector.rho_:.2f}")
+        ax.set_xlabel("Wavelength (nm)")
+        ax.label_outer()
     output = Path(sys.argv[1] if len(sys.argv) > 1 else "output")
     output.mkdir(parents=True, exist_ok=True)
     figure.savefig(output / "quickstart.png", dpi=100)
