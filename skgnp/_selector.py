@@ -51,9 +51,9 @@ class GNPSelector(SelectorMixin, BaseEstimator):
         Common correlation of the z under the exchangeable null: estimated from the z
         by moments or likelihood, the mean correlation in X, or known. ``"effective"``
         is the one at which the critical value is right for X's own correlations, and
-        finds the most on real data. `k_fwer`, `max_fdp` and `true_discoveries` then
-        rest on ``"mom"``. Too low a number is safe only with ``k_fwer=1`` and
-        ``max_fdp=0``, and never for `true_discoveries`.
+        of these it finds the most on real data. `k_fwer`, `max_fdp`, the intervals and
+        `true_discoveries` then rest on ``"mom"``. Too low a number is safe only with
+        ``k_fwer=1`` and ``max_fdp=0``, and never for `true_discoveries`.
     statistic : {"linear", "rank", "welch", "moderated"} or callable, default="linear"
         ``"linear"`` is the pooled t, Pearson's t or the ANOVA F, by target.
         ``"rank"`` is the same on mid-ranks. ``"welch"`` lets two classes differ in

@@ -35,7 +35,7 @@ def run(monkeypatch, capsys):
 @pytest.mark.parametrize(
     ("command", "expected", "pictures"),
     [
-        ("quickstart.py", "The effective rho finds 126", 1),
+        ("quickstart.py", "The effective rho finds 127", 1),
         ("golub_pipeline.py", "genes carry the guarantee", 1),
         ("tuned_guarantee.py", "genes are real", 1),
         ("gasoline_spectra.py", 'rho="features": 82 of 401', 1),

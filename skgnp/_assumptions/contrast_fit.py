@@ -64,12 +64,15 @@ class Violation(NamedTuple):
     settings : tuple of Setting
         What might cure it, best first. The first that works for this fit is advised in
         place of `remedy`.
+    harms_bound : bool
+        Whether the bound on true features suffers too.
     """
 
     features: Array | None
     cause: str
     remedy: str
     settings: tuple[Setting, ...] = ()
+    harms_bound: bool = True
 
 
 @dataclass(frozen=True)

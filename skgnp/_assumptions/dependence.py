@@ -78,13 +78,13 @@ def uneven_correlation(fit: ContrastFit, null: MaxDistribution) -> Violation | N
     """Find out whether the rows that weigh most in the test correlate least.
 
     Rotating y takes all rows to be alike in that. If they are not, those rows have more
-    spread than the others once the features' strongest common factor is removed.
+    spread than the others once the features' common factors are removed.
     """
     features = _selected_through_rho(fit, null, _HARMLESS_ALPHAS * fit.alpha)
-    if not len(features) or len(fit.tested) < FEWEST_IN_FACTOR:
+    if not len(features):
         return None
     sample = FeatureSample(fit, fit.tested, at_least=FEWEST_IN_FACTOR)
-    squares = sample.measure(_squares_beside_factor)
+    squares = sample.measure(_squares_beside_factors)
     own_threshold = fit.threshold * np.sqrt(1 - null.rho)
     if not any(
         is_harmful_spread(squares, fit.design, along, own_threshold, _HARMLESS_ALPHAS)
@@ -98,14 +98,17 @@ def uneven_correlation(fit: ContrastFit, null: MaxDistribution) -> Violation | N
         "With k_fwer=1 and max_fdp=0, rho=0 gives Sidak's threshold for the selection, "
         "which does not rest on the correlation.",
         ({"rho": "mom"},),
+        harms_bound=False,
     )
 
 
-def _squares_beside_factor(block: Block, design: Design) -> Array:
-    """Return each row's sum of squared residuals, less their first component."""
+def _squares_beside_factors(block: Block, design: Design) -> Array:
+    """Return each row's sum of squared residuals, less their common factors."""
     residuals = np.nan_to_num(unit_parts(block, design).residuals)
-    loadings = np.linalg.eigh(residuals @ residuals.T).eigenvectors[:, -1]
-    return np.square(residuals).sum(axis=0) - np.square(loadings @ residuals)
+    variances, loadings = np.linalg.eigh(residuals @ residuals.T)
+    # Marchenko and Pastur's bound on the components of independent features.
+    is_noise = variances < (1 + np.sqrt(len(residuals) / design.residual_df)) ** 2
+    return np.square(loadings.T[is_noise] @ residuals).sum(axis=0)
 
 
 @if_any_selected

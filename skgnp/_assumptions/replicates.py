@@ -21,8 +21,9 @@ _ROWS_READ = 480
 _REPLICATE_COUNTS = (2, 3, 4)
 # The correlation of neighbours that counts. Spectra in sequence reach 0.7 by drift.
 _ALIKE = 0.75
-# Likeness within sets of rows overstates the evidence only if y is alike there too.
-_TARGET_ALIKE = 0.5
+# Sets of m copies add (m - 1) times y's correlation within them to the variance of z.
+# This much does harm.
+_HARMFUL_EXCESS = 0.5
 # Fewer pairs of rows than this correlate that strongly by chance.
 _FEWEST_PAIRS = 12
 # A feature whose residuals lie in effect in fewer rows than this says nothing.
@@ -44,7 +45,7 @@ def alike_neighbours(fit: ContrastFit) -> Violation | None:
     if n - model.rank < max(_FEWEST_PAIRS, n / 2):
         return None  # so tight a fit makes the residuals correlate
     sample = fit.selected_sample
-    sets = _possible_sets(fit.full_design, n)
+    sets = _possible_sets(fit.design, n)
     correlate = partial(_neighbour_correlation, model=model, sets=sets)
     correlations = fit.X.collect_rows(
         correlate, np.arange(n), sample.columns, fit.runner
@@ -103,12 +104,12 @@ def _possible_sets(design: Design, n: int) -> list[Array]:
     """Return, for each size of set that y allows, which neighbours share a set."""
     steps = np.square(np.diff(design.basis[:, :n])).mean(axis=0)
     likeness = 1 - steps * design.n_samples / 2  # 0 on average for a shuffled y
-    sets = [np.arange(1, n) % count > 0 for count in _REPLICATE_COUNTS]
+    sets = {count: np.arange(1, n) % count > 0 for count in _REPLICATE_COUNTS}
     return [
         is_within
-        for is_within in sets
+        for count, is_within in sets.items()
         if is_within.sum() >= _FEWEST_PAIRS
-        and likeness[is_within].mean() > _TARGET_ALIKE
+        and (count - 1) * likeness[is_within].mean() > _HARMFUL_EXCESS
     ]
 
 

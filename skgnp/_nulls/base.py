@@ -109,7 +109,7 @@ class Null(ABC):
 
     @property
     def behind_bound(self) -> "Null":
-        """The null that the bound on true features rests on."""
+        """The null that the bound on true features, and the intervals, rest on."""
         return self
 
     def tail_curve(self, z: Array) -> TailCurve:

@@ -111,10 +111,10 @@ class ExchangeableNull(GNPProcedure, Null):
         return name_tolerated_errors(self.k, self.max_fdp)
 
     def ways_to_find_more(self, alpha: float) -> list[str]:
-        return [
-            "rho='effective' or null='permutation', which have more power on "
-            "correlated features"
-        ]
+        ways = ["null='permutation', which has more power on correlated features"]
+        if not self.tolerated_errors:
+            ways.append("rho='effective', which has too if the statistic is built in")
+        return ways
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -182,11 +182,11 @@ class EffectiveNull(EffectiveProcedure, ExchangeableNull):
 
     def describe(self, options: Options) -> str:
         steps = "step-down" if self.step_down else "single-step"
+        source = ", estimated by rotating y against these features (Langsrud 2005)"
         return (
             f"the {steps} procedure for exchangeable normal statistics (Hiltunen and "
-            f"Rho), with the effective correlation ({self.rho:.3g} at alpha = "
-            f"{USUAL_ALPHA}), at which its chance of a false selection equals that "
-            "under random rotations of y against these features (Langsrud 2005)"
+            f"Rho), with an effective correlation of {self.rho:.3g} at alpha = "
+            f"{USUAL_ALPHA}{source if self.rho else ''}"
         )
 
     def tail_curve(self, z: Array) -> TailCurve:

@@ -8,15 +8,17 @@ feature, its *anchor*. That makes a draw S / (p q) times as likely as it should 
 
 (Owen, Maximov and Chertkov 2019). The threshold that matters is not known in advance,
 so the draws are shared among several *levels* q. Each is weighted by its density under
-their mixture, and then serves all levels (Owen and Zhou 2000).
+their mixture, and then serves all levels (Owen and Zhou 2000). Some draws are plain
+uniform ones, which find the few lone features beside a block that holds every anchor.
 
 X is read twice: for the anchors, and to count S.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial, reduce
 from operator import add
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -31,6 +33,8 @@ from .._typing import Array
 
 _N_LEVELS = 8
 _LAXEST_LEVEL = 0.25
+# Uniform draws take the place of so many of the laxest levels' own.
+_N_UNIFORM = 2
 # Small data get more draws, as long as those cost no more multiplications than this.
 _FEWEST_DRAWS = 1536
 _MOST_DRAWS = 4096
@@ -79,19 +83,23 @@ def count_effective_tests(
     if len(columns) < 2 or n_draws < _USELESS_DRAWS:
         return np.full(len(levels), float(len(columns)))
 
-    features = _Features(statistic.rotated_values, space, shares, np.argsort(by_score))
+    ranks = np.argsort(by_score)
+    views = [_Features(each, space, shares, ranks) for each in statistic.rotated_views]
     steps = ((np.arange(n_draws) + 0.5) * len(columns) / n_draws).astype(int)
     anchors, anchor_of_draw = np.unique(columns[steps], return_inverse=True)
-    vectors = X.collect(features.embed_as_columns, anchors, runner, "Sampling").T
-    features = features.ordered_by(vectors, anchors)
-    vectors = features.diluted(vectors, anchors)
+    embedded = X.collect(partial(_embed, views), anchors, runner, "Sampling")
 
     is_one_sided = design.signed and statistic.direction != "two-sided"
     test = _Test(design.model_df, space.dimension - design.model_df, is_one_sided)
-    directions = _draw_directions(vectors[anchor_of_draw], features, test, levels)
-    counter = _Counter(columns, features, directions, test, test.correlation(levels))
+    rotations = []
+    for view, vectors in zip(views, embedded.transpose(0, 2, 1), strict=True):
+        features = view.ordered_by(vectors, anchors)
+        of_draws = features.diluted(vectors, anchors)[anchor_of_draw]
+        directions = _draw_directions(of_draws, features, test, levels)
+        rotations.append(_Rotations(features, directions))
+    counter = _Counter(columns, rotations, test, test.correlation(levels))
     counts = X.accumulate(counter, runner, "Rotating")
-    return _effective_numbers(counts, levels, len(columns))
+    return np.max([_effective_numbers(S, levels, len(columns)) for S in counts], axis=0)
 
 
 def _count_draws(n_features: int, space: Space, model_df: int) -> int:
@@ -115,7 +123,9 @@ class _Test:
     def correlation(self, chances: Array) -> Array:
         """Return the r that is passed with each chance, from the beta law of r**2."""
         tails = chances * (1 + self.is_one_sided)
-        return np.sqrt(special.betainccinv(self.model_df / 2, self.df / 2, tails))
+        a, b = self.model_df / 2, self.df / 2
+        magnitudes = np.sqrt(special.betainccinv(a, b, np.minimum(tails, 2 - tails)))
+        return np.where(tails > 1, -magnitudes, magnitudes)
 
     def correlate(self, vectors: Array, directions: Array) -> Array:
         """Return r as (features, draws), given directions (model_df, draws, width)."""
@@ -137,9 +147,6 @@ class _Features:
 
     def embed(self, block: Block) -> Array:
         return self.space.embed(self.values(block))
-
-    def embed_as_columns(self, block: Block) -> Array:
-        return self.embed(block).T
 
     def ordered_by(self, vectors: Array, columns: Array) -> "_Features":
         """Let the data order the coordinates, so that the order of rows has no say."""
@@ -172,6 +179,10 @@ class _Features:
         return vectors
 
 
+def _embed(views: Sequence[_Features], block: Block) -> Array:
+    return np.array([features.embed(block).T for features in views])
+
+
 def _draw_directions(
     anchors: Array, features: _Features, test: _Test, levels: Array
 ) -> Array:
@@ -183,7 +194,8 @@ def _draw_directions(
     rng = np.random.default_rng(0)  # an integral, so the same each time
     n_per_level = len(anchors) // len(levels)
     quantiles = (rng.permutation(n_per_level) + 0.5) / n_per_level
-    r = test.correlation(np.outer(quantiles, levels).ravel())[:, None]
+    drawn_levels = np.r_[np.ones(_N_UNIFORM), levels[_N_UNIFORM:]]
+    r = test.correlation(np.outer(quantiles, drawn_levels).ravel())[:, None]
 
     is_roomy = features.space.dimension >= _FLOAT32_DIMENSION
     frame = np.empty((1 + test.model_df, *anchors.shape), "f4" if is_roomy else "f8")
@@ -197,13 +209,17 @@ def _draw_directions(
     return frame[1:]
 
 
+class _Rotations(NamedTuple):
+    features: _Features
+    directions: Array  # (model_df, draws, width)
+
+
 @dataclass(frozen=True)
 class _Counter:
-    """A container's `BlockAccumulator` of S, as (levels, draws)."""
+    """A container's `BlockAccumulator` of S, as (views, levels, draws)."""
 
     columns: Array
-    features: _Features
-    directions: Array
+    rotations: list[_Rotations]  # for each view of the features
     test: _Test
     thresholds: Array  # on r, rising
 
@@ -221,19 +237,22 @@ class _Counter:
         runner: Runner,
         advance: Advance,
     ) -> Array:
-        strips = spans(len(columns), _STRIP_FEATURES)
-        counts = reduce(add, runner.map(partial(self._count, block, columns), strips))
+        def count(strip: slice) -> Array:
+            count_strip = partial(self._count, block[strip], columns[strip])
+            return np.array([count_strip(each) for each in self.rotations])
+
+        counts = reduce(add, runner.map(count, spans(len(columns), _STRIP_FEATURES)))
         advance(1)
         return counts if earlier is None else earlier + counts
 
-    def _count(self, block: Block, columns: Array, strip: slice) -> Array:
-        features = self.features
-        vectors = features.diluted(features.embed(block[strip]), columns[strip])
-        vectors = vectors.astype(self.directions.dtype)
-        model_df, n_draws, _ = self.directions.shape
+    def _count(self, block: Block, columns: Array, rotations: _Rotations) -> Array:
+        features, directions = rotations
+        vectors = features.diluted(features.embed(block), columns)
+        vectors = vectors.astype(directions.dtype)
+        model_df, n_draws, _ = directions.shape
         counts = np.zeros((len(self.thresholds), n_draws), int)
         for draws in spans(n_draws, _TILE_CELLS // len(vectors) // model_df):
-            r = self.test.correlate(vectors, self.directions[:, draws])
+            r = self.test.correlate(vectors, directions[:, draws])
             for level, threshold in enumerate(self.thresholds.astype(r.dtype)):
                 passes = (r >= threshold).view(np.uint8)
                 counts[level, draws] = passes.sum(axis=0, dtype=np.uint8)
@@ -244,9 +263,12 @@ def _effective_numbers(counts: Array, levels: Array, n_features: int) -> Array:
     """Return the m with P(S > 0) = 1 - (1 - q)**m at each level q."""
     # An anchor passes its own level and the laxer ones, unless rounding hides that.
     level_of_draw = np.arange(counts.shape[1]) % len(levels)
-    counts = np.maximum(counts, np.arange(len(levels))[:, None] <= level_of_draw)
+    is_certain = np.arange(len(levels))[:, None] <= level_of_draw
+    counts = np.maximum(counts, is_certain & (level_of_draw >= _N_UNIFORM))
     densities = counts.T / (n_features * levels)  # of each level's draws, over uniform
-    weights = 1 / densities.mean(axis=1, keepdims=True)
+    anchored = densities[:, _N_UNIFORM:].sum(axis=1, keepdims=True)
+    weights = len(levels) / (_N_UNIFORM + anchored)
+    densities = np.c_[densities, np.ones(len(densities))]
 
     # Each weighted density has the mean 1, so they serve as control variates.
     slopes = np.linalg.lstsq(densities * weights, (counts.T > 0) * weights, rcond=None)

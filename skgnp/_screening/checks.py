@@ -49,11 +49,14 @@ def run_checks(
             selection.alpha,
             screening.null.tolerated_errors,
         )
-        return _bound_warning(violations, cure, screening)
+        if all(each.harms_bound for each in violations):
+            return _bound_warning(violations, cure, screening)
+        of_bound = [claim, *of_bound]
 
     for bound_claim in of_bound:
         fits = contrast_fits(bound_claim, tests)
-        if violations := violations_of(bound_claim, tests, fits):
+        found = violations_of(bound_claim, tests, fits)
+        if violations := [each for each in found if each.harms_bound]:
             cure = Advisor(tests.X, fits, given, params).find_cure(violations)
             return _bound_warning(violations, cure, screening)
     return ""

@@ -40,7 +40,8 @@ def find_intervals(selection: Selection, check_assumptions: bool) -> Intervals:
     differences = np.where(tested, effects.sizes, np.nan)
     df = np.where(tested, effects.df, 1)
 
-    tail = special.ndtr(-selection.single_step_value())
+    # The effective rho counts in what real features share through y. Errors do not.
+    tail = special.ndtr(-selection.single_step_value(screening.null.behind_bound))
     with np.errstate(invalid="ignore"):
         margins = _t_quantiles(tail, df) * effects.standard_errors
     low = differences - (np.inf if screening.direction == "less" else margins)

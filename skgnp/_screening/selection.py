@@ -10,6 +10,7 @@ import pandas as pd
 
 from .._gnp.procedure import align_threshold
 from .._messages import warn
+from .._nulls.base import Null
 from .._typing import Array
 from .._validation.parameters import check_alpha, check_count
 from .result import Screening
@@ -75,13 +76,13 @@ class Selection:
         threshold = screening.null.critical_value(self.alpha, z, reject)
         return align_threshold(threshold, screening.scores[tested], reject)
 
-    def single_step_value(self) -> float:
-        """Return the critical value of the first step."""
+    def single_step_value(self, null: Null) -> float:
+        """Return a null's critical value at the first step."""
         z = self.screening.zscores[self.screening.tested]
         if not len(z):
             return np.inf
         none_rejected = np.zeros(len(z), dtype=bool)
-        return self.screening.null.critical_value(self.alpha, z, none_rejected)
+        return null.critical_value(self.alpha, z, none_rejected)
 
     @property
     def guarantee(self) -> str:
@@ -111,7 +112,7 @@ class Selection:
         highest = self.screening.highest_score
         if np.isinf(highest) or self.significant.any():
             return False
-        return highest < self.single_step_value()
+        return highest < self.single_step_value(self.screening.null)
 
     def warn_if_empty(self) -> None:
         screening = self.screening

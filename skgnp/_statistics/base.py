@@ -1,6 +1,7 @@
 """What the nulls and the screening need from a statistic."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar
@@ -164,11 +165,15 @@ class Statistic(ABC):
 
     @property
     def rotation_nuisance(self) -> Nuisance:
-        """What to remove from `rotated_values`."""
+        """What to remove from the `rotated_views`."""
         return self.design.nuisance
 
-    def rotated_values(self, block: Block) -> Block:
-        """Return values whose residuals correlate as the features' z do."""
+    @property
+    def rotated_views(self) -> list[Callable[[Block], Block]]:
+        """Views of a block, of which the least correlated stands for the z."""
+        return [self._complete_values]
+
+    def _complete_values(self, block: Block) -> Block:
         values = self.values(block)
         if self.has_missing:
             return IncompleteBlock(values, self.design.nuisance).unit

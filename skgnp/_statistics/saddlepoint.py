@@ -1,7 +1,7 @@
 """The linear or rank statistic, with z from each feature's own permutation tail."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
 from operator import add
 
 import numpy as np
@@ -133,13 +133,14 @@ class SaddlepointStatistic(Statistic):
             len(labels), covariates.numbers, covariates.factors, labels
         )
 
-    def rotated_values(self, block: Block) -> Block:
-        # One extreme row makes all features correlate, but not their permutation tails.
-        return self._ranks.values(block)
-
-    @cached_property
-    def _ranks(self) -> RankStatistic:
-        return RankStatistic(self.study, self.options, self.has_missing)
+    @property
+    def rotated_views(self) -> list[Callable[[Block], Block]]:
+        if not self._linear.tests_raw_values:
+            return [self.values]
+        # One extreme row makes all values correlate, but not their permutation tails.
+        # And the ranks miss the outliers that each feature has of its own.
+        ranks = RankStatistic(self.study, self.options, self.has_missing)
+        return [self.values, ranks.values]
 
     @property
     def needs_dense(self) -> bool:

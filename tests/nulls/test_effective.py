@@ -64,13 +64,13 @@ def test_it_is_the_true_rho_in_the_papers_model(rho):
 
 @pytest.mark.parametrize("alpha", [0.001, 0.05, 0.5])
 def test_random_targets_pass_on_the_spectra_with_chance_alpha(alpha, gasoline):
-    X, y = gasoline
-    value = fit(X, y, alpha=alpha, **UNCHECKED).critical_value_
-    targets = np.random.default_rng(1).standard_normal((len(y), 20_000))
-    r = np.abs(stats.zscore(X.to_numpy()).T @ stats.zscore(targets)).max(axis=0) / 60
-    assert_rate(
-        stats.t.sf(r * np.sqrt(58 / (1 - r**2)), 58) < stats.norm.sf(value), alpha
-    )
+    X = gasoline[0].to_numpy()
+    targets = np.random.default_rng(1).standard_normal((60, 20_000))
+    r = np.abs(stats.zscore(X).T @ stats.zscore(targets)).max(axis=0) / 60
+    # Several fits, so that the error of their own draws averages out.
+    fits = [fit(X, y, alpha=alpha, **UNCHECKED) for y in targets.T[:10]]
+    levels = stats.norm.sf([each.critical_value_ for each in fits]).repeat(2000)
+    assert_rate(stats.t.sf(r * np.sqrt(58 / (1 - r**2)), 58) < levels, alpha)
 
 
 def test_an_f_test_beside_covariates_matches_plain_rotations():
@@ -227,3 +227,35 @@ def test_a_small_class_that_lacks_the_correlation_gets_a_warning():
         kept, warning = fit_and_listen(X, y, **EFFECTIVE)
         silent_errors.append(kept.any() and not warning)
     assert_rate_at_most(silent_errors, 0.05)
+
+
+def test_intervals_ignore_the_correlation_that_y_causes():
+    rng, y = np.random.default_rng(0), np.arange(60) % 2
+    X = rng.standard_normal((60, 200)) + 6 * y[:, None]
+    expected = fit(X, y).confidence_intervals()
+    pd.testing.assert_frame_equal(
+        fit(X, y, **EFFECTIVE).confidence_intervals(), expected
+    )
+
+
+@pytest.mark.parametrize("fault", ["own outliers", "one extreme row"])
+def test_the_saddlepoint_is_not_fooled_by_outliers(fault):
+    rng, y = np.random.default_rng(0), np.arange(300) % 2
+    X = rng.standard_normal((300, 100))
+    if fault == "own outliers":
+        X = exchangeable(rng, 300, 100, 0.99) + 30 * X * (rng.random(X.shape) < 0.03)
+    else:
+        X[0] += 200
+    selector = fit(X, y, pvalue_method="saddlepoint", **UNCHECKED)
+    assert selector.critical_value_ > sidak(80)
+
+
+def test_lone_features_count_beside_a_huge_block():
+    rng, y = np.random.default_rng(0), np.arange(30) % 2
+    values = []
+    for _ in range(10):
+        X = np.c_[
+            rng.standard_normal((30, 1)).repeat(20_000, 1), blocks(rng, 30, 10, 1)
+        ]
+        values.append(fit(X, y, **UNCHECKED).critical_value_)
+    assert abs(np.mean(values) - sidak(11)) < 0.1

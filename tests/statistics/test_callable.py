@@ -40,7 +40,7 @@ def test_callable_that_returns_pvalues_is_reported():
         (lambda X, y: (X[0], X[1]), {}, "returned a pair"),
         (lambda X, y: X[0] * np.nan, {}, "NaN or infinity for columns 0, 1"),
         (lambda X, y: X.sort(), {}, "read-only"),
-        (lambda X, y: X[0], {"rho": "features"}, "cannot be used with a callable"),
+        (lambda X, y: X[0], {"rho": "features"}, "need not correlate"),
         (
             lambda X, y: X[0],
             {"covariates": np.arange(60)},
