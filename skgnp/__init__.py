@@ -26,12 +26,11 @@ from ._estimate_fwer import FWERResult, estimate_fwer
 from ._gnp.global_tests import global_pvalue
 from ._gnp.max_normal import MaxNormal
 from ._gnp.max_t import MaxT
-from ._gnp.public_bound import true_discoveries
-from ._gnp.public_test import GNPResult, gnp_test
+from ._gnp.public_test import GNPResult, gnp_test, true_discoveries
 from ._gnp.rho import estimate_rho
-from ._markers.store import store_markers
-from ._messages import AssumptionWarning, InputWarning
 from ._selector import GNPSelector
+from ._store_markers import store_markers
+from ._utils.messages import AssumptionWarning, InputWarning
 from ._version import __version__
 
 __all__ = [

@@ -16,8 +16,8 @@ from sklearn.utils.validation import has_fit_parameter
 from ._design.levels import Levels
 from ._permutation.schemes import RandomPermutations
 from ._permutation.strata import find_strata
-from ._typing import Array, Seed
-from ._validation.parameters import check_count, draw_seed, refuse
+from ._utils.parameters import check_count, draw_seed, refuse
+from ._utils.typing import Array, Seed
 from ._validation.rows import XLayout, as_table
 from ._validation.study import build_study, read_rows
 from ._validation.y import TargetOptions

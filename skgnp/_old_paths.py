@@ -11,8 +11,8 @@ from ._estimate_fwer import ConfidenceInterval, FWERResult
 from ._gnp.max_normal import MaxNormal
 from ._gnp.max_t import MaxT
 from ._gnp.public_test import GNPResult
-from ._messages import AssumptionWarning, InputWarning
 from ._nulls.base import TailCurve
+from ._utils.messages import AssumptionWarning, InputWarning
 
 # These paths are still real: _selector.GNPSelector, _display.SelectionDisplay,
 # _display.display.SelectionDisplay, and the records in _display.details.

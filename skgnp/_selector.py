@@ -14,22 +14,23 @@ from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from ._assumptions.run import run_checks
 from ._containers import open_container, transform
 from ._containers.base import Container
-from ._messages import first_few
-from ._runner import Runner
-from ._screening.bounds import true_in_set
+from ._report.methods import describe_fit
+from ._report.tables import TableOptions, contrast_table, feature_table, interval_table
 from ._screening.cache import cached_screen
-from ._screening.checks import run_checks
-from ._screening.flow import read_fit_options, read_input, set_up, with_names
+from ._screening.flow import read_fit_options, set_up, with_names
 from ._screening.formats import FORMAT, migrate
-from ._screening.intervals import interval_table
 from ._screening.result import Screening
-from ._screening.selection import Selection
-from ._screening.tables import TableOptions, contrast_table, feature_table
-from ._typing import Array, Seed
-from ._validation.order import compare_columns
-from ._validation.parameters import check_count
+from ._screening.selection import Selection, true_in_set
+from ._utils.messages import first_few
+from ._utils.parameters import check_count
+from ._utils.threads import Runner
+from ._utils.typing import Array, Seed
+from ._validation.features import compare_columns
+from ._validation.rows import XLayout
+from ._validation.study import read_input
 
 
 class GNPSelector(SelectorMixin, BaseEstimator):
@@ -459,10 +460,11 @@ class GNPSelector(SelectorMixin, BaseEstimator):
         self._match_columns(container, y=y, reset=True)
 
         with Runner(self.n_jobs, self.verbose) as runner:
-            given = read_input(container, y, covariates, groups, options)
+            layout = XLayout(container.n_samples, container.n_features, container.index)
+            given = read_input(y, covariates, groups, options, layout)
             tests = set_up(container, given, options, runner)
             screening = cached_screen(tests, self.random_state, self.memory)
-            self._publish(with_names(screening, tests))
+            self._publish(with_names(screening, tests, describe_fit(screening, tests)))
             selection = selection_of(self)
             selection.warn_if_hopeless()
             if self.check_assumptions:

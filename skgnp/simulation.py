@@ -25,12 +25,11 @@ from numpy.typing import ArrayLike
 
 from ._gnp.global_tests import GLOBAL_TESTS
 from ._gnp.procedure import GNPProcedure
-from ._runner import spans
-from ._scores import as_scores
-from ._typing import Array, Seed
-from ._validation.options import check_procedure
-from ._validation.parameters import (
+from ._utils.blocks import spans
+from ._utils.conflicts import check_procedure
+from ._utils.parameters import (
     RHO_METHODS,
+    as_scores,
     check_alpha,
     check_choice,
     check_count,
@@ -38,6 +37,7 @@ from ._validation.parameters import (
     draw_seed,
     refuse,
 )
+from ._utils.typing import Array, Seed
 
 __all__ = ["draw_statistics", "estimate_power", "estimate_selection", "estimate_size"]
 

@@ -1,8 +1,20 @@
 """The new cases in docs/contributing.md work as they stand, once registered."""
 
+import re
+
+import dask.array as da
 import numpy as np
+import pandas as pd
 import pytest
-from helpers import assert_same_fit, fit, make_counts, make_data, python_blocks
+from helpers import (
+    assert_same_fit,
+    brute_force,
+    fit,
+    make_counts,
+    make_data,
+    python_blocks,
+)
+from matplotlib.text import Text
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse, stats
 
@@ -10,6 +22,7 @@ from skgnp import AssumptionWarning, GNPSelector, SelectionDisplay, _containers
 from skgnp._containers.base import Container
 from skgnp._nulls import NULLS
 from skgnp._statistics import STATISTICS
+from skgnp._statistics.base import Transform
 
 
 @pytest.fixture(autouse=True)
@@ -18,7 +31,7 @@ def register(monkeypatch):
     for code in python_blocks("docs/contributing.md"):
         exec(code, names)
     monkeypatch.setitem(STATISTICS, "sign", names["SignStatistic"])
-    monkeypatch.setitem(STATISTICS, "score", names["ScoreStatistic"])
+    monkeypatch.setitem(STATISTICS, "quartiles", names["QuartileF"])
     monkeypatch.setitem(NULLS, "bonferroni", names["BonferroniNull"])
     containers = (names["TensorContainer"], *_containers.CONTAINERS)
     monkeypatch.setattr(_containers, "CONTAINERS", containers)
@@ -33,20 +46,80 @@ def test_new_statistic_under_every_null(null, store):
     assert selector.get_support()[:3].all()
 
 
-@pytest.mark.parametrize("options", [{}, {"step_down": True, "alternative": "less"}])
-def test_score_statistic_orders_permutations_as_the_linear_one(options):
-    X, y = make_data("many")
-    options = options | {"null": "permutation", "multiclass": "one-vs-rest"}
-    ours = fit(X, y, statistic="score", n_permutations=99, **options)
-    linear = fit(X, y, n_permutations=99, **options)
-    assert_allclose(ours.adjusted_pvalues_, linear.adjusted_pvalues_)
-    assert_array_equal(ours.scores_ >= ours.critical_value_, linear.get_support())
-    assert ours.get_support().any()
+def curved(n=120, p=12):
+    """Return data in which y follows the square of the first feature."""
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((n, p))
+    return X, X[:, 0] ** 2 + 0.3 * rng.standard_normal(n)
 
 
-@pytest.mark.parametrize("statistic", ["sign", "score"])
+def quartile_f(X, y):
+    quartiles = [pd.qcut(x, 4, labels=False) for x in X.T]
+    return [stats.f_oneway(*(y[each == q] for q in range(4))) for each in quartiles]
+
+
+@pytest.mark.parametrize("store", [np.asarray, sparse.csr_array, da.from_array])
+def test_quartile_f_is_scipys(store):
+    X, y = curved()
+    selector = GNPSelector(statistic="quartiles").fit(store(np.c_[X, np.ones(120)]), y)
+    expected = [each.pvalue for each in quartile_f(X, y)]
+    assert_allclose(selector.pvalues_, [*expected, 1])
+    assert_array_equal(selector.get_support(indices=True), [0])
+    assert not selector.two_sided_
+
+
+@pytest.mark.parametrize("step_down", [False, True])
+def test_quartile_f_is_permuted_exactly(step_down):
+    X, y = curved(n=8, p=5)[0], np.arange(8) % 2
+
+    def shares(y):
+        by_feature = [pd.Series(y).groupby(pd.qcut(x, 4, labels=False)) for x in X.T]
+        return np.array([each.mean().var() for each in by_feature])
+
+    options = {"null": "permutation", "step_down": step_down, "alpha": 0.5}
+    selector = fit(X, y, statistic="quartiles", **options)
+    assert_allclose(selector.adjusted_pvalues_, brute_force(shares, y, step_down))
+
+
+@pytest.mark.parametrize("null", ["exchangeable", "permutation"])
+@pytest.mark.parametrize(
+    ("n_classes", "options"),
+    [
+        (2, {}),
+        (2, {"multiclass": "one-vs-rest"}),
+        (3, {"multiclass": "one-vs-rest"}),
+        (3, {"reference": 0}),
+    ],
+)
+def test_a_statistic_without_a_sign_is_reported_as_such(n_classes, options, null):
+    X, y = curved()
+    y = pd.qcut(y, n_classes, labels=False)
+    options = options | {"null": null, "n_permutations": 99, "post_hoc": True}
+    selector = fit(X, y, statistic="quartiles", **options)
+    table = selector.contrast_summary(details=True)
+    assert table["effect_size"].between(0, 1).all()
+    assert table["z"].is_monotonic_decreasing
+    assert table["feature"][0] == "x0"
+    assert "by an F test of y between its quartiles" in table.attrs["method"]
+    with pytest.raises(ValueError, match="no direction"):
+        fit(X, y, statistic="quartiles", alternative="less", **options)
+
+
+@pytest.mark.parametrize(
+    "kind", ["scores", "volcano", "alpha", "contrasts", "null", "discoveries"]
+)
+def test_a_statistic_without_a_sign_is_plotted_without_one(kind):
+    X, y = curved()
+    y = pd.qcut(y, 3, labels=False)
+    selector = fit(X, y, statistic="quartiles", multiclass="one-vs-rest")
+    figure = SelectionDisplay.from_estimator(selector, kind=kind).figure_
+    words = " ".join(each.get_text() for each in figure.findobj(Text))
+    assert not re.search(r"\b(up|down|higher|lower|positive|negative)\b", words.lower())
+
+
+@pytest.mark.parametrize("statistic", ["sign", "quartiles"])
 def test_new_statistic_refuses_a_one_sided_f_and_infinity(statistic):
-    with pytest.raises(ValueError, match="F test"):
+    with pytest.raises(ValueError, match=r"no direction|two classes"):
         fit(*make_data("many"), statistic=statistic, alternative="less")
     X, y = make_data()
     X[0, 5] = np.inf
@@ -56,11 +129,8 @@ def test_new_statistic_refuses_a_one_sided_f_and_infinity(statistic):
 
 def test_own_conflicts_add_to_the_inherited_and_x_is_protected(monkeypatch):
     class Careless(STATISTICS["sign"]):
-        conflicts = STATISTICS["score"].conflicts[:1]
-
-        def prepare(self, block):
-            block[block > 1] = 1
-            return block
+        conflicts = STATISTICS["quartiles"].conflicts[:1]
+        transform = Transform("clipped", lambda x: np.clip(x, -1, 1, out=x))
 
     monkeypatch.setitem(STATISTICS, "careless", Careless)
     with pytest.raises(ValueError, match="F test has no direction"):

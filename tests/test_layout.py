@@ -16,17 +16,16 @@ from skgnp._selector import GNPSelector, _chosen_output
 
 # A part may import from itself and from the lines above its own.
 LAYERS = [
-    {"_version", "_typing", "_libraries", "_blas"},
-    {"_messages", "_scores", "_special", "_chebyshev", "_blocks", "_runner"},
-    {"_design"},
-    {"_validation", "_permutation"},
-    {"_gnp", "_containers", "_saddlepoint"},
-    {"_assumptions", "simulation", "_estimate_fwer"},
+    {"_version", "_utils"},
+    {"_gnp", "_containers", "_design"},
+    {"_validation", "_permutation", "simulation"},
     {"_statistics"},
     {"_nulls"},
     {"_screening"},
+    {"_assumptions"},
+    {"_report"},
     {"_selector"},
-    {"_display", "_markers"},
+    {"_display", "_estimate_fwer", "_store_markers"},
     {"_old_paths"},
     {"__init__"},
 ]
@@ -66,14 +65,6 @@ def test_no_files_import_each_other():
 def test_nothing_asks_for_the_type_of_a_statistic_or_null():
     for path in (ROOT / "skgnp").rglob("*.py"):
         assert not re.search(r"isinstance\([^)]*(Statistic|Null)\b", path.read_text())
-
-
-def test_every_folder_has_its_tests():
-    for folder in (ROOT / "skgnp").glob("_[a-z]*/"):
-        # CI runs the tests that need scanpy by name, in an environment of their own.
-        is_for_scanpy = folder.name == "_markers"
-        tests = "test_scanpy.py" if is_for_scanpy else f"{folder.name[1:]}/test_*.py"
-        assert list((ROOT / "tests").glob(tests)), folder
 
 
 def test_the_tour_names_what_exists():

@@ -24,7 +24,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 from skgnp import GNPSelector, MaxNormal, estimate_fwer
 from skgnp._permutation.cross_correlation import CrossCorrelator
 from skgnp._permutation.products import ProductScan
-from skgnp._runner import Runner
+from skgnp._utils.threads import Runner
 
 
 @pytest.fixture(scope="module")

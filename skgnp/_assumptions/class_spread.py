@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .._blocks import Block
 from .._design.design import Design
 from .._design.incomplete import IncompleteBlock, full_model
 from .._design.levels import Levels
-from .._design.satterthwaite import satterthwaite_df
-from .._typing import Array
+from .._design.residuals import satterthwaite_df
+from .._utils.blocks import Block
+from .._utils.typing import Array
 from .contrast_fit import ContrastFit, Violation, if_any_selected
 from .residuals import NEGLIGIBLE, decompose, residual_df_by_row
 from .row_spread import along_target, rows_differ_in_spread, spread_follows_y
@@ -87,7 +87,7 @@ def _of_incomplete(fit: ContrastFit, classes: Array) -> Array:
 
 
 def _could_be_chance(fit: ContrastFit, pvalues: Array) -> Array:
-    expected_count = pvalues * fit.n_tests / fit.n_contrasts
+    expected_count = pvalues * fit.claim.n_tests / fit.n_contrasts
     is_common = expected_count > _CHANCE_PROPORTION * len(fit.selected)
     return is_common & (pvalues > _FAILS * fit.threshold_pvalue)
 

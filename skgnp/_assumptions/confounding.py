@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from .._blocks import Block
 from .._design.design import Design
 from .._design.nuisance import orthonormal_rows, unit_residuals
-from .._typing import Array
-from .._validation.batch_codes import has_lack_of_fit, possible_codes
+from .._utils.blocks import Block
+from .._utils.typing import Array
+from .._validation.covariates import has_lack_of_fit, possible_codes
 from .contrast_fit import BEYOND_DOUBT, STRONG, ContrastFit, Violation, if_any_selected
 from .residuals import decompose, pvalues_of, unit_parts
 

@@ -3,26 +3,27 @@
 Only a selected feature can be a false selection, so most checks read a sample of those.
 """
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from functools import cached_property, partial, wraps
-from typing import Concatenate, NamedTuple, ParamSpec, TypeAlias, TypeVar
+from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property, partial
+from typing import NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 from scipy import special
 
-from .._blocks import Block
-from .._containers import Container
 from .._design.design import Design
 from .._design.incomplete import impute
-from .._design.study import Study
 from .._gnp.max_normal import MaxNormal
-from .._runner import Runner
-from .._typing import Array
+from .._screening.result import Screening
+from .._screening.selection import Selection
+from .._statistics.family import Family
+from .._utils.blocks import Block
+from .._utils.typing import Array
+from .residuals import shape_of
 
 Result = TypeVar("Result")
-Arguments = ParamSpec("Arguments")
 
+# Each one checked reads its own sample of X.
+_CONTRASTS_CHECKED = 3
 # A sample holds about so many values, which keeps the checks to a few milliseconds.
 _SAMPLE_CELLS = 2**18
 _MOST_SAMPLED = 128
@@ -75,27 +76,44 @@ class Violation(NamedTuple):
     harms_bound: bool = True
 
 
-@dataclass(frozen=True)
+class Claim(NamedTuple):
+    """Tests that are reported as discoveries, and the terms on which they are."""
+
+    screening: Screening
+    passing: Array  # (features, contrasts)
+    alpha: float
+    k: int  # they were held against the k-th largest null score
+    n_tests: int  # in the whole family, of which the screening may be a sample
+
+    @classmethod
+    def of_selection(cls, selection: Selection) -> "Claim":
+        screening = selection.screening
+        k = screening.null.rank_to_check(int(selection.significant.sum()))
+        z = screening.zscores[screening.tested]
+        n_tests = screening.null.tests_to_check(selection.alpha, z)
+        return cls(screening, selection.passing, selection.alpha, k, n_tests)
+
+
 class ContrastFit:
     """The data and the result of a fit, for one of its contrasts."""
 
-    X: Container
-    runner: Runner
-    study: Study
-    full_design: Design  # with all contrasts of the study
-    place: int  # of this one among them
-    contrast: int  # its number in the whole family
-    n_contrasts: int
-    values: Callable[[Block], Block]  # what the statistic tests, from a block of X
-    has_missing: bool
-    zscores: Array  # (features,)
-    scores: Array  # (features,)
-    tested: Array  # positions of features
-    selected: Array  # positions of features
-    n_tests: int  # over all contrasts
-    two_sided: bool
-    alpha: float
-    k_fwer: int  # which null score from the top the selection was held against
+    def __init__(self, claim: Claim, tests: Family, contrast: int) -> None:
+        screening = claim.screening
+        member, self.place = tests.contrasts[contrast]
+        self.claim = claim
+        self.X = tests.read_by(member)
+        self.runner = tests.runner
+        self.statistic = member.statistic
+        self.study = self.statistic.study
+        self.full_design = self.statistic.design  # with all contrasts of the study
+        self.values = self.statistic.values
+        self.has_missing = self.statistic.has_missing
+        self.n_contrasts = len(tests.contrasts)  # in the whole family
+        self.zscores = screening.zscores[:, contrast]
+        self.scores = screening.scores[:, contrast]
+        self.tested = np.flatnonzero(screening.tested[:, contrast])
+        self.selected = np.flatnonzero(claim.passing[:, contrast])
+        self.alpha = claim.alpha
 
     @cached_property
     def design(self) -> Design:
@@ -136,7 +154,10 @@ class ContrastFit:
     @cached_property
     def threshold(self) -> float:
         """The critical value that independent normal scores would have."""
-        largest = MaxNormal(self.n_tests, 0, two_sided=self.two_sided, k=self.k_fwer)
+        claim = self.claim
+        largest = MaxNormal(
+            claim.n_tests, 0, two_sided=claim.screening.two_sided, k=claim.k
+        )
         return max(largest.isf(self.alpha), 0.0)
 
     @property
@@ -148,18 +169,9 @@ class ContrastFit:
 Check: TypeAlias = Callable[[ContrastFit], Violation | None]
 
 
-def if_any_selected(
-    check: Callable[Concatenate[ContrastFit, Arguments], Violation | None],
-) -> Callable[Concatenate[ContrastFit, Arguments], Violation | None]:
+def if_any_selected(check: Check) -> Check:
     """Skip a check when the selection is empty, and so holds no error."""
-
-    @wraps(check)
-    def guarded(
-        fit: ContrastFit, /, *args: Arguments.args, **kwargs: Arguments.kwargs
-    ) -> Violation | None:
-        return check(fit, *args, **kwargs) if len(fit.selected) else None
-
-    return guarded
+    return lambda fit: check(fit) if len(fit.selected) else None
 
 
 class FeatureSample:
@@ -196,18 +208,35 @@ class FeatureSample:
         return self._X.gather(self._prepare, self.columns, self._runner)
 
 
-def columns_to_read(
-    tested: Array, selected: Array, scores: Array, n_samples: int
-) -> Array:
-    """Return all columns that the checks of one contrast may read, with repeats."""
-    sizes = (_FEWEST_SAMPLED, FEWEST_IN_FACTOR, FEWEST_FOR_DEPTH)
-    return np.concatenate(
-        [
-            *(_pick_at_random(tested, n_samples, size) for size in sizes),
-            _pick_at_random(selected, n_samples, _FEWEST_SAMPLED),
-            pick_weakest(selected, scores, n_samples, FEWEST_LOADINGS),
-        ]
-    )
+def contrast_fits(claim: Claim, tests: Family) -> list[ContrastFit]:
+    return [ContrastFit(claim, tests, each) for each in _to_check(claim, tests)]
+
+
+def columns_to_read(claim: Claim, tests: Family) -> Iterator[Array]:
+    """Yield all columns that the checks of `contrast_fits` may read, with repeats."""
+    for contrast in _to_check(claim, tests):
+        rows = tests.contrasts[contrast].member.rows
+        n_samples = tests.X.n_samples if rows is None else len(rows)
+        tested = np.flatnonzero(claim.screening.tested[:, contrast])
+        selected = np.flatnonzero(claim.passing[:, contrast])
+        for size in (_FEWEST_SAMPLED, FEWEST_IN_FACTOR, FEWEST_FOR_DEPTH):
+            yield _pick_at_random(tested, n_samples, size)
+        yield _pick_at_random(selected, n_samples, _FEWEST_SAMPLED)
+        scores = claim.screening.scores[:, contrast]
+        yield pick_weakest(selected, scores, n_samples, FEWEST_LOADINGS)
+
+
+def _to_check(claim: Claim, tests: Family) -> list[int]:
+    """Take the contrasts that select something, the most unbalanced first."""
+
+    def imbalance(contrast: int) -> float:
+        member, place = tests.contrasts[contrast]
+        return shape_of(member.statistic.design.basis[[place]]).kurtosis[0]
+
+    selecting = np.flatnonzero(claim.passing.any(axis=0)).tolist()
+    if len(selecting) > 1:
+        selecting.sort(key=imbalance, reverse=True)
+    return selecting[:_CONTRASTS_CHECKED] or [0]
 
 
 def pick_weakest(

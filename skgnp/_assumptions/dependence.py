@@ -1,13 +1,16 @@
 """Tests that do not depend on each other as the null assumes."""
 
+from typing import cast
+
 import numpy as np
 
-from .._blocks import Block
 from .._design.design import Design
-from .._design.residual_correlation import sum_residuals
-from .._gnp.distribution import MaxDistribution
-from .._gnp.max_normal import MaxNormal
-from .._typing import Array
+from .._design.residuals import sum_residuals
+from .._gnp.max_normal import MaxDistribution, MaxNormal
+from .._gnp.procedure import GNPProcedure
+from .._utils.blocks import Block
+from .._utils.messages import AssumptionWarning, warn
+from .._utils.typing import Array
 from .contrast_fit import (
     CLEAR,
     FEWEST_IN_FACTOR,
@@ -35,10 +38,19 @@ _HARMLESS_MEAN_SQUARE = 0.001
 # not the reference's. Up to here, taking them to be independent does little harm.
 _HARMLESS_SHARING = 0.6
 
+# Past this proportion of the features' variance, signals shape the permuted maxima.
+_DOMINANT_PROPORTION = 0.15
+# A t beyond this marks a signal.
+_STRONG_T = 3
+# Harm counts once the misses that the signals could hide are this part of alpha.
+_HARMFUL_MISSES = 0.3
+
 
 @if_any_selected
 def small_reference(fit: ContrastFit) -> Violation | None:
     """One odd mean in a small reference gives a feature several false comparisons."""
+    if not fit.claim.screening.null.tolerated_errors:
+        return None
     is_permuted_alone = fit.full_design.n_contrasts < fit.n_contrasts
     if not is_permuted_alone or fit.classes is None:
         return None
@@ -55,8 +67,11 @@ def small_reference(fit: ContrastFit) -> Violation | None:
 
 
 @if_any_selected
-def misleading_rho(fit: ContrastFit, null: MaxDistribution) -> Violation | None:
+def misleading_rho(fit: ContrastFit) -> Violation | None:
     """Find features that pass through rho, where its model does not describe them."""
+    screening = fit.claim.screening
+    z = screening.zscores[screening.tested]
+    null = _procedure(fit).last_distribution(z, fit.claim.passing[screening.tested])
     df = fit.design.residual_df
     if df < _FEW_DF:
         features = _selected_through_rho(fit, null, fit.alpha)
@@ -74,12 +89,16 @@ def misleading_rho(fit: ContrastFit, null: MaxDistribution) -> Violation | None:
 
 
 @if_any_selected
-def uneven_correlation(fit: ContrastFit, null: MaxDistribution) -> Violation | None:
+def uneven_correlation(fit: ContrastFit) -> Violation | None:
     """Find out whether the rows that weigh most in the test correlate least.
 
     Rotating y takes all rows to be alike in that. If they are not, those rows have more
     spread than the others once the features' common factors are removed.
     """
+    screening = fit.claim.screening
+    null = MaxNormal(
+        screening.n_tests, screening.null.rho, two_sided=screening.two_sided
+    )
     features = _selected_through_rho(fit, null, _HARMLESS_ALPHAS * fit.alpha)
     if not len(features):
         return None
@@ -102,6 +121,10 @@ def uneven_correlation(fit: ContrastFit, null: MaxDistribution) -> Violation | N
     )
 
 
+def _procedure(fit: ContrastFit) -> GNPProcedure:
+    return cast(GNPProcedure, fit.claim.screening.null)
+
+
 def _squares_beside_factors(block: Block, design: Design) -> Array:
     """Return each row's sum of squared residuals, less their common factors."""
     residuals = np.nan_to_num(unit_parts(block, design).residuals)
@@ -112,13 +135,17 @@ def _squares_beside_factors(block: Block, design: Design) -> Array:
 
 
 @if_any_selected
-def understated_rho(fit: ContrastFit, rho: float) -> Violation | None:
+def understated_rho(fit: ContrastFit) -> Violation | None:
     """Too low a rho is safe for the largest null score, but not for the k-th largest.
 
     The variance of a count of exceedances grows with the mean squared correlation.
     """
-    if fit.k_fwer == 1 or len(fit.tested) < FEWEST_IN_FACTOR:
+    procedure = _procedure(fit)
+    if procedure.order_statistics(fit.claim.screening.n_tests).rho_is_floor:
         return None
+    if fit.claim.k == 1 or len(fit.tested) < FEWEST_IN_FACTOR:
+        return None
+    rho = procedure.rho
     sample = FeatureSample(fit, fit.tested, at_least=FEWEST_IN_FACTOR)
     mean_square = sample.measure(_mean_squared_correlation)
     df = fit.design.residual_df
@@ -172,10 +199,29 @@ def _selected_through_rho(
     """Return the selected features that would fail at `level` if rho were 0."""
     if not null.rho:
         return fit.selected[:0]
-    k = min(fit.k_fwer, null.n)  # step-down may have left fewer tests
+    k = min(fit.claim.k, null.n)  # step-down may have left fewer tests
     independent = MaxNormal(null.n, 0, two_sided=null.two_sided, k=k)
     return fit.selected[fit.scores[fit.selected] < independent.isf(min(level, 1))]
 
 
 def _correlations(block: Block, design: Design, factor: Array) -> Array:
     return unit_parts(block, design).residuals @ at_unit_norm(factor[None])[0]
+
+
+def warn_if_signals_dominate(
+    t: Array, df: Array, miss_rate: float, alpha: float
+) -> None:
+    """Strong features move together under permutation, though their errors need not.
+
+    `miss_rate` is the chance that one interval misses.
+    """
+    # Each feature's R**2, less what chance gives.
+    explained = np.where(np.abs(t) > _STRONG_T, (t**2 - 1) / (t**2 + df), 0)
+    dominate = explained.sum() > _DOMINANT_PROPORTION * len(t)
+    if dominate and explained.sum() * miss_rate > _HARMFUL_MISSES * alpha:
+        warn(
+            "So many features differ strongly that the permutations understate how far "
+            "the largest error can go, and the intervals may be too short. Use "
+            "null='exchangeable' for intervals.",
+            AssumptionWarning,
+        )

@@ -7,11 +7,10 @@ from all its features. If either follows y, every feature does.
 import numpy as np
 from scipy import special
 
-from .._blocks import BLOCK_CELLS, Block, to_dense
 from .._design.design import Design
 from .._design.levels import Levels
-from .._runner import spans
-from .._typing import Array
+from .._utils.blocks import BLOCK_CELLS, Block, spans, to_dense
+from .._utils.typing import Array
 from .contrast_fit import (
     FEWEST_FOR_DEPTH,
     ContrastFit,

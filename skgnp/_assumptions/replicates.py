@@ -7,7 +7,7 @@ import numpy as np
 from .._design.design import Design
 from .._design.levels import Levels
 from .._design.nuisance import Nuisance, orthonormal_rows
-from .._typing import Array
+from .._utils.typing import Array
 from .contrast_fit import ContrastFit, Violation, if_any_selected
 from .residuals import (
     decompose,

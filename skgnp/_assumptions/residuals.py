@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .._blocks import Block, to_dense
 from .._design.design import Design
 from .._design.nuisance import unit_residuals
-from .._typing import Array
+from .._utils.blocks import Block, to_dense
+from .._utils.typing import Array
 
 # A part of a unit vector with a smaller squared norm than this is rounding error.
 NEGLIGIBLE = 1e-24

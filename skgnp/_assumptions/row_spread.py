@@ -6,16 +6,16 @@ sandwich estimator does.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from .._blocks import Block
 from .._design.design import Design
 from .._design.levels import Levels
 from .._design.nuisance import orthonormal_rows
-from .._messages import first_few
-from .._typing import Array
+from .._utils.blocks import Block
+from .._utils.messages import first_few
+from .._utils.typing import Array
 from .contrast_fit import (
     HEAVY_TAIL,
     ONLY_A_RANKING,
@@ -68,6 +68,11 @@ def noisy_batches(fit: ContrastFit) -> Violation | None:
     )
 
 
+def noisy_within_strata(fit: ContrastFit) -> Violation | None:
+    """Strata may differ in spread, but the rows within each must be alike."""
+    return noisy_batches(fit) if fit.statistic.strata.needs_readjustment else None
+
+
 @if_any_selected
 def unlike_rows(fit: ContrastFit) -> Violation | None:
     """Find out whether a group's rows are too unlike to stand in for each other."""
@@ -102,8 +107,9 @@ def spread_follows_y(fit: ContrastFit) -> Violation | None:
     )
 
 
-def ignored_factors(fit: ContrastFit, names: list[Any]) -> Violation | None:
+def ignored_factors(fit: ContrastFit) -> Violation | None:
     """Report the categorical covariates across whose levels rows were permuted."""
+    names = fit.statistic.strata.dropped
     if not names:
         return None
     return Violation(

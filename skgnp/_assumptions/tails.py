@@ -1,17 +1,20 @@
-"""Features whose statistic has a far heavier tail than a t or F distribution."""
+"""Statistics whose tail is far heavier than a t, F or normal distribution's."""
 
-from typing import NamedTuple
+from collections.abc import Iterator
+from typing import NamedTuple, cast
 
 import numpy as np
 from scipy import special
 
-from .._blocks import Block
 from .._design.design import Design
 from .._design.incomplete import IncompleteBlock, full_model
 from .._design.residuals import standardise
 from .._design.study import Study
-from .._saddlepoint.zscores import Saddlepoint
-from .._typing import Array
+from .._gnp.z import warn_if_not_z
+from .._statistics.custom import CustomStatistic
+from .._statistics.saddlepoint.zscores import Saddlepoint
+from .._utils.blocks import Block
+from .._utils.typing import Array
 from .contrast_fit import (
     BEYOND_DOUBT,
     CLEAR,
@@ -25,7 +28,14 @@ from .contrast_fit import (
     Violation,
     if_any_selected,
 )
-from .residuals import Shape, decompose, is_skewed, shape_of, standard_errors_of_shape
+from .residuals import (
+    Shape,
+    decompose,
+    is_skewed,
+    scores_of,
+    shape_of,
+    standard_errors_of_shape,
+)
 
 # With this many numeric covariates per row, permuted residuals are too nearly normal.
 _MANY_COVARIATES = 0.03
@@ -41,7 +51,15 @@ _VERY_FEW_RANKS = 30
 # A feature fails its exact test if the p-value is so many times the threshold's.
 _FAILS = 1.25
 _FAILS_BY_FAR = 3
+# To tell whether it returns z, a function is called on at most so many permutations of
+# y. True z are cleared by each with a probability of at least a half.
+_TRIAL_CALLS = 16
 _SADDLEPOINT_ALONE = {**SADDLEPOINT, "null": "exchangeable"}
+
+# With fewer degrees of freedom the tail rests on the prior, which real data defy.
+_FEW_DF_FOR_PRIOR = 20
+# Shrinkage has made a feature whose own z is less than this part of its score.
+_OWN_PROPORTION = 0.65
 
 
 class _Shapes(NamedTuple):
@@ -51,14 +69,12 @@ class _Shapes(NamedTuple):
 
 
 @if_any_selected
-def wrong_tail(fit: ContrastFit, of_exact_fits: bool = True) -> Violation | None:
+def wrong_tail(fit: ContrastFit) -> Violation | None:
     """Find features that are so far from normal that their t or F tail is wrong."""
-    if has_many_covariates(fit.study) and _all_is_skewed(fit):
+    if _has_many_covariates(fit.study) and _all_is_skewed(fit):
         features = fit.selected
     else:
         features = _heavy_tailed_features(fit)
-    if of_exact_fits:
-        features = np.union1d(features, _exact_fits(fit))
     return Violation(
         features,
         "are skewed, sparse or tied, and y has small classes or extreme values, so "
@@ -66,6 +82,36 @@ def wrong_tail(fit: ContrastFit, of_exact_fits: bool = True) -> Violation | None
         "Transform the features and y, as with a log. " + ONLY_A_RANKING,
         (SADDLEPOINT, PERMUTATION, _SADDLEPOINT_ALONE),
     )
+
+
+def wrong_tail_or_exact_fit(fit: ContrastFit) -> Violation | None:
+    found = wrong_tail(fit)
+    if found is None or found.features is None:
+        return found
+    return found._replace(features=np.union1d(found.features, _exact_fits(fit)))
+
+
+def wrong_tail_beside_covariates(fit: ContrastFit) -> Violation | None:
+    return wrong_tail(fit) if _has_many_covariates(fit.study) else None
+
+
+def not_z(fit: ContrastFit) -> None:
+    """Issue an InputWarning if a user's function does not seem to return z."""
+    warn_if_not_z(fit.zscores[fit.tested], _trial_calls(fit))
+
+
+def _trial_calls(fit: ContrastFit) -> Iterator[Array]:
+    """Yield the function's values, less any NaN, under a few permutations of y."""
+    rng = np.random.default_rng(0)  # so that every fit warns alike
+    statistic = cast(CustomStatistic, fit.statistic)
+    y = fit.study.target.labels
+    for _ in range(_TRIAL_CALLS):
+        try:
+            z = statistic.call(fit.X, y[rng.permutation(len(y))])[fit.tested]
+        except Exception:
+            return  # this null does not require that it accept any other y
+        if not np.isnan(z).all():
+            yield z[~np.isnan(z)]
 
 
 @if_any_selected
@@ -88,7 +134,7 @@ def few_ranks(fit: ContrastFit) -> Violation | None:
     )
 
 
-def has_many_covariates(study: Study) -> bool:
+def _has_many_covariates(study: Study) -> bool:
     """Tell whether so many are numeric that permutation cannot mend a tail either."""
     n_numbers = len(study.covariates.numbers)
     return n_numbers > max(_MANY_COVARIATES * study.nuisance.n_samples, 1)
@@ -178,3 +224,40 @@ def _fit_exactly_on_few_rows(block: Array, design: Design) -> Array:
     with_target = IncompleteBlock(block, full_model(design))
     one_minus_r2 = (with_target.norm / without_target.norm) ** 2
     return (one_minus_r2 < _EXACT_FIT) & (with_target.df < _FEW_DF)
+
+
+def misleading_prior(fit: ContrastFit) -> Violation | None:
+    """Find where the tail rests on the prior: on few rows, or for a wide feature."""
+    df = fit.design.residual_df
+    if df < _FEW_DF_FOR_PRIOR:
+        features = None
+        cause = (
+            f"With so few rows ({df} degrees of freedom), the moderated statistic's "
+            "tail is too light for real data."
+        )
+    else:
+        features = _flattered_features(fit)
+        cause = (
+            "vary far more than the others, and pass only because their variance was "
+            "shrunk."
+        )
+    return Violation(features, cause, ONLY_A_RANKING, (PERMUTATION,))
+
+
+def _flattered_features(fit: ContrastFit) -> Array:
+    if not len(fit.selected):
+        return fit.selected
+    sample = fit.selected_sample
+    needed = np.minimum(_OWN_PROPORTION * fit.scores[sample.columns], fit.threshold)
+    return sample.columns[sample.measure(scores_of) < needed]
+
+
+def mostly_constant(fit: ContrastFit) -> Violation | None:
+    if fit.has_missing or 2 * len(fit.tested) >= fit.X.n_features:
+        return None
+    return Violation(
+        None,
+        "Most features are constant, so the moderated statistic's prior is arbitrary "
+        "and depends on the units.",
+        "Drop the constant features first.",
+    )

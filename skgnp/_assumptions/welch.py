@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from .._blocks import Block
 from .._design.design import Design
 from .._design.levels import Levels
-from .._typing import Array
+from .._statistics.welch import smallest_class
+from .._utils.blocks import Block
+from .._utils.typing import Array
 from .contrast_fit import (
     CLEAR,
     ONLY_A_RANKING,
@@ -30,7 +31,8 @@ _UNEQUAL_VARIANCES = 2.5
 _NEARLY_HALF = 0.1
 
 
-def tiny_class(fit: ContrastFit, smallest: int) -> Violation | None:
+def tiny_class(fit: ContrastFit) -> Violation | None:
+    smallest = smallest_class(fit.full_design)
     if smallest >= _TINY_CLASS:
         return None
     return Violation(

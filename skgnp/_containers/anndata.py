@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .._libraries import is_dask, library_of
-from .._messages import InputWarning, first_few, warn
-from .._typing import Array
+from .._utils.libraries import is_dask, library_of
+from .._utils.messages import InputWarning, first_few, warn
+from .._utils.typing import Array
 from .base import Container
 
 

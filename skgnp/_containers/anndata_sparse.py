@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._blocks import are_finite
-from .._libraries import library_of
-from .._runner import Runner, progress, runs_of
-from .._typing import Array
+from .._utils.blocks import Record, are_finite, runs_of
+from .._utils.libraries import library_of
+from .._utils.threads import Runner, progress
+from .._utils.typing import Array
 from .base import Container, Weights
 from .checks import check_layout
 from .column_copy import ColumnCopy
@@ -78,8 +78,8 @@ class _BackedCSR(BackedSparseContainer):
         return SparseContainer(sparse.vstack(pieces, format="csr"))
 
     def sums(
-        self, weights: Weights, finish: Callable[[Array], Array], runner: Runner
-    ) -> Array | None:
+        self, weights: Weights, finish: Callable[[Array], Record], runner: Runner
+    ) -> Record | None:
         sums = self.sums_with_pools(weights, [], runner)
         return None if sums is None else finish(sums)
 
@@ -93,11 +93,11 @@ class _BackedCSR(BackedSparseContainer):
         pooled = [np.zeros((each.shape[0], self.n_features)) for each in pools]
         for rows, band in self._bands(runner, "Scoring"):
             own_weights = Weights(weights.rows[:, rows])
-            sums = SparseContainer(band).sums(own_weights, np.asarray, runner)
+            sums = SparseContainer(band).sums(own_weights, np.transpose, runner)
             if sums is None:
                 return None
             with np.errstate(all="ignore"):
-                total += sums
+                total += sums.T
                 for own_pools, own_sums in zip(pools, pooled, strict=True):
                     product = (own_pools[:, rows] @ band).tocoo()
                     own_sums[product.row, product.col] += product.data

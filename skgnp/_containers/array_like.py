@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._libraries import fill_masked, refuse_unknown_array
+from .._utils.libraries import fill_masked, refuse_unknown_array
 from .base import Container
 from .checks import REAL_KINDS, check_layout
 from .dense import DenseContainer

@@ -12,9 +12,19 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .._blocks import BLOCK_CELLS, Block, are_finite, digest, stored_values, to_dense
-from .._runner import Advance, Runner, progress, spans
-from .._typing import Array
+from .._utils.blocks import (
+    BLOCK_CELLS,
+    Block,
+    Record,
+    are_finite,
+    digest,
+    join_records,
+    spans,
+    stored_values,
+    to_dense,
+)
+from .._utils.threads import Advance, Runner, progress
+from .._utils.typing import Array
 from .checks import check_layout, non_finite_error
 
 Result = TypeVar("Result")
@@ -209,19 +219,16 @@ class Container(ABC):
 
     def collect(
         self,
-        task: Callable[[Block], Array],
+        task: Callable[[Block], Record],
         columns: Array,
         runner: Runner,
         label: str = "",
-    ) -> Array:
-        """Run `task` on blocks of the columns, and join the results.
-
-        Each result, and so the whole, has the shape (..., features).
-        """
+    ) -> Record:
+        """Run `task` on blocks of the columns, and join the results."""
         results = self.reduce(
             lambda block: [task(block)], operator.add, columns, runner, label
         )
-        return np.concatenate(results, axis=-1)
+        return join_records(results)
 
     def collect_rows(
         self,
@@ -245,11 +252,7 @@ class Container(ABC):
         Returns a function that takes a task and returns ``task(block)``. The block
         itself is not returned, because Dask keeps it on its workers.
         """
-
-        def prepared_columns(block: Block) -> Array:
-            return to_dense(prepare(block)).T
-
-        block = self.collect(prepared_columns, columns, runner).T
+        block = self.collect(lambda part: to_dense(prepare(part)), columns, runner)
         return lambda task: task(block)
 
     def accumulate(
@@ -278,8 +281,8 @@ class Container(ABC):
     # Summaries of all columns
 
     def sums(
-        self, weights: Weights, finish: Callable[[Array], Array], runner: Runner
-    ) -> Array | None:
+        self, weights: Weights, finish: Callable[[Array], Record], runner: Runner
+    ) -> Record | None:
         """Return ``finish(vstack([weights.rows @ X, (X**2).sum(axis=0)]))``.
 
         `finish` may get a few columns at a time, so it must treat each on its own.
@@ -303,10 +306,10 @@ class Container(ABC):
         self, weights: Weights, pools: list[sparse.csr_array], runner: Runner
     ) -> Array | None:
         """Return the raw `sums`, and below them the `pooled_squares` of all `pools`."""
-        sums = self.sums(weights, np.asarray, runner)
+        sums = self.sums(weights, np.transpose, runner)
         if sums is None:
             return None
-        return np.vstack([sums, *(self.pooled_squares(each, runner) for each in pools)])
+        return np.vstack([sums.T, *(self.pooled_squares(p, runner) for p in pools)])
 
     def fingerprint(self, runner: Runner) -> str:
         """Return a digest of every value, as a key for the cache."""

@@ -4,9 +4,9 @@ import numpy as np
 from numpy.typing import DTypeLike
 from sklearn.utils import check_array
 
-from .._messages import first_few
-from .._typing import Array
-from .._validation.text import explain_blank_columns, no_columns_error
+from .._utils.messages import first_few
+from .._utils.text import explain_blank_columns, no_columns_error
+from .._utils.typing import Array
 
 # NumPy's codes for bool, signed and unsigned integer, and floating-point dtypes.
 REAL_KINDS = "biuf"

@@ -11,8 +11,8 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .._runner import Runner
-from .._typing import Array
+from .._utils.threads import Runner
+from .._utils.typing import Array
 
 
 class _Band(NamedTuple):

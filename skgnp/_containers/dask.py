@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._blocks import Block, are_finite, as_slice, digest, to_dense
-from .._libraries import is_dask, library_of
-from .._runner import Advance, Runner, no_progress, progress, spans
-from .._typing import Array
+from .._utils.blocks import Block, Record, are_finite, as_slice, digest, spans, to_dense
+from .._utils.libraries import is_dask, library_of
+from .._utils.threads import Advance, Runner, no_progress, progress
+from .._utils.typing import Array
 from .base import MAX_SAMPLE_BYTES, BlockAccumulator, Container, Result, Weights
 from .checks import REAL_KINDS, check_layout, non_finite_error
 from .dense_sums import raw_sums
@@ -104,11 +104,11 @@ class DaskContainer(Container):
         return str(self.data.chunks) + _compute(joined, digests, "Hashing", runner)
 
     def sums(
-        self, weights: Weights, finish: Callable[[Array], Array], runner: Runner
-    ) -> Array:
+        self, weights: Weights, finish: Callable[[Array], Record], runner: Runner
+    ) -> Record:
         import dask.array as da
 
-        row_chunks, column_chunks = self.data.chunks
+        row_chunks, _ = self.data.chunks
         n_sums = len(weights.rows) + 1
         chunked_weights = da.from_array(weights.rows, chunks=(-1, row_chunks))
         # The axes are samples (i), weights (w) and features (j). Along i, the result
@@ -125,15 +125,10 @@ class DaskContainer(Container):
         )
         # sum() would warn on the workers when X holds inf.
         total = da.reduction(chunk_sums, _quiet_sum, _quiet_sum, axis=0, dtype=float)
-        # Dask must know the height of the result, which a call on no features gives.
-        height = len(finish(np.empty((n_sums, 0))))
-        finished = total.map_blocks(
-            finish, chunks=(height, column_chunks), meta=np.empty((0, 0))
-        )
         steps = []
         if runner.verbose:
             steps = list(chunk_sums.to_delayed(optimize_graph=False).ravel())
-        return np.array(_compute(finished, steps, "Scoring", runner))
+        return finish(_compute(total, steps, "Scoring", runner))
 
     def reduce(
         self,

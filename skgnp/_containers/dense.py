@@ -5,9 +5,17 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from .._blocks import BLOCK_CELLS, as_slice, digest, read_only
-from .._runner import Runner, runs_of, spans
-from .._typing import Array
+from .._utils.blocks import (
+    BLOCK_CELLS,
+    Record,
+    as_slice,
+    digest,
+    read_only,
+    runs_of,
+    spans,
+)
+from .._utils.threads import Runner
+from .._utils.typing import Array
 from .base import CACHE_LINE_CELLS, Container, Weights
 from .checks import has_finite_sum
 from .dense_sums import (
@@ -57,8 +65,8 @@ class DenseContainer(Container):
         return task(self.data[np.ix_(rows, columns)].T.astype(float))
 
     def sums(
-        self, weights: Weights, finish: Callable[[Array], Array], runner: Runner
-    ) -> Array:
+        self, weights: Weights, finish: Callable[[Array], Record], runner: Runner
+    ) -> Record:
         n_weights = len(weights.rows)
         tile = tile_shape(self.data, n_weights)
         height = whole_units(tile.height, _TASK_CELLS, tile.width)

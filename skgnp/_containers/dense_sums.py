@@ -10,8 +10,9 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from .._runner import Runner, spans
-from .._typing import Array
+from .._utils.blocks import Record, join_records, spans
+from .._utils.threads import Runner
+from .._utils.typing import Array
 from .base import Weights
 
 # Values in a tile: 2 MiB of float64. It is read once for the products and again for
@@ -47,9 +48,9 @@ def sum_regions(
     row_spans: list[slice],
     column_spans: list[slice],
     weights: Weights,
-    finish: Callable[[Array], Array],
+    finish: Callable[[Array], Record],
     runner: Runner,
-) -> Array:
+) -> Record:
     """Do as `Container.sums`, with a task for each span of rows and span of columns.
 
     X is anything that gives an ndarray when sliced, such as an h5py dataset.
@@ -70,7 +71,7 @@ def sum_regions(
             total += sums
         if region.rows.stop == X.shape[0]:
             finished.append(finish(total))
-    return np.concatenate(finished, axis=-1)
+    return join_records(finished)
 
 
 def raw_sums(X: Array, weights: Array, n_present: int = 0) -> Array:

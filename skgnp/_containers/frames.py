@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._blocks import as_slice, read_only
-from .._typing import Array
+from .._utils.blocks import as_slice, read_only
+from .._utils.typing import Array
 from .base import Container, Part
 
 # The error for columns of text names only the first few, so it needs no more of them.

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .._blocks import as_slice
-from .._libraries import library_of
-from .._runner import Runner, spans
-from .._typing import Array
+from .._utils.blocks import Record, as_slice, spans
+from .._utils.libraries import library_of
+from .._utils.threads import Runner
+from .._utils.typing import Array
 from .base import Container, Weights
 from .checks import REAL_KINDS, check_layout
 from .dense import DenseContainer
@@ -55,8 +55,8 @@ class ChunkedFileContainer(SlabContainer):
         return DenseContainer(values)
 
     def sums(
-        self, weights: Weights, finish: Callable[[Array], Array], runner: Runner
-    ) -> Array:
+        self, weights: Weights, finish: Callable[[Array], Record], runner: Runner
+    ) -> Record:
         counted_height = max(self._chunk_height, ROWS_PER_WEIGHT * len(weights.rows))
         width = whole_units(self._chunk_width, READ_CELLS, counted_height)
         row_spans = self._row_spans(min(width, self.n_features))

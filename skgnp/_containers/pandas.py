@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from .._libraries import library_of
-from .._typing import Array
-from .._validation.text import text_error
+from .._utils.libraries import library_of
+from .._utils.text import text_error
+from .._utils.typing import Array
 from .base import Container
 from .checks import check_layout
 from .dense import DenseContainer

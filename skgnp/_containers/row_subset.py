@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Generic
 
-from .._blocks import Block
-from .._runner import Advance, Runner
-from .._typing import Array
+from .._utils.blocks import Block
+from .._utils.threads import Advance, Runner
+from .._utils.typing import Array
 from .base import BlockAccumulator, Container, Result
 
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._blocks import Block
-from .._runner import Runner
-from .._typing import Array
+from .._utils.blocks import Block
+from .._utils.threads import Runner
+from .._utils.typing import Array
 from .base import Container, Result
 
 

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from .._blocks import Block
-from .._runner import Runner, progress
-from .._typing import Array
+from .._utils.blocks import Block
+from .._utils.threads import Runner, progress
+from .._utils.typing import Array
 from .base import MAX_SAMPLE_BYTES, BlockAccumulator, Container, Part, Result
 
 # Values in a slab: 64 MiB of float64. Smaller slabs save memory, but read a file that

@@ -11,9 +11,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .._blocks import Block, as_slice, digest, read_only
-from .._runner import Runner, runs_of, spans
-from .._typing import Array
+from .._utils.blocks import (
+    Block,
+    Record,
+    as_slice,
+    digest,
+    join_records,
+    read_only,
+    runs_of,
+    spans,
+)
+from .._utils.threads import Runner
+from .._utils.typing import Array
 from .base import BlockAccumulator, Container, Part, Result, Weights
 from .checks import check_layout, has_finite_sum
 
@@ -103,8 +112,8 @@ class SparseContainer(Container):
         return work.cells(self.n_samples, True)
 
     def sums(
-        self, weights: Weights, finish: Callable[[Array], Array], runner: Runner
-    ) -> Array | None:
+        self, weights: Weights, finish: Callable[[Array], Record], runner: Runner
+    ) -> Record | None:
         if weights.n_present:
             return None
         if self.data.format == "csc":
@@ -114,18 +123,18 @@ class SparseContainer(Container):
         return finish(self._csr_sums(weights.rows, runner))
 
     def _csc_sums(
-        self, weights: Array, finish: Callable[[Array], Array], runner: Runner
-    ) -> Array:
+        self, weights: Array, finish: Callable[[Array], Record], runner: Runner
+    ) -> Record:
         """Sum and finish a run of columns at a time."""
         # By blocks, a default fit of 20 million entries takes 1.8 times as long.
         by_sample = np.ascontiguousarray(weights.T)
 
-        def sum_columns(run: slice) -> Array:
+        def sum_columns(run: slice) -> Record:
             sums = _raw_sums(_lines(self.data, run), by_sample)
             return finish(np.vstack([sums.products, sums.squares]))
 
         runs = runs_of(self.data.indptr, _TASK_ENTRIES, overhead=len(weights))
-        return np.hstack(list(runner.map(sum_columns, runs, "Scoring")))
+        return join_records(list(runner.map(sum_columns, runs, "Scoring")))
 
     def _csr_sums(self, weights: Array, runner: Runner) -> Array:
         """Add up the sums of runs of rows, which needs no conversion to CSC."""

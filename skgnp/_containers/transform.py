@@ -8,8 +8,8 @@ import pandas as pd
 from scipy import sparse
 from sklearn.utils import check_array
 
-from .._libraries import fill_masked, is_dask, library_of
-from .._typing import Array
+from .._utils.libraries import fill_masked, is_dask, library_of
+from .._utils.typing import Array
 from . import open_container
 from .anndata import AnnDataContainer, values_of
 from .base import Container

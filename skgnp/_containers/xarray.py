@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .._libraries import library_of
-from .._typing import Array
+from .._utils.libraries import library_of
+from .._utils.typing import Array
 from .base import Container
 from .checks import REAL_KINDS, check_layout
 from .h5py_zarr import ChunkedFileContainer

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._blocks import Block
-from .._messages import first_few
-from .._typing import Array
+from .._utils.blocks import Block
+from .._utils.messages import first_few
+from .._utils.typing import Array
 from .nuisance import COLLINEAR, Nuisance, orthonormal_rows, row_norms
 
 

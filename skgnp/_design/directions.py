@@ -11,8 +11,8 @@ from abc import ABC, abstractmethod
 import numpy as np
 from scipy import sparse
 
-from .._blocks import Block, to_dense
-from .._typing import Array
+from .._utils.blocks import Block, to_dense
+from .._utils.typing import Array
 from .nuisance import Nuisance, row_norms
 from .residuals import standardise
 

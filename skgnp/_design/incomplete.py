@@ -11,8 +11,8 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import sparse
 
-from .._blocks import Block, float_rows
-from .._typing import Array
+from .._utils.blocks import Block, float_rows
+from .._utils.typing import Array
 from .design import Design
 from .levels import Levels
 from .nuisance import COLLINEAR, Nuisance, exact_reciprocal, row_norms

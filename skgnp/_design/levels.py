@@ -8,8 +8,8 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from .._blocks import Block, reduce_entries
-from .._typing import Array
+from .._utils.blocks import Block, reduce_entries
+from .._utils.typing import Array
 
 
 def cross(codes: Array, other: Array) -> Array:

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .._blocks import Block, float_rows
-from .._typing import Array
+from .._utils.blocks import Block, float_rows
+from .._utils.typing import Array
 from .levels import Levels
 
 # The design is a dense float64 matrix: 4 GB at this limit.

@@ -1,11 +1,13 @@
 """Residuals of dense and sparse blocks, of shape (n_features, n_samples)."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+
 import numpy as np
 from scipy import sparse
 
-from .._blocks import BLOCK_CELLS, Block, reduce_entries, replace_features
-from .._runner import spans
-from .._typing import Array
+from .._utils.blocks import BLOCK_CELLS, Block, reduce_entries, replace_features, spans
+from .._utils.typing import Array
 from .design import Design
 from .nuisance import Nuisance, UnitResiduals, exact_reciprocal, unit_residuals
 
@@ -13,6 +15,9 @@ from .nuisance import Nuisance, UnitResiduals, exact_reciprocal, unit_residuals
 # three digits, and is computed again from the residuals. The threshold can be this
 # strict because the block is already in memory.
 MIN_KEPT_PROPORTION = 1e-3
+
+# With 1 - R**2 below this, a feature's residual is rounding error.
+_NO_RESIDUAL = 1e-9
 
 
 def standardise(block: Block, nuisance: Nuisance) -> UnitResiduals:
@@ -73,3 +78,44 @@ def _standardise_sparse(block: sparse.csr_array, nuisance: Nuisance) -> UnitResi
             norms[features] = dense.norms
         unit = replace_features(unit, cancels, parts)
     return UnitResiduals(unit, norms)
+
+
+@dataclass(frozen=True)
+class ResidualSum:
+    """The sum of `count` features' residuals, each at norm 1.
+
+    Its squared norm is `count` plus all their correlations, so those need no matrix.
+    """
+
+    total: Array  # (samples,)
+    count: int
+
+    def __add__(self, other: "ResidualSum") -> "ResidualSum":
+        return ResidualSum(self.total + other.total, self.count + other.count)
+
+    @property
+    def mean_correlation(self) -> float:
+        if self.count < 2:
+            return 0.0
+        n_pairs = self.count * (self.count - 1)
+        return float((self.total @ self.total - self.count) / n_pairs)
+
+
+def sum_residuals(block: Block, design: Design) -> ResidualSum:
+    """Add the features up first and project once, so a sparse block stays sparse."""
+    unit, _ = standardise(block, design.nuisance)
+    one_minus_r2 = 1 - np.square(design.products(unit)).sum(axis=1)
+    has_residual = one_minus_r2 > _NO_RESIDUAL
+    weights = 1 / np.sqrt(np.where(has_residual, one_minus_r2, np.inf))
+    total = design.nuisance.residuals((unit.T @ weights)[None])[0]
+    total -= (design.basis @ total) @ design.basis
+    return ResidualSum(total, int(has_residual.sum()))
+
+
+def satterthwaite_df(parts: Sequence[Array], df: Sequence[Array]) -> Array:
+    """Return (sum of v)**2 / (sum of v**2 / df), for one part v and df per class.
+
+    This is the Welch-Satterthwaite equation. The arrays broadcast against each other.
+    """
+    squares = [part**2 / own_df for part, own_df in zip(parts, df, strict=True)]
+    return np.square(sum(parts)) / sum(squares)

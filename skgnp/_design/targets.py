@@ -7,7 +7,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from .._typing import Array
+from .._utils.typing import Array
 from .design import Design, build_design
 from .nuisance import (
     Nuisance,
@@ -130,7 +130,7 @@ class MirroredClasses(Classes):
 
 
 class AgainstReference(Classes):
-    """Names the comparisons of a `ReferenceStudy`. The reference is the first class."""
+    """Names the comparisons of each class with the first, which is the reference."""
 
     @property
     def contrasts(self) -> Array:

@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._messages import warn
-from .._typing import Array
+from .._utils.messages import warn
+from .._utils.typing import Array
 from .frame import MIN_FONT_SIZE, Frame
 from .placement import Places, count_faults, place_labels
 

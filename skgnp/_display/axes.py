@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._screening.details import effect_in_x_units
-from .._typing import Array
-from .._validation.parameters import is_number
+from .._report.tables import effect_in_x_units
+from .._utils.parameters import is_number
+from .._utils.typing import Array
 from .view import View
 
 # A label such as "900", "900 nm" or "1.5ppm". A unit has at most six characters.

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._typing import Array
+from .._utils.typing import Array
 from .annotations import annotate
 from .frame import MIN_FONT_SIZE, Frame
 

@@ -3,9 +3,9 @@
 from collections.abc import Hashable
 from typing import Any
 
-from .._messages import as_text, first_few
 from .._screening.result import Screening
-from .._validation.parameters import refuse
+from .._utils.messages import as_text, first_few
+from .._utils.parameters import refuse
 
 # A refusal lists so many contrasts in full, and only the first few of more.
 _CONTRASTS_LISTED = 30

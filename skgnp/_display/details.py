@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from .._nulls.base import TailCurve
-from .._typing import Array
+from .._utils.typing import Array
 from .axes import Axis, comparison_name, effect_axis, feature_axis
 from .grid import Grid, make_grid
 from .view import View

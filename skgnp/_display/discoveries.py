@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._screening.bounds import true_along_ranking
 from .._screening.result import Screening
+from .._screening.selection import true_along_ranking
 from .canvas import BLUE, GREY, VERMILION, Canvas
 from .results import Results
 

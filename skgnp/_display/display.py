@@ -7,11 +7,11 @@ from typing import Any, Self
 import numpy as np
 from sklearn.pipeline import Pipeline
 
-from .._messages import as_text
 from .._screening.selection import Selection
 from .._selector import GNPSelector, selection_of
-from .._typing import Array
-from .._validation.parameters import check_count, check_flag, refuse
+from .._utils.messages import as_text
+from .._utils.parameters import check_count, check_flag, refuse
+from .._utils.typing import Array
 from .canvas import Canvas
 from .choices import find_contrast
 from .details import Details

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._typing import Array
+from .._utils.typing import Array
 from .shortening import MAX_CHARACTERS, shorten
 
 POINTS_PER_INCH = 72

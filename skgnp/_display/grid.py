@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._messages import as_text
-from .._typing import Array
+from .._utils.messages import as_text
+from .._utils.typing import Array
 from .view import View
 
 # So many rows and columns can still be read on one page.

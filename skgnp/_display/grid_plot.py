@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._typing import Array
+from .._utils.typing import Array
 from .canvas import GREY, Canvas
 from .frame import MIN_FONT_SIZE, Frame
 from .grid import Grid

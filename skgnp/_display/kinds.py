@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .._typing import Array
-from .._validation.parameters import check_choice
+from .._utils.parameters import check_choice
+from .._utils.typing import Array
 from .axes import Axis
 from .canvas import BLUE, GREEN, VERMILION, Canvas
 from .discoveries import plot_discoveries

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._typing import Array
+from .._utils.typing import Array
 
 # More rings, angles or sweeps find better places in a crowd, and take longer.
 _RING_RADII = np.array([4, 9, 16, 25, 36, 50, 66, 85, 110, 140, 180])

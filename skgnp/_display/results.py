@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from .._typing import Array
+from .._utils.typing import Array
 from .details import Details
 
 

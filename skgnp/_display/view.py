@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .._messages import as_text, first_few, warn
 from .._screening.selection import Selection
-from .._typing import Array
+from .._utils.messages import as_text, first_few, warn
+from .._utils.typing import Array
 from .shortening import shorten
 
 # An axis label may have to name two classes.

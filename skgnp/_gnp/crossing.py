@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, special
 
-from .._typing import Array
+from .._utils.typing import Array
 
 # An estimate of rho is a floor. The correlations above it are even in asin(sqrt(rho)),
 # in which a quantile is nearly a sinusoid, so 16 steps miss its peak by about 0.003.

@@ -13,8 +13,8 @@ import numpy as np
 from scipy import special
 from scipy.optimize import brentq
 
-from .._special import log1mexp
-from .._typing import Array
+from .._utils.special import log1mexp
+from .._utils.typing import Array
 from .max_normal_tail import log_tail
 from .procedure import GNPProcedure
 

@@ -10,11 +10,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special, stats
 
-from .._typing import Array
-from .._validation.parameters import check_choice
-from .._validation.z import read_statistics
+from .._utils.parameters import check_choice
+from .._utils.typing import Array
 from .max_normal_tail import log_tail
 from .rho import rho_by_row
+from .z import read_statistics
 
 # Under the null, 1 / (harmonic mean p-value) tends to a Landau distribution with this
 # scale, and with the location log(n) + _LANDAU_OFFSET.

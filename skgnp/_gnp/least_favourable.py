@@ -11,7 +11,7 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator
 from scipy.optimize import brentq
 
-from .._typing import Array
+from .._utils.typing import Array
 from .max_normal_tail import log_tail
 
 # The grid of rho is even in asin(sqrt(rho)). A quantile is nearly a sinusoid in that

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from .._special import log1mexp, log_beta_tail
-from .._typing import Array
+from .._utils.special import log1mexp, log_beta_tail
+from .._utils.typing import Array
 from .quadrature import INTEGRALS_PER_BATCH, log_integrate
 
 LOG_SQRT_2PI = 0.5 * np.log(2 * np.pi)

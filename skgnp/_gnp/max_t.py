@@ -9,10 +9,9 @@ from scipy import special
 from scipy.optimize import brentq
 from scipy.optimize.elementwise import find_root
 
-from .._typing import Array, Seed
-from .._validation.parameters import check_choice, draw_seed, is_number, refuse
-from .distribution import LOG_TAIL_FLOOR, MaxDistribution
-from .max_normal import MaxNormal
+from .._utils.parameters import check_choice, draw_seed, is_number, refuse
+from .._utils.typing import Array, Seed
+from .max_normal import LOG_TAIL_FLOOR, MaxDistribution, MaxNormal
 from .max_t_tail import NORMAL_DF, exceedance, log_t_tail
 
 DENOMINATORS = ("independent", "shared")

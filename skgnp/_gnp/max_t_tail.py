@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from .._chebyshev import Elementwise, tabulate
-from .._special import log1mexp, log_beta_tail
-from .._typing import Array
+from .._utils.special import log1mexp, log_beta_tail
+from .._utils.typing import Array
+from .chebyshev import Elementwise, tabulate
 from .max_normal_tail import LOG_SQRT_2PI, log_tail
 from .quadrature import INTEGRALS_PER_BATCH, log_integrate
 

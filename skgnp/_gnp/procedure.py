@@ -5,15 +5,14 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from .._chebyshev import evaluate_smooth
-from .._scores import as_scores
-from .._typing import Array
-from .._validation.options import check_k_fits
+from .._utils.conflicts import check_k_fits
+from .._utils.parameters import as_scores
+from .._utils.typing import Array
+from .chebyshev import evaluate_smooth
 from .crossing import OrderStatistics
-from .distribution import MaxDistribution
-from .fdp import fdp_pvalues, too_many_errors
+from .envelope import fdp_pvalues, too_many_errors
 from .least_favourable import LeastFavourable
-from .max_normal import MaxNormal
+from .max_normal import MaxDistribution, MaxNormal
 from .max_normal_tail import certainly_exceeded, log_tail
 from .rho import rho_by_row, rho_of_suffixes
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
-from .._typing import Array
+from .._utils.typing import Array
 
 # Tuned: callers pass this many integrals at a time. More would save Python's overhead
 # but take more memory.

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from .._typing import Array
-from .._validation.parameters import RHO_METHODS, check_choice
-from .._validation.z import read_statistics
+from .._utils.parameters import RHO_METHODS, check_choice
+from .._utils.typing import Array
+from .z import read_statistics
 
 # These narrow [0, 1] to 2**-60, which is below the rounding error of rho near 1.
 _BISECTIONS = 60

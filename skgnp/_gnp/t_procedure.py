@@ -5,8 +5,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._chebyshev import evaluate_smooth
-from .._typing import Array
+from .._utils.typing import Array
+from .chebyshev import evaluate_smooth
 from .max_normal_tail import certainly_exceeded
 from .max_t import MaxT, check_df
 from .max_t_tail import HUGE_T, log_t_tail

@@ -5,13 +5,12 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from .._assumptions.contrast_fit import Check
 from .._gnp.envelope import Envelope
-from .._statistics.base import Observed, Statistic
-from .._statistics.feature_tests import Family
-from .._typing import Array
-from .._validation.conflicts import CASES, Conflict
-from .._validation.options import Options
+from .._statistics.base import Observed
+from .._statistics.family import Family
+from .._utils.conflicts import Conflict
+from .._utils.typing import Array
+from .._validation.options import CASES, Options
 
 _OPTIONS_OF_NULLS = ("rho", "step_down", "k_fwer", "max_fdp", "post_hoc")
 
@@ -51,6 +50,7 @@ class Null(ABC):
     # What else it refuses, or refuses with a better reason.
     conflicts: ClassVar[tuple[Conflict, ...]] = ()
     rho: float = np.nan  # the common correlation of the z, if it assumes one
+    k: int = 1  # it is the distribution of the k-th largest score
     max_fdp: float = 0.0  # the false discovery proportion that it tolerates
 
     @classmethod
@@ -83,12 +83,6 @@ class Null(ABC):
     def check_size(cls, options: Options) -> None:
         """Refuse work that is past a limit, before X is read."""
 
-    def assumption_checks(
-        self, statistic: Statistic, z: Array, reject: Array
-    ) -> list[Check]:
-        """Return the checks of what it assumes: by default, that each z is normal."""
-        return statistic.tail_checks()
-
     def post_hoc(self, scores: Array, alpha: float) -> PostHoc:
         """Take the scores as (features, contrasts), with -inf for what is untested."""
         raise ValueError(
@@ -99,9 +93,9 @@ class Null(ABC):
         """Approximate that quickly, for the checks; None if there is no bound."""
         return None
 
-    def rank_to_check(self, options: Options, n_selected: int) -> int:
+    def rank_to_check(self, n_selected: int) -> int:
         """Return which null score from the top the selection was held against."""
-        return options.k_fwer
+        return self.k
 
     def tests_to_check(self, alpha: float, z: Array) -> int:
         """Return how many independent tests the checks should allow for."""
@@ -119,9 +113,16 @@ class Null(ABC):
         return TailCurve(np.array(scores), levels, k=1)
 
     @property
+    def most_false(self) -> str:
+        """The tolerated count or percentage, such as "4" or "10%"; "" for none."""
+        if self.max_fdp:
+            return f"{100 * self.max_fdp:g}%"
+        return str(self.k - 1) if self.k > 1 else ""
+
+    @property
     def tolerated_errors(self) -> str:
         """Say what false selections the guarantee allows, if it allows any."""
-        return ""
+        return f"up to {self.most_false} false" if self.most_false else ""
 
     def out_of_reach(self, alpha: float) -> str:
         """Say why no data could pass at `alpha`, if that is so."""
@@ -130,8 +131,9 @@ class Null(ABC):
     def ways_to_find_more(self, alpha: float) -> list[str]:
         return []
 
-
-def name_tolerated_errors(k: int, max_fdp: float) -> str:
-    if max_fdp:
-        return f"up to {100 * max_fdp:g}% false"
-    return f"up to {k - 1} false" if k > 1 else ""
+    def _name_procedure(self, without_errors: str) -> str:
+        if self.max_fdp:
+            return "a bound on the false discovery proportion (Hemerik 2025)"
+        if self.k > 1:
+            return f"single-step control of the k-FWER at k = {self.k}"
+        return without_errors

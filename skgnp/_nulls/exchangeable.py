@@ -1,24 +1,25 @@
 """Hiltunen and Rho's null: the z are normal, with one common correlation."""
 
 from dataclasses import dataclass, replace
-from functools import partial
+from operator import add
 from typing import Self
 
 import numpy as np
 
-from .._assumptions import dependence
-from .._assumptions.contrast_fit import Check
+from .._design.incomplete import impute
+from .._design.residuals import ResidualSum, sum_residuals
 from .._gnp.crossing import OrderStatistics
 from .._gnp.effective import USUAL_ALPHA, EffectiveProcedure, scores_at
 from .._gnp.envelope import exchangeable_envelope, rough_envelope
 from .._gnp.procedure import GNPProcedure
 from .._gnp.rho import rho_by_row
-from .._scores import as_scores
-from .._statistics.base import Observed, Statistic
-from .._statistics.feature_tests import Family
-from .._typing import Array
+from .._statistics.base import Observed
+from .._statistics.family import Family
+from .._utils.blocks import Block
+from .._utils.parameters import as_scores
+from .._utils.typing import Array
 from .._validation.options import Options
-from .base import Adjustment, Null, PostHoc, TailCurve, name_tolerated_errors
+from .base import Adjustment, Null, PostHoc, TailCurve
 from .rotations import count_effective_tests, levels_for
 
 _SOURCES_OF_RHO: dict[str | float, str] = {
@@ -63,17 +64,6 @@ class ExchangeableNull(GNPProcedure, Null):
         adjusted = null.adjust(z, features)
         return Adjustment(null, adjusted.pvalues, adjusted.global_pvalue)
 
-    def assumption_checks(
-        self, statistic: Statistic, z: Array, reject: Array
-    ) -> list[Check]:
-        checks = super().assumption_checks(statistic, z, reject)
-        if statistic.is_opaque or not reject.any():
-            return checks
-        if not self.order_statistics(len(z)).rho_is_floor:
-            checks.append(partial(dependence.understated_rho, rho=self.rho))
-        last_step = self.last_distribution(z, reject)
-        return [*checks, partial(dependence.misleading_rho, null=last_step)]
-
     def post_hoc(self, scores: Array, alpha: float) -> PostHoc:
         null = self.order_statistics(int(np.count_nonzero(scores > -np.inf)))
         return PostHoc(exchangeable_envelope(null, alpha), scores.max(axis=1))
@@ -82,7 +72,7 @@ class ExchangeableNull(GNPProcedure, Null):
         null = self.order_statistics(int(np.count_nonzero(scores > -np.inf)))
         return PostHoc(rough_envelope(null, alpha), scores.max(axis=1))
 
-    def rank_to_check(self, options: Options, n_selected: int) -> int:
+    def rank_to_check(self, n_selected: int) -> int:
         return self.k + int(self.max_fdp * n_selected)
 
     def describe(self, options: Options) -> str:
@@ -90,11 +80,7 @@ class ExchangeableNull(GNPProcedure, Null):
         if self.rho_is_floor and self.tolerated_errors:
             source += " and taken as a lower bound"
         steps = "step-down" if self.step_down else "single-step"
-        procedure = f"the {steps} procedure"
-        if self.max_fdp:
-            procedure = "a bound on the false discovery proportion (Hemerik 2025)"
-        elif self.k > 1:
-            procedure = f"single-step control of the k-FWER at k = {self.k}"
+        procedure = self._name_procedure(f"the {steps} procedure")
         return (
             f"{procedure} for exchangeable normal statistics (Hiltunen and "
             f"Rho), with a common correlation of {self.rho:.3g}, {source}"
@@ -105,10 +91,6 @@ class ExchangeableNull(GNPProcedure, Null):
         low, high = first_step.isf([0.9999, 0.0005])
         scores = np.linspace(low, high, 200)
         return TailCurve(scores, first_step.sf(scores), self.k)
-
-    @property
-    def tolerated_errors(self) -> str:
-        return name_tolerated_errors(self.k, self.max_fdp)
 
     def ways_to_find_more(self, alpha: float) -> list[str]:
         ways = ["null='permutation', which has more power on correlated features"]
@@ -139,17 +121,14 @@ class EffectiveNull(EffectiveProcedure, ExchangeableNull):
             np.fmin(shares, observed.df_share, out=shares, where=observed.tested)
         # Taking the contrasts to be independent is the safe side.
         n_effective = np.zeros(len(levels))
-        for statistic in tests.statistics:
-            own = [
-                i
-                for i, each in enumerate(tests.contrasts)
-                if each.statistic is statistic
-            ]
-            n_effective += len(own) * count_effective_tests(
-                tests.rows_of(own[0]),
-                statistic,
-                scores[:, own].max(axis=1),
-                shares[:, own].min(axis=1),
+        for member, own_scores, own_shares in zip(
+            tests.members, tests.split(scores), tests.split(shares), strict=True
+        ):
+            n_effective += own_scores.shape[1] * count_effective_tests(
+                tests.read_by(member),
+                member.statistic,
+                own_scores.max(axis=1),
+                own_shares.min(axis=1),
                 levels,
                 tests.runner,
             )
@@ -168,13 +147,6 @@ class EffectiveNull(EffectiveProcedure, ExchangeableNull):
 
     def order_statistics(self, n: int) -> OrderStatistics:
         return self.behind_bound.order_statistics(n)
-
-    def assumption_checks(
-        self, statistic: Statistic, z: Array, reject: Array
-    ) -> list[Check]:
-        first_step = self._distribution(len(z), self.rho)
-        uneven = partial(dependence.uneven_correlation, null=first_step)
-        return [*statistic.tail_checks(), uneven]
 
     def tests_to_check(self, alpha: float, z: Array) -> int:
         value = self.critical_value(alpha, z, np.zeros(len(z), dtype=bool))
@@ -198,6 +170,17 @@ class EffectiveNull(EffectiveProcedure, ExchangeableNull):
 
 def _correlation_of_features(tests: Family, columns: Array) -> float:
     """Return the residuals' mean pairwise correlation, as it carries over to z."""
-    correlation = float(np.clip(tests.sum_residuals(columns).mean_correlation, 0, 1))
+    (member,) = tests.members
+    statistic = member.statistic  # a task with `tests` would carry X to a cluster
+
+    def of_block(block: Block) -> ResidualSum:
+        values = statistic.values(block)
+        if statistic.has_missing:
+            values = impute(values, statistic.design, with_noise=False)
+        return sum_residuals(values, statistic.design)
+
+    X = tests.read_by(member)
+    total = X.reduce(of_block, add, columns, tests.runner, "Correlating")
+    correlation = float(np.clip(total.mean_correlation, 0, 1))
     # F is quadratic in the feature, so its z correlate like the square.
-    return correlation if tests.statistics[0].design.signed else correlation**2
+    return correlation if statistic.is_signed else correlation**2

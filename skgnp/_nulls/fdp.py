@@ -1,6 +1,6 @@
 """The bound on the false discovery proportion, from permutations.
 
-_gnp/fdp.py defines the steps, and what it is to fail at one. The i-th adjusted p-value
+_gnp/envelope.py defines the steps, and failing at one. The i-th adjusted p-value
 is the proportion of arrangements that fail at or before step i. So all that is needed
 of a permutation is the step of its first failure.
 """
@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._gnp.fdp import too_many_errors
+from .._gnp.envelope import too_many_errors
 from .._permutation.exceedances import ExceedanceTracker
-from .._runner import spans
-from .._statistics.permuter import Permuter
-from .._typing import Array
+from .._statistics.family import Permuter
+from .._utils.blocks import spans
+from .._utils.typing import Array
 
 # The most statistics that one pass over X keeps: 64 MiB. More take further passes.
 _MOST_KEPT = 2**23
@@ -58,7 +58,7 @@ class Failures(NamedTuple):
     largest: Array  # its largest statistic
 
 
-def first_failures(steps: FDPSteps, columns: Array, permuter: Permuter) -> Failures:
+def first_failures(steps: FDPSteps, permuter: Permuter) -> Failures:
     """Find the step at which each permutation first fails.
 
     Sorting all statistics would cost far more than computing them. So a large search
@@ -70,19 +70,19 @@ def first_failures(steps: FDPSteps, columns: Array, permuter: Permuter) -> Failu
     if n_steps * permuter.count <= _FEW_STATISTICS:
         depth = n_steps
     else:
-        depth = _guess_depth(steps, columns, permuter)
-    failures = _search(steps, depth, columns, permuter, np.arange(permuter.count))
+        depth = _guess_depth(steps, permuter)
+    failures = _search(steps, depth, permuter, np.arange(permuter.count))
     while depth < n_steps:
         pending = np.flatnonzero(failures.first_step == depth)
         if len(pending) < permuter.count / 2:
             break
         depth = min(depth + depth // 2 + _EXTRA_STEPS, n_steps)
-        deeper = _search(steps, depth, columns, permuter, pending)
+        deeper = _search(steps, depth, permuter, pending)
         failures.first_step[pending] = deeper.first_step
     return failures
 
 
-def _guess_depth(steps: FDPSteps, columns: Array, permuter: Permuter) -> int:
+def _guess_depth(steps: FDPSteps, permuter: Permuter) -> int:
     """Estimate from a pilot of a few permutations the depth by which half will fail."""
     n_steps = len(steps.thresholds)
     plenty = _HOPELESS_FACTOR * (steps.too_many + _HOPELESS_OFFSET)
@@ -91,7 +91,7 @@ def _guess_depth(steps: FDPSteps, columns: Array, permuter: Permuter) -> int:
 
     size = np.clip(permuter.count // _PILOT_ONE_IN, _SMALLEST_PILOT, _LARGEST_PILOT)
     pilot = np.unique(np.linspace(0, permuter.count - 1, size).astype(int))
-    failures = _search(steps, depth, columns, permuter, pilot)
+    failures = _search(steps, depth, permuter, pilot)
     # Aim about two standard errors above one half, so that one search mostly suffices.
     # The 4 keeps the level below 1 for any size.
     level = 0.5 + 1 / np.sqrt(len(pilot) + 4)
@@ -99,12 +99,14 @@ def _guess_depth(steps: FDPSteps, columns: Array, permuter: Permuter) -> int:
 
 
 def _search(
-    steps: FDPSteps, depth: int, columns: Array, permuter: Permuter, numbers: Array
+    steps: FDPSteps, depth: int, permuter: Permuter, numbers: Array
 ) -> Failures:
     """Find those permutations' first failures, within the first `depth` steps."""
     thresholds = steps.thresholds[:depth]
     too_many = steps.too_many[:depth]
-    tracker = ExceedanceTracker(columns, k=int(too_many[-1]), floor=thresholds[-1])
+    tracker = ExceedanceTracker(
+        permuter.columns, k=int(too_many[-1]), floor=thresholds[-1]
+    )
     first_step = np.empty(len(numbers), np.intp)
     largest = np.empty(len(numbers))
     for span in spans(len(numbers), _MOST_KEPT // tracker.k):

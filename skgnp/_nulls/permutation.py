@@ -1,22 +1,18 @@
 """Westfall and Young's null: the largest scores of permuted data (maxT)."""
 
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from .._assumptions import dependence, row_spread, tails
-from .._assumptions.contrast_fit import Check
 from .._permutation.maxima import MaximaTracker
 from .._permutation.step_down import StepDownTracker
-from .._statistics.base import Observed, Statistic
-from .._statistics.feature_tests import Family
-from .._statistics.permuter import Permuter
-from .._typing import Array
-from .._validation.conflicts import Conflict
-from .._validation.options import Options, check_k_fits, check_stored_maxima
-from .base import Adjustment, Null, PostHoc, TailCurve, name_tolerated_errors
+from .._statistics.base import Observed
+from .._statistics.family import Family, Permuter
+from .._utils.conflicts import Conflict, check_k_fits
+from .._utils.typing import Array
+from .._validation.options import Options, check_stored_maxima
+from .base import Adjustment, Null, PostHoc, TailCurve
 from .fdp import FDPSteps, first_failures
 from .post_hoc import PermutedEnvelope
 
@@ -55,7 +51,7 @@ class PermutationNull(Null):
             return Adjustment(null, np.empty(0), 1.0)
         check_k_fits(options.k_fwer, int(observed.tested.sum()))
 
-        permuter = tests.permuter(seed)
+        permuter = Permuter(tests, observed, seed)
         thresholds = np.where(observed.tested, observed.thresholds, -np.inf)
         count = _count_by_fdp if options.max_fdp else _count_by_maxima
         counts = count(permuter, observed, thresholds, options)
@@ -88,17 +84,6 @@ class PermutationNull(Null):
     def check_size(cls, options: Options) -> None:
         check_stored_maxima(options)
 
-    def assumption_checks(
-        self, statistic: Statistic, z: Array, reject: Array
-    ) -> list[Check]:
-        names = statistic.strata.dropped
-        checks: list[Check] = [partial(row_spread.ignored_factors, names=names)]
-        if tails.has_many_covariates(statistic.study):
-            checks.append(partial(tails.wrong_tail, of_exact_fits=False))
-        if self.tolerated_errors:
-            checks.append(dependence.small_reference)
-        return checks
-
     def post_hoc(self, scores: Array, alpha: float) -> PostHoc:
         if self.envelope is None:
             raise ValueError(
@@ -116,11 +101,8 @@ class PermutationNull(Null):
 
     def describe(self, options: Options) -> str:
         steps = "step-down" if options.step_down else "single-step"
-        procedure = f"the {steps} maxT procedure (Westfall and Young 1993)"
-        if self.max_fdp:
-            procedure = "a bound on the false discovery proportion (Hemerik 2025)"
-        elif self.k > 1:
-            procedure = f"single-step control of the k-FWER at k = {self.k}"
+        maxt = f"the {steps} maxT procedure (Westfall and Young 1993)"
+        procedure = self._name_procedure(maxt)
         count = len(self.null_scores)
         if self.exhaustive:
             return f"{procedure}, with all {count + 1:,} distinct permutations"
@@ -132,10 +114,6 @@ class PermutationNull(Null):
         counts, edges = np.histogram(scores, n_bins)
         tail = 1 - np.r_[0, np.cumsum(counts)] / len(self.null_scores)
         return TailCurve(edges, tail, self.k)
-
-    @property
-    def tolerated_errors(self) -> str:
-        return name_tolerated_errors(self.k, self.max_fdp)
 
     def out_of_reach(self, alpha: float) -> str:
         if alpha >= self.smallest_pvalue:
@@ -170,10 +148,9 @@ def _pvalue(reached: Array | int, n_permutations: int) -> Array:
 def _count_by_maxima(
     permuter: Permuter, observed: Observed, thresholds: Array, options: Options
 ) -> _Counts:
-    columns = np.flatnonzero(observed.varies)
-    tracker = MaximaTracker(columns, options.k_fwer)
+    tracker = MaximaTracker(permuter.columns, options.k_fwer)
     if options.step_down:
-        tracker = StepDownTracker(columns, thresholds)
+        tracker = StepDownTracker(permuter.columns, thresholds)
     maxima = permuter.run(tracker)
     return _Counts(tracker.reached(maxima, thresholds)[observed.tested], maxima.largest)
 
@@ -191,8 +168,7 @@ def _count_by_fdp(
         observed.pvalues[tested][order],
         options.max_fdp,
     )
-    columns = np.flatnonzero(observed.varies)
-    failures, largest = first_failures(steps, columns, permuter)
+    failures, largest = first_failures(steps, permuter)
 
     step_of_test = np.argsort(order)
     failed_by_then = np.searchsorted(np.sort(failures), step_of_test, side="right")

@@ -12,10 +12,10 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from .._gnp.envelope import Envelope, ranks_for
-from .._permutation.order_statistics import OrderStatisticsTracker
+from .._permutation.exceedances import ExceedanceTracker
 from .._statistics.base import Observed
-from .._statistics.feature_tests import Family
-from .._typing import Array
+from .._statistics.family import Family, Permuter
+from .._utils.typing import Array
 
 # Keeping order statistics costs several times as much as keeping a maximum. So one in
 # so many of `n_permutations` calibrates, within these limits.
@@ -49,12 +49,12 @@ class PermutedEnvelope(NamedTuple):
         n_calibrating = _count_calibrating(tests.options.n_permutations)
         n_learning = max(n_calibrating // _CALIBRATING_PER_LEARNING, _FEWEST_LEARNING)
         own_seed = int(np.random.default_rng([seed, _STREAM]).integers(2**63))
-        permuter = tests.permuter(own_seed, n_random=n_learning + n_calibrating)
+        permuter = Permuter(
+            tests, observed, own_seed, n_random=n_learning + n_calibrating
+        )
         ranks = ranks_for(int(observed.tested.sum()))
-        tracker = OrderStatisticsTracker(np.flatnonzero(observed.varies), ranks[-1])
-        by_permutation = np.ascontiguousarray(permuter.run(tracker).largest.T)
-        by_permutation.sort()
-        largest = by_permutation[:, -ranks].T
+        tracker = ExceedanceTracker(permuter.columns, ranks[-1])
+        largest = permuter.run(tracker).largest[-ranks]
 
         # A permutation can leave a test without rows, or give a callable's infinity.
         finite = largest[np.isfinite(largest)]

@@ -23,13 +23,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .._blocks import BLOCK_CELLS, Block
 from .._containers import Container
 from .._design.directions import Space, at_length_one
 from .._gnp.effective import USUAL_ALPHA
-from .._runner import Advance, Runner, spans
 from .._statistics.base import Statistic
-from .._typing import Array
+from .._utils.blocks import BLOCK_CELLS, Block, spans
+from .._utils.threads import Advance, Runner
+from .._utils.typing import Array
 
 _N_LEVELS = 8
 _LAXEST_LEVEL = 0.25
@@ -89,10 +89,10 @@ def count_effective_tests(
     anchors, anchor_of_draw = np.unique(columns[steps], return_inverse=True)
     embedded = X.collect(partial(_embed, views), anchors, runner, "Sampling")
 
-    is_one_sided = design.signed and statistic.direction != "two-sided"
+    is_one_sided = statistic.is_signed and statistic.direction != "two-sided"
     test = _Test(design.model_df, space.dimension - design.model_df, is_one_sided)
     rotations = []
-    for view, vectors in zip(views, embedded.transpose(0, 2, 1), strict=True):
+    for view, vectors in zip(views, embedded.transpose(1, 0, 2), strict=True):
         features = view.ordered_by(vectors, anchors)
         of_draws = features.diluted(vectors, anchors)[anchor_of_draw]
         directions = _draw_directions(of_draws, features, test, levels)
@@ -180,7 +180,7 @@ class _Features:
 
 
 def _embed(views: Sequence[_Features], block: Block) -> Array:
-    return np.array([features.embed(block).T for features in views])
+    return np.stack([features.embed(block) for features in views], axis=1)
 
 
 def _draw_directions(

@@ -28,7 +28,5 @@ Trackers keep what a procedure needs of each tile:
 
 - maxima.py: each permutation's k largest statistics, for single-step and `k_fwer`.
 - step_down.py: also the thresholds that it reaches in the step-down procedure.
-- exceedances.py: many of its largest statistics, for `max_fdp`.
-- order_statistics.py: a fixed, large number of them, for `post_hoc`.
-- rescaled.py: any of these, for contrasts that are permuted one by one.
+- exceedances.py: many of its largest statistics, for `max_fdp` and `post_hoc`.
 """

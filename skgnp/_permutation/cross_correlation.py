@@ -25,8 +25,8 @@ from functools import cached_property
 import numpy as np
 from scipy import fft, sparse
 
-from .._blocks import Block
-from .._typing import Array
+from .._utils.blocks import Block
+from .._utils.typing import Array
 from .cyclic import CyclicPermutations
 
 # Rough costs in nanoseconds. They choose among ways to the same products.

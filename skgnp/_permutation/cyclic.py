@@ -15,7 +15,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._typing import Array
+from .._utils.typing import Array
 from .schemes import Permutations
 
 # Appended to the seed, so that the slot and the orders are drawn independently.

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .._typing import Array
+from .._utils.typing import Array
 from .maxima import MaximaTracker, NullMaxima, Tile
 
 # Exceedances that may wait: 6 MiB. Keeping them sooner raises the floors sooner, but
@@ -32,7 +32,7 @@ class ExceedanceTracker(MaximaTracker):
     They are in ascending order. Where too few reach `floor`, the rest are below it.
     """
 
-    def __init__(self, columns: Array, k: int, floor: float) -> None:
+    def __init__(self, columns: Array, k: int, floor: float = -np.inf) -> None:
         super().__init__(columns, k)
         self._floor = floor
 

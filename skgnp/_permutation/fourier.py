@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .._blocks import Block, as_slice, float_rows, to_dense
 from .._design.design import Design
-from .._runner import Advance, Runner, spans
-from .._typing import Array
+from .._utils.blocks import Block, as_slice, float_rows, spans, to_dense
+from .._utils.threads import Advance, Runner
+from .._utils.typing import Array
 from .cross_correlation import CrossCorrelator
 from .cyclic import CyclicPermutations
 from .maxima import MaximaTracker, NullMaxima, Tile

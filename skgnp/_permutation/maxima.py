@@ -15,8 +15,8 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from .._blocks import as_slice
-from .._typing import Array
+from .._utils.blocks import as_slice
+from .._utils.typing import Array
 
 # Given a lower and an upper bound on each statistic, as (tests, permutations), marks
 # those that the tracker needs exactly.
@@ -42,6 +42,17 @@ class Tile:
     columns: Array
     bounds: Callable[[], tuple[Array, Array]]
     statistics: Callable[[Array, NeedsExact], Array]
+
+    @classmethod
+    def unbounded(
+        cls,
+        columns: Array,
+        n_permutations: int,
+        statistics: Callable[[Array, NeedsExact], Array],
+    ) -> "Tile":
+        """Wrap statistics that have no quicker bounds."""
+        infinity = np.full(n_permutations, np.inf)
+        return cls(columns, lambda: (-infinity, infinity), statistics)
 
     @classmethod
     def from_statistics(cls, columns: Array, statistics: Array) -> "Tile":
@@ -173,3 +184,44 @@ class MaximaTracker:
         if self.k == 1:
             return np.maximum(largest, other.max(axis=0))
         return np.partition(np.vstack([largest, other]), -self.k, axis=0)[-self.k :]
+
+
+class RescaledTracker(MaximaTracker):
+    """Hands each tile on to `tracker`, through the increasing function `rescale`.
+
+    So a contrast can be tracked among others whose scales differ.
+    """
+
+    def __init__(
+        self, tracker: MaximaTracker, columns: Array, rescale: Callable[[Array], Array]
+    ) -> None:
+        super().__init__(columns[tracker.order(columns)], tracker.k)
+        self._tracker = tracker
+        self._rescale = rescale
+
+    def order(self, columns: Array) -> Array:
+        return self._tracker.order(columns)
+
+    def count(
+        self, tiles: Sequence[Tile], earlier: NullMaxima, batch: slice
+    ) -> NullMaxima:
+        return self._tracker.count(list(map(self._rescaled, tiles)), earlier, batch)
+
+    def merge(self, first: NullMaxima, second: NullMaxima) -> NullMaxima:
+        return self._tracker.merge(first, second)
+
+    def _rescaled(self, tile: Tile) -> Tile:
+        def rescale(values: Array) -> Array:
+            return self._rescale(values.ravel()).reshape(values.shape)
+
+        def bounds() -> tuple[Array, Array]:
+            low, high = tile.bounds()
+            return rescale(low), rescale(high)
+
+        def statistics(chosen: Array, needs_exact: NeedsExact) -> Array:
+            def needs_exact_before(low: Array, high: Array) -> Array:
+                return needs_exact(rescale(low), rescale(high))
+
+            return rescale(tile.statistics(chosen, needs_exact_before))
+
+        return Tile(tile.columns, bounds, statistics)

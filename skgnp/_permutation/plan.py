@@ -13,7 +13,7 @@ from scipy import special
 
 from .._design.design import Design
 from .._design.levels import Levels, cross
-from .._typing import Array
+from .._utils.typing import Array
 from .cyclic import CyclicPermutations
 from .schemes import (
     AllPermutations,

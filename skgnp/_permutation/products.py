@@ -12,9 +12,9 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from scipy import sparse
 
-from .._blocks import Block
 from .._design.nuisance import row_norms
-from .._typing import Array
+from .._utils.blocks import Block
+from .._utils.typing import Array
 from .maxima import NeedsExact, Tile
 from .scan import Scan, permuted_bases
 

@@ -7,15 +7,16 @@ strip under one batch is a tile. Each strip is prepared once and serves all batc
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Generic, TypeVar
 
 import numpy as np
 
-from .._blocks import Block, as_slice
 from .._design.design import Design
-from .._runner import Advance, Runner, spans
-from .._typing import Array
-from .maxima import MaximaTracker, NullMaxima, Tile
+from .._utils.blocks import Block, as_slice, spans
+from .._utils.threads import Advance, Runner
+from .._utils.typing import Array
+from .maxima import MaximaTracker, NeedsExact, NullMaxima, Tile
 from .schemes import Permutations
 
 # These sizes are tuned for speed and memory. No result depends on them.
@@ -117,6 +118,38 @@ class Scan(ABC, Generic[Strip]):
     ) -> NullMaxima:
         tiles = self._make_tiles(strips, batch)
         return self.tracker.count(tiles, earlier.part(batch), batch)
+
+
+@dataclass(frozen=True)
+class PlainScan(Scan[tuple[Array, Strip]]):
+    """Scores every tile in full.
+
+    `score` takes a prepared strip and targets of (samples, contrasts, permutations),
+    and does as `Tile.statistics`.
+    """
+
+    prepare: Callable[[Block], Strip]
+    score: Callable[[Strip, Array, NeedsExact], Array]
+
+    @property
+    def _cells_per_permutation(self) -> int:
+        return 8 * self.design.n_contrasts  # counting the arrays that follow from them
+
+    def _prepare_strip(self, values: Block, columns: Array) -> tuple[Array, Strip]:
+        return columns, self.prepare(values)
+
+    def _make_tiles(
+        self, strips: list[tuple[Array, Strip]], batch: slice
+    ) -> list[Tile]:
+        bases = permuted_bases(self.design, self.permutations, batch)
+
+        def scores(strip: Strip, chosen: Array, needs_exact: NeedsExact) -> Array:
+            return self.score(strip, bases[..., chosen], needs_exact)
+
+        return [
+            Tile.unbounded(columns, bases.shape[2], partial(scores, strip))
+            for columns, strip in strips
+        ]
 
 
 def permuted_bases(design: Design, permutations: Permutations, batch: slice) -> Array:

@@ -13,9 +13,9 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import special
 
-from .._blocks import as_slice
 from .._design.levels import Levels, cross
-from .._typing import Array
+from .._utils.blocks import as_slice
+from .._utils.typing import Array
 from .strata import Strata
 
 # Row numbers in one random stream. Longer streams need fewer generators, but waste more

@@ -24,8 +24,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from .._blocks import as_slice
-from .._typing import Array
+from .._utils.blocks import as_slice
+from .._utils.typing import Array
 from .maxima import MaximaTracker, NullMaxima, Stretches, Tile
 
 # Tests that `_split` cuts off at each end of a tile. It affects only the speed.

@@ -6,12 +6,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._design.covariates import Covariates
 from .._design.design import Design
 from .._design.levels import Levels, cross
 from .._design.nuisance import build_nuisance
-from .._design.study import Study
-from .._typing import Array
+from .._design.study import Covariates, Study
+from .._utils.typing import Array
 
 # The least proportion of the target's variance that must lie within strata. The rest
 # stays in place under every permutation, and so does that much of a true signal. A

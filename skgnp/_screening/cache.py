@@ -11,9 +11,9 @@ from sklearn.utils.validation import check_memory
 from .._containers import Container
 from .._nulls import NULLS
 from .._statistics.base import Statistic
-from .._statistics.feature_tests import Family
-from .._typing import Seed
-from .._validation.parameters import draw_seed
+from .._statistics.family import Family
+from .._utils.parameters import draw_seed
+from .._utils.typing import Seed
 from .._version import __version__
 from .flow import screen
 from .formats import FORMAT

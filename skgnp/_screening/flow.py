@@ -1,79 +1,72 @@
 """The flow from data to adjusted p-values. Nothing here depends on alpha."""
 
+from contextlib import nullcontext
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, cast
 
 import numpy as np
 
 from .._containers import Container
-from .._design.study import ReferenceStudy, Study, naming_errors
+from .._design.study import Study, naming_errors
 from .._nulls import NULLS
-from .._runner import Runner
 from .._statistics import STATISTICS
 from .._statistics.base import Statistic
-from .._statistics.feature_tests import Family, FeatureTests
-from .._statistics.pvalue_methods import PVALUE_METHODS
-from .._statistics.reference import ReferenceTests
-from .._typing import Array
-from .._validation.conflicts import refuse_conflicts
-from .._validation.options import Options, data_cases, read_options
-from .._validation.reference import compare_with_reference, has_classes
-from .._validation.rows import XLayout
-from .._validation.study import build_study, read_rows
-from .._validation.y import TargetOptions
-from .methods import describe_fit
+from .._statistics.family import Family, Member
+from .._statistics.linear import LinearStatistic
+from .._statistics.saddlepoint.statistic import SaddlepointStatistic
+from .._utils.conflicts import Conflict, refuse_conflicts
+from .._utils.threads import Runner
+from .._utils.typing import Array
+from .._validation.options import CONFLICTS, Options, read_options
+from .._validation.study import FitInput
 from .result import Screening
 
 
-class FitInput(NamedTuple):
-    """The arguments of `fit` other than X, once they are read."""
-
-    study: Study | ReferenceStudy
-    cases: dict[str, str]  # of all its arguments, as a `Conflict` names them
-
-
 def read_fit_options(params: dict[str, Any]) -> Options:
-    options = read_options(params, STATISTICS, PVALUE_METHODS, NULLS)
+    """Check every parameter of a selector, given as by ``get_params``."""
+    options = read_options(params, STATISTICS, NULLS)
+    refuse_conflicts(conflicts_of(options.statistic, options.null), options.cases)
     NULLS[options.null].check_size(options)
     return options
 
 
-def read_input(
-    X: Container, y: Any, covariates: Any, groups: Any, options: Options
-) -> FitInput:
-    layout = XLayout(X.n_samples, X.n_features, X.index)
-    rows = read_rows(y, covariates, groups, options.target, layout)
-    if options.reference is not None and has_classes(rows):
-        study = compare_with_reference(rows, options.reference)
-    else:  # a reference for any other y is refused as a conflict
-        study = build_study(
-            rows, TargetOptions(options.multiclass, options.alternative)
-        )
-    return FitInput(study, data_cases(study, X.location, covariates is not None))
+def conflicts_of(statistic: str, null: str) -> list[Conflict]:
+    """Return all that a fit with these methods refuses. Some depends on the data."""
+    by_choice = {
+        ("null", null): NULLS[null].all_conflicts(),
+        ("statistic", statistic): STATISTICS[statistic].all_conflicts(),
+        ("pvalue_method", "saddlepoint"): SaddlepointStatistic.conflicts,
+    }
+    own = [each.only_for(*choice) for choice in by_choice for each in by_choice[choice]]
+    return [*CONFLICTS, *own]
 
 
 def set_up(X: Container, given: FitInput, options: Options, runner: Runner) -> Family:
-    """Choose the statistic that tests X against the study, or refuse the options."""
-    study = given.study
-    cases = options.cases | given.cases
-    refuse_conflicts(options.conflicts, cases, n_classes=len(study.target.names))
+    """Choose the statistic for each comparison, or refuse the options."""
+    cases = options.cases | {
+        "X": X.location,
+        "y": given.target.case,
+        "covariates": "given" if given.has_covariates else "none",
+        "groups": given.groups_case,
+    }
+    conflicts = conflicts_of(options.statistic, options.null)
+    refuse_conflicts(conflicts, cases, n_classes=len(given.target.names))
 
     has_missing = X.allows_missing and X.has_missing(runner)
-    if isinstance(study, Study):
-        statistic = _statistic_for(study, options, has_missing)
-        X = X.densified() if statistic.needs_dense else X
-        return FeatureTests(X, runner, statistic)
-    statistics = []
-    for _, pair in study.comparisons:
-        with naming_errors(pair.target.names):
-            statistics.append(_statistic_for(pair, options, has_missing))
-    return ReferenceTests(X, runner, study, statistics)
+    members = []
+    for rows, study in given.comparisons:
+        with nullcontext() if rows is None else naming_errors(study.target.names):
+            members.append(Member(_statistic_for(study, options, has_missing), rows))
+    return Family(X, runner, given.target, members)
 
 
 def _statistic_for(study: Study, options: Options, has_missing: bool) -> Statistic:
     statistic = STATISTICS[options.statistic](study, options, has_missing)
-    will_permute = NULLS[options.null].is_random
-    return PVALUE_METHODS[options.pvalue_method].apply(statistic, will_permute)
+    if options.pvalue_method == "t":
+        return statistic
+    # Any statistic without `has_saddlepoint` has been refused by now.
+    linear = cast(LinearStatistic, statistic)
+    return SaddlepointStatistic(linear, will_permute=NULLS[options.null].is_random)
 
 
 def screen(tests: Family, seed: int) -> Screening:
@@ -94,11 +87,12 @@ def screen(tests: Family, seed: int) -> Screening:
         null=adjustment.null,
         target_type=tests.target.kind,
         pvalue_method=tests.options.pvalue_method,
+        has_sign=tests.statistics[0].is_signed,
         highest_score=observed.highest_score,
     )
 
 
-def with_names(screening: Screening, tests: Family) -> Screening:
+def with_names(screening: Screening, tests: Family, description: str) -> Screening:
     """Add all that holds the user's names, which the cache's key does not cover."""
     studies = [statistic.study for statistic in tests.statistics]
     return replace(
@@ -109,9 +103,9 @@ def with_names(screening: Screening, tests: Family) -> Screening:
         output_comparisons=tests.target.output_comparisons,
         class_sizes=_class_sizes(tests),
         is_adjusted=any(
-            each.covariates or each.groups_case != "none" for each in studies
+            each.covariates or each.groups.case != "none" for each in studies
         ),
-        description=describe_fit(screening, tests),
+        description=description,
     )
 
 

@@ -9,12 +9,12 @@ import pandas as pd
 
 from .._nulls import FITTED_NULLS
 from .._nulls.base import Null
-from .._scores import as_scores
 from .._statistics.base import Effects
-from .._statistics.ties import TIE
-from .._typing import Array
-from .._validation.subset import read_subset
-from .labels import labels_from_plain, labels_to_plain
+from .._statistics.zscores import TIE
+from .._utils.parameters import as_scores
+from .._utils.subset import read_subset
+from .._utils.typing import Array
+from .formats import labels_from_plain, labels_to_plain
 
 # The fields that hold a user's labels, which may be objects of pandas.
 _LABEL_FIELDS = ("classes", "contrasts", "labels")
@@ -34,6 +34,7 @@ class Screening:
     null: Null
     target_type: str
     pvalue_method: str = "t"
+    has_sign: bool = True  # whether the z and effects of a named contrast have one
     highest_score: float = np.inf  # that any order of y could have given
     classes: Array | None = None
     contrasts: Array | None = None  # their names, if they have a sign
@@ -103,7 +104,7 @@ class Screening:
         """
         if self.contrasts is None or len(self.contrasts) == values.shape[1]:
             return values
-        return np.c_[-values if signed else values, values]
+        return np.c_[-values if signed and self.has_sign else values, values]
 
     def strongest_first(self) -> Array:
         """Order the features by score, with ties as in X and untested ones last."""

@@ -1,4 +1,4 @@
-"""The last step of the flow: from a screening and alpha to the features kept."""
+"""The last step: the features kept at one alpha, and how many of any set are real."""
 
 from collections.abc import Mapping, Set
 from dataclasses import replace
@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from .._gnp.procedure import align_threshold
-from .._messages import warn
 from .._nulls.base import Null
-from .._typing import Array
-from .._validation.parameters import check_alpha, check_count
+from .._utils.messages import AssumptionWarning, warn
+from .._utils.parameters import check_alpha, check_confidence, check_count
+from .._utils.typing import Array
 from .result import Screening
 
 
@@ -127,3 +127,28 @@ class Selection:
             f"guarantee: {self.guarantee}). Try {'; '.join(ideas)}; or min_features "
             "to keep the best few without a guarantee."
         )
+
+
+def true_in_set(screening: Screening, columns: Array, confidence: float) -> int:
+    alpha = check_confidence(confidence)
+    if not screening.n_tests:
+        return 0
+    envelope, scores = screening.null.post_hoc(screening.ranking_scores, alpha)
+    bound = envelope.bound(scores[columns])
+    _warn_if_doubtful(screening, bound)
+    return bound
+
+
+def true_along_ranking(screening: Screening, confidence: float) -> Array:
+    """Return the bound for the strongest feature, the strongest two, and so on."""
+    alpha = check_confidence(confidence)
+    envelope, scores = screening.null.post_hoc(screening.ranking_scores, alpha)
+    n_tested = np.count_nonzero(screening.tested.any(axis=1))
+    bounds = envelope.bounds_along(scores[screening.strongest_first()[:n_tested]])
+    _warn_if_doubtful(screening, bounds[-1])
+    return bounds
+
+
+def _warn_if_doubtful(screening: Screening, bound: int) -> None:
+    if bound and screening.bound_warning:
+        warn(screening.bound_warning, AssumptionWarning)

@@ -1,16 +1,12 @@
 """From X to one z per feature and contrast, observed and permuted.
 
-`linear` is the default, and the place to start: it fits each feature by least squares,
-and `zscores` turns the fit into z. `rank`, `moderated`, `welch` and `custom` are the
-other statistics, and `base` says what each must offer. `saddlepoint` gives the linear
-and rank statistics another tail, if `pvalue_methods` asks for it.
+`linear` is the default, and the place to start: it fits each feature by least squares
+(`least_squares/`), and `zscores` turns the fit into z. `rank` (with `mid_ranks`),
+`moderated`, `welch` and `custom` are the other statistics. `saddlepoint/` gives the
+linear and rank statistics another tail.
 
-The least squares come from `complete_rows`, or from `available_rows` if features differ
-in their rows (with `available_rows_scan` and `gram`). `prior` is the moderated
-variance, `mid_ranks` the ranker, and `ties` and `z_bounds` serve the permutations.
-
-A null sees a `Family`, which is X with its statistics (`feature_tests`), and runs its
-permutations through a `permuter`. `reference` is the family of several two-class fits.
+`base` says what a statistic declares and must do, and `block` is the short way to a new
+one. A null sees a `family`, which is X with its statistics.
 """
 
 from .base import Statistic

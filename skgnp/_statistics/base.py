@@ -1,17 +1,14 @@
-"""What the nulls and the screening need from a statistic."""
+"""What a statistic declares, and what it must do."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar
+from typing import ClassVar, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import special
 
-from .._assumptions import confounding, depth, replicates, row_spread, tails
-from .._assumptions.contrast_fit import Check
-from .._blocks import Block, read_only
 from .._containers import Container
 from .._design.incomplete import IncompleteBlock
 from .._design.nuisance import Nuisance
@@ -19,11 +16,12 @@ from .._design.study import Study
 from .._permutation.maxima import MaximaTracker, NullMaxima
 from .._permutation.schemes import Permutations
 from .._permutation.strata import Strata, cut_into_bands, find_strata
-from .._runner import Runner
-from .._scores import as_scores
-from .._typing import Array
-from .._validation.conflicts import F_TEST, Conflict
-from .._validation.options import Options
+from .._utils.blocks import Block, read_only
+from .._utils.conflicts import Conflict
+from .._utils.parameters import as_scores
+from .._utils.threads import Runner
+from .._utils.typing import Array
+from .._validation.options import F_TEST, Options
 from .zscores import ZScores
 
 _ONE_SIDED_F = Conflict(
@@ -32,18 +30,34 @@ _ONE_SIDED_F = Conflict(
     "Use multiclass='one-vs-rest', a reference class or alternative='two-sided', or "
     "target='continuous' if the classes are ordered.",
 )
+_ONE_SIDED = Conflict(
+    {"alternative": ("greater", "less")},
+    "This statistic has no direction.",
+    "Use alternative='two-sided'.",
+)
 _NO_SADDLEPOINT = Conflict(
     {"pvalue_method": ("saddlepoint",)},
     "The saddlepoint is for statistics that are a sum over the rows.",
     "Use statistic='linear' or 'rank', or pvalue_method='t' with null='permutation'.",
 )
 
+EffectKind: TypeAlias = Literal["mean_difference", "correlation", "variance_share"]
+Variance: TypeAlias = Literal["pooled", "moderated", "by class"]
+
+
+class Transform(NamedTuple):
+    """What is tested in place of X's own values."""
+
+    name: str  # a plural, such as "ranks"
+    # Takes a block that it must not write to, and leaves NaN and inf as they are.
+    apply: Callable[[Block], Block]
+
 
 @dataclass(frozen=True)
 class Effects:
     """Its arrays are (features, contrasts), or broadcast to that. They are pickled."""
 
-    kind: str  # the selector's effect_type_
+    kind: EffectKind  # the selector's effect_type_
     sizes: Array
     # How far the feature moves with y in its own units, where `sizes` has no unit.
     amplitudes: Array | None = None
@@ -67,7 +81,8 @@ class Observed:
     tested: Array
     # A permuted statistic that reaches its test's threshold counts against it.
     thresholds: Array
-    # (features,). With missing values, a permutation may test what y itself cannot.
+    # With missing values, a permutation may test what y itself cannot. It has one
+    # column for each statistic.
     varies: Array
     # How much of each test's degrees of freedom it has in common with the whole study.
     df_share: Array | None = None  # None if all
@@ -82,13 +97,24 @@ class Statistic(ABC):
     `observe` is called first, and once. Only a permutation null calls `permute`.
     """
 
-    # Only calling it tells what it gives, so nothing can be checked or foreseen.
-    is_opaque = False
+    # Its traits. Other code asks for these, and never for its type.
+    test_name: str  # in a methods section, without an article
+    effect_kind: EffectKind
+    # Whether the z of one contrast has a direction. If not, neither may its effect.
+    has_sign = True
     # Whether it compares more than two classes at once, by a test with no direction.
-    has_f_test = True
+    has_f_test = False
     # Whether it is a `LinearStatistic` whose z rises with the correlation alone.
     has_saddlepoint = False
-    # What else it refuses.
+    # How it estimates the noise around the means, if it compares means.
+    variance: Variance | None = None
+    # Where its z come from: a t or F tail, the saddlepoint, or a formula of its own.
+    tail: Literal["t", "saddlepoint", "own"] = "own"
+    transform: Transform | None = None
+    uses_ranks = False
+    # Only calling it tells what it gives, so nothing can be checked or foreseen.
+    is_opaque = False
+    # What it refuses, beyond what follows from the above.
     conflicts: ClassVar[tuple[Conflict, ...]] = ()
 
     def __init__(self, study: Study, options: Options, has_missing: bool) -> None:
@@ -122,46 +148,30 @@ class Statistic(ABC):
         """Return the scores that statistics on the scale of `permute` stand for."""
         return permuted
 
-    def prepare(self, block: Block) -> Block:
-        """Transform a block of (features, samples), which it must not write to."""
-        return block
-
     @classmethod
     def all_conflicts(cls) -> list[Conflict]:
         conflicts = list(cls.conflicts)
-        if cls.has_f_test:
+        if not cls.has_sign:
+            conflicts.append(_ONE_SIDED)
+        elif cls.has_f_test:
             conflicts.append(_ONE_SIDED_F)
         if not cls.has_saddlepoint:
             conflicts.append(_NO_SADDLEPOINT)
         return conflicts
-
-    def assumption_checks(self) -> list[Check]:
-        """Return the checks that apply under any null."""
-        return [
-            replicates.alike_neighbours,
-            replicates.unequal_group_sizes,
-            depth.unequal_depth,
-            row_spread.unlike_rows,
-            confounding.missing_terms,
-        ]
-
-    def tail_checks(self) -> list[Check]:
-        """Return the checks for a null that takes each z to be standard normal."""
-        return [tails.wrong_tail, row_spread.noisy_batches]
 
     def fingerprint(self, X: Container) -> str:
         """Return what the cache's key needs beyond the options and the data."""
         return ""
 
     @property
-    def test_name(self) -> str:
-        """What a methods section calls the test, without an article."""
-        return f"test by the statistic {self.options.statistic!r}"
+    def is_signed(self) -> bool:
+        """Whether its z have a direction in this study."""
+        return self.has_sign and (self.design.signed or not self.has_f_test)
 
     @property
     def direction(self) -> str:
-        """The alternative as it applies to z: F has no sign, so only high z count."""
-        return self.options.alternative if self.design.signed else "greater"
+        """The alternative as it applies to z: without a sign, only high z count."""
+        return self.options.alternative if self.is_signed else "greater"
 
     @property
     def rotation_nuisance(self) -> Nuisance:
@@ -198,7 +208,10 @@ class Statistic(ABC):
 
     def values(self, block: Block) -> Block:
         """Return what is tested of a block of X."""
-        return self.prepare(self.samples(block))
+        return self.transformed(self.samples(block))
+
+    def transformed(self, samples: Block) -> Block:
+        return self.transform.apply(samples) if self.transform else samples
 
     def pvalues_of(self, zscores: ZScores, tested: Array) -> Array:
         """Return the p-values for the alternative, given two-sided ones."""

@@ -1,6 +1,5 @@
 """A user's own function ``(X, y) -> z``."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -8,33 +7,29 @@ import joblib
 import numpy as np
 from scipy import special
 
-from .._assumptions.contrast_fit import Check, ContrastFit
 from .._containers import Container
-from .._messages import first_few
+from .._design.study import Study
 from .._permutation.maxima import MaximaTracker, NullMaxima, Tile
 from .._permutation.schemes import Permutations
-from .._runner import Runner, spans
-from .._scores import as_scores
-from .._typing import Array
-from .._validation.conflicts import OUTPUTS, Conflict
-from .._validation.z import warn_if_not_z
+from .._utils.blocks import spans
+from .._utils.conflicts import Conflict
+from .._utils.messages import first_few
+from .._utils.parameters import as_scores
+from .._utils.threads import Runner
+from .._utils.typing import Array
+from .._validation.options import OUTPUTS, Options
 from .base import Observed, Statistic
 from .linear import LinearStatistic
-from .ties import tie_thresholds_on_any_scale
-from .zscores import ZScores
+from .zscores import ZScores, tie_thresholds_on_any_scale
 
 # A call may be slow, so tasks are short: Ctrl-C and the progress bar stay prompt.
 _CALLS_PER_TASK = 4
-# To tell whether it returns z, a function is called on at most so many permutations of
-# y. True z are cleared by each with a probability of at least a half.
-_TRIAL_CALLS = 16
 
 
 class CustomStatistic(Statistic):
     """Calls the function on all of X, once for y and once for each permutation."""
 
     is_opaque = True
-    has_f_test = False
     conflicts = (
         Conflict(
             {"covariates": ("given",)},
@@ -74,21 +69,17 @@ class CustomStatistic(Statistic):
         ),
     )
 
-    @property
-    def test_name(self) -> str:
-        function = self.options.function
-        name = getattr(function, "__name__", type(function).__name__)
-        return f"test by the custom statistic {name!r}"
-
-    @property
-    def direction(self) -> str:
-        return self.options.alternative
+    def __init__(self, study: Study, options: Options, has_missing: bool) -> None:
+        super().__init__(study, options, has_missing)
+        name = getattr(options.function, "__name__", type(options.function).__name__)
+        self.test_name = f"test by the custom statistic {name!r}"
+        self._linear = LinearStatistic(study, options, has_missing)
+        self.effect_kind = self._linear.effect_kind
 
     def observe(self, X: Container, runner: Runner) -> Observed:
         # The linear fit supplies the effect sizes, and tells which features vary.
-        linear = LinearStatistic(self.study, self.options, self.has_missing)
-        fitted = linear.observe(X.densified() if linear.needs_dense else X, runner)
-        returned = self._call(X, self.study.target.labels)
+        fitted = self._linear.observe(X, runner)
+        returned = self.call(X, self.study.target.labels)
         z = np.where(fitted.tested, returned[:, None], 0)
         _refuse_values(X, np.flatnonzero(~np.isfinite(z)))
         two_sided = ZScores(z, 2 * special.ndtr(-np.abs(z)))
@@ -98,7 +89,7 @@ class CustomStatistic(Statistic):
             effects=replace(fitted.effects, standard_errors=None),
             tested=fitted.tested,
             thresholds=tie_thresholds_on_any_scale(as_scores(z, self.direction)),
-            varies=fitted.tested[:, 0],
+            varies=fitted.tested,
         )
 
     def permute(
@@ -114,7 +105,7 @@ class CustomStatistic(Statistic):
 
         def count(batch: slice) -> NullMaxima:
             calls = [
-                self._call(X, y[rows])[columns] for rows in permutations.rows(batch)
+                self.call(X, y[rows])[columns] for rows in permutations.rows(batch)
             ]
             z = np.stack(calls, axis=1)
             # inf is allowed, as a permutation can separate few rows perfectly. So is
@@ -130,33 +121,12 @@ class CustomStatistic(Statistic):
         batches = spans(permutations.count, _CALLS_PER_TASK)
         return tracker.join(list(runner.map(count, batches, "Permuting")), start)
 
-    def assumption_checks(self) -> list[Check]:
-        return []  # they judge the built-in tests
-
-    def tail_checks(self) -> list[Check]:
-        return [self._warn_if_not_z]
-
     def fingerprint(self, X: Container) -> str:
         """Identify a function by its output: its code misses the state it reads."""
         X.check_finite(np.arange(X.n_features))
-        return str(joblib.hash(self._call(X, self.study.target.labels)))
+        return str(joblib.hash(self.call(X, self.study.target.labels)))
 
-    def _warn_if_not_z(self, fit: ContrastFit) -> None:
-        warn_if_not_z(fit.zscores[fit.tested], self._trial_calls(fit.X, fit.tested))
-
-    def _trial_calls(self, X: Container, columns: Array) -> Iterator[Array]:
-        """Yield the columns' values, less any NaN, under a few permutations of y."""
-        rng = np.random.default_rng(0)  # so that every fit warns alike
-        y = self.study.target.labels
-        for _ in range(_TRIAL_CALLS):
-            try:
-                z = self._call(X, y[rng.permutation(len(y))])[columns]
-            except Exception:
-                return  # this null does not require that it accept any other y
-            if not np.isnan(z).all():
-                yield z[~np.isnan(z)]
-
-    def _call(self, X: Container, y: Array) -> Array:
+    def call(self, X: Container, y: Array) -> Array:
         assert self.options.function is not None
         returned: Any = self.options.function(X.whole(), y.copy())
         if isinstance(returned, tuple) and len(returned) == 2 and np.ndim(returned[0]):

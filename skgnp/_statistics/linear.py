@@ -1,23 +1,24 @@
 """The pooled t, Pearson's t and the ANOVA F, which are one linear model."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
-from .._assumptions import class_spread
-from .._assumptions.contrast_fit import Check
 from .._containers import Container
+from .._design.design import Design
 from .._design.study import Study
 from .._permutation.maxima import MaximaTracker, NullMaxima
 from .._permutation.schemes import Permutations
-from .._runner import Runner, spans
-from .._typing import Array
+from .._utils.blocks import Block, spans
+from .._utils.threads import Runner
+from .._utils.typing import Array
 from .._validation.options import Options
-from .available_rows import AvailableRows, check_number_of_classes
-from .base import Effects, Observed, Statistic
-from .complete_rows import CompleteRows
-from .least_squares import Fits, LeastSquares
-from .prior import Prior
+from .base import EffectKind, Effects, Observed, Statistic, Variance
+from .least_squares.available_rows import AvailableRows, check_number_of_classes
+from .least_squares.complete_rows import CompleteRows
+from .least_squares.fits import Fits, LeastSquares, Prior
+from .least_squares.scales import ByCorrelation, ByZ
 from .zscores import ZScores, z_of_correlation, z_of_scaled_t
 
 # So many tests keep a task's arrays in the CPU's cache.
@@ -27,20 +28,45 @@ _TESTS_PER_TASK = 2**14
 class LinearStatistic(Statistic):
     """Regresses each feature on y and the covariates, and tests the terms of y.
 
-    A subclass that overrides `prepare` gets the same test of the transformed values.
+    A subclass that declares a `transform` gets the same test of the transformed values.
     """
 
+    has_f_test = True
     has_saddlepoint = True
+    variance: Variance = "pooled"
+    tail = "t"
     prior = Prior()  # on the variances, which `observe` fits
 
     def __init__(self, study: Study, options: Options, has_missing: bool) -> None:
         if has_missing:
             check_number_of_classes(study)
         super().__init__(study, options, has_missing)
+        self.test_name = _name_of_test(study, self.design)
+        if self.transform:
+            self.test_name += f", applied to {self.transform.name}"
+        self.effect_kind = _kind_of_effect(self.design)
 
     def observe(self, X: Container, runner: Runner) -> Observed:
-        fits = self.least_squares.fit(X, runner)
+        """Make one fast pass over X, then redo the features that lost digits."""
+        fits = None
+        if not self.transform:
+            fits = self._least_squares.fit_sums(X, self.study.groups.replicates, runner)
+        if fits is None:
+            fits = X.collect(
+                self._fit_block, np.arange(X.n_features), runner, "Scoring"
+            )
+        elif len(unknown := fits.unknown):
+            fits.put(unknown, X.collect(self._fit_block, unknown, runner, "Scoring"))
+        X.refuse_non_finite(fits.unknown)
         return self.test(fits, runner)
+
+    def fit(self, samples: Block, values: Block) -> Fits:
+        """Fit the `values`, and keep what gives effects in the units of `samples`."""
+        fits = self._least_squares.fit(values)
+        if not self.transform:
+            return fits
+        projection = self._least_squares.project(samples)
+        return fits._replace(untransformed_projection=projection)
 
     def test(self, fits: Fits, runner: Runner) -> Observed:
         """Refer each fit to its t or F distribution."""
@@ -53,8 +79,8 @@ class LinearStatistic(Statistic):
             pvalues=self.pvalues_of(zscores, tested),
             effects=self._effects(fits, variance),
             tested=tested,
-            thresholds=self.least_squares.thresholds(fits, zscores.z, self.prior),
-            varies=fits.norm[:, 0] > 0,
+            thresholds=self._scale.thresholds(fits, zscores.z),
+            varies=fits.norm > 0,
             df_share=self._df_share(fits),
         )
 
@@ -65,19 +91,11 @@ class LinearStatistic(Statistic):
         tracker: MaximaTracker,
         runner: Runner,
     ) -> NullMaxima:
-        scan = self.least_squares.scan(self.prior, permutations, tracker)
+        scan = self._scale.scan(self.values, permutations, tracker)
         return X.accumulate(scan, runner, "Permuting")
 
     def scores_of(self, permuted: Array) -> Array:
-        return self.least_squares.scores_of(permuted, self.prior)
-
-    def assumption_checks(self) -> list[Check]:
-        return [*super().assumption_checks(), class_spread.unequal_variances]
-
-    @property
-    def tests_raw_values(self) -> bool:
-        """Whether X is tested in its own units, so that a container's sums will do."""
-        return type(self).prepare is Statistic.prepare
+        return self._scale.scores_of(permuted)
 
     @property
     def shares_one_scale(self) -> bool:
@@ -88,28 +106,18 @@ class LinearStatistic(Statistic):
     def needs_dense(self) -> bool:
         return not self.shares_one_scale
 
-    @property
-    def least_squares(self) -> LeastSquares:
-        transform = None if self.tests_raw_values else self.prepare
-        replicates = self.study.groups.replicates
-        return self._kind_of_rows(
-            self.design, self.direction, self.samples, transform, replicates
-        )
+    @cached_property
+    def _least_squares(self) -> LeastSquares:
+        return (AvailableRows if self.has_missing else CompleteRows)(self.design)
 
     @property
-    def test_name(self) -> str:
-        if not self.design.signed:
-            return "analysis-of-variance F test"
-        if self.study.target.kind == "survival":
-            return "t test of its correlation with the log-rank scores"
-        if self.design.contrast_norms is None:
-            return "t test of its correlation"
-        is_within_groups = self.study.groups.within is not None
-        return "paired t test" if is_within_groups else "t test with pooled variance"
+    def _scale(self) -> ByZ:
+        scale = ByCorrelation if self.shares_one_scale else ByZ
+        return scale(self.design, self.direction, self.prior)
 
-    @property
-    def _kind_of_rows(self) -> type[LeastSquares]:
-        return CompleteRows if self.shares_one_scale else AvailableRows
+    def _fit_block(self, block: Block) -> Fits:
+        samples = self.samples(block)
+        return self.fit(samples, self.transformed(samples))
 
     def _fit_prior(self, fits: Fits) -> Prior:
         return Prior()
@@ -157,14 +165,13 @@ class LinearStatistic(Statistic):
     def _effects(self, fits: Fits, variance: Array) -> Effects:
         r = fits.correlation
         in_units = self._in_units(r * fits.norm, fits)
-        if not self.design.signed:
-            effects = Effects("variance_share", r**2, amplitudes=in_units)
-        elif self.design.contrast_norms is None:
-            effects = Effects("correlation", r.copy(), amplitudes=in_units)
-        else:
+        if self.effect_kind == "mean_difference":
             effects = Effects(
-                "mean_difference", in_units, df=self.prior.total_df(fits.df)
+                self.effect_kind, in_units, df=self.prior.total_df(fits.df)
             )
+        else:
+            sizes = r.copy() if self.is_signed else r**2
+            effects = Effects(self.effect_kind, sizes, amplitudes=in_units)
 
         effects = replace(effects, n_rows=np.rint(fits.n_rows).astype(int))
         if fits.untransformed_projection is not None:
@@ -184,3 +191,20 @@ class LinearStatistic(Statistic):
         # feature that one class lacks wholly has no difference, not one of 0.
         target_norms = self.design.contrast_norms * fits.target_norm
         return projection / np.where(fits.model_df > 0, target_norms, np.nan)
+
+
+def _name_of_test(study: Study, design: Design) -> str:
+    if not design.signed:
+        return "analysis-of-variance F test"
+    if study.target.kind == "survival":
+        return "t test of its correlation with the log-rank scores"
+    if design.contrast_norms is None:
+        return "t test of its correlation"
+    is_within_groups = study.groups.within is not None
+    return "paired t test" if is_within_groups else "t test with pooled variance"
+
+
+def _kind_of_effect(design: Design) -> EffectKind:
+    if not design.signed:
+        return "variance_share"
+    return "correlation" if design.contrast_norms is None else "mean_difference"

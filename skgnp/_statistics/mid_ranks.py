@@ -9,11 +9,17 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .._blocks import Block, float_rows, reduce_entries, replace_features, to_dense
 from .._design.incomplete import IncompleteBlock
 from .._design.nuisance import Nuisance, UnitResiduals, unit_residuals
 from .._design.residuals import dense_batches, standardise
-from .._typing import Array
+from .._utils.blocks import (
+    Block,
+    float_rows,
+    reduce_entries,
+    replace_features,
+    to_dense,
+)
+from .._utils.typing import Array
 
 # Residuals are tied if they differ by no more than the sum of two allowances.
 # For the rounding in the regression, as a proportion of the feature's range.

@@ -1,22 +1,16 @@
 """Smyth's (2004) moderated t and F, which shrink each variance towards the others'."""
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 from scipy.optimize import brentq
 
-from .._assumptions import moderated, row_spread, tails
-from .._assumptions.contrast_fit import Check
-from .._containers import Container
-from .._runner import Runner
-from .._typing import Array
-from .available_rows import AvailableRows
-from .complete_rows import CompleteRows
-from .least_squares import Fits, LeastSquares
+from .._design.study import Study
+from .._utils.typing import Array
+from .._validation.options import Options
+from .least_squares.fits import Fits, Prior
 from .linear import LinearStatistic
-from .prior import Prior
 from .zscores import PERFECT_FIT
 
 # Stands for infinity: an F with this many df is a chi-square to nine digits.
@@ -28,32 +22,16 @@ class ModeratedStatistic(LinearStatistic):
     """The linear statistic, with the variance (d0 s0**2 + df s**2) / (d0 + df)."""
 
     has_saddlepoint = False
+    variance = "moderated"
+
+    def __init__(self, study: Study, options: Options, has_missing: bool) -> None:
+        super().__init__(study, options, has_missing)
+        self.test_name = f"moderated {'t' if self.is_signed else 'F'} test (Smyth 2004)"
 
     @property
     def shares_one_scale(self) -> bool:
         # Each contrast has a prior of its own.
         return super().shares_one_scale and self.design.n_contrasts == 1
-
-    @property
-    def test_name(self) -> str:
-        return f"moderated {'t' if self.design.signed else 'F'} test (Smyth 2004)"
-
-    @property
-    def _kind_of_rows(self) -> type[LeastSquares]:
-        if self.has_missing or self.shares_one_scale:
-            return super()._kind_of_rows
-        return _SeparatePriors
-
-    def assumption_checks(self) -> list[Check]:
-        return [moderated.mostly_constant, *super().assumption_checks()]
-
-    def tail_checks(self) -> list[Check]:
-        # An exact fit does no harm, since the prior keeps its variance above 0.
-        return [
-            moderated.misleading_prior,
-            partial(tails.wrong_tail, of_exact_fits=False),
-            row_spread.noisy_batches,
-        ]
 
     def _fit_prior(self, fits: Fits) -> Prior:
         """Fit one prior to each contrast. It stays the same under every permutation."""
@@ -71,16 +49,6 @@ class ModeratedStatistic(LinearStatistic):
             sd=np.array([prior.sd for prior in priors]),
             max_df=pooled_df if self.design.signed else np.full(1, np.inf),
         )
-
-
-class _SeparatePriors(AvailableRows):
-    """Complete rows, whose permutations compare z since the contrasts' priors differ.
-
-    The fit is that of complete rows, which refuses NaN and allows any covariates.
-    """
-
-    def fit(self, X: Container, runner: Runner) -> Fits:
-        return CompleteRows(**vars(self)).fit(X, runner)
 
 
 class _ContrastPrior(NamedTuple):

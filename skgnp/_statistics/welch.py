@@ -1,33 +1,26 @@
 """Welch's t, for two classes that may differ in spread."""
 
-from dataclasses import dataclass
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from .._assumptions import depth, replicates, welch
-from .._assumptions.contrast_fit import Check
-from .._blocks import Block
 from .._containers import Container
+from .._design.design import Design
 from .._design.incomplete import IncompleteBlock
-from .._design.nuisance import Nuisance
-from .._design.residuals import standardise
-from .._design.satterthwaite import satterthwaite_df
+from .._design.residuals import satterthwaite_df, standardise
 from .._design.study import Study
-from .._permutation.maxima import MaximaTracker, NeedsExact, NullMaxima, Tile
-from .._permutation.scan import Scan
+from .._permutation.maxima import MaximaTracker, NeedsExact, NullMaxima
+from .._permutation.scan import PlainScan
 from .._permutation.schemes import Permutations
-from .._runner import Runner
-from .._scores import as_scores
-from .._typing import Array
-from .._validation.conflicts import F_TEST, Conflict
-from .._validation.options import Options
+from .._utils.blocks import Block
+from .._utils.conflicts import Conflict
+from .._utils.parameters import as_scores
+from .._utils.threads import Runner
+from .._utils.typing import Array
+from .._validation.options import F_TEST, Options
 from .base import Effects, Observed, Statistic
-from .ties import tie_thresholds
-from .z_bounds import z_where_needed
-from .zscores import ZScores, z_of_scaled_t
+from .zscores import ZScores, tie_thresholds, z_of_scaled_t, z_where_needed
 
 # A class with a smaller proportion of the feature's squares has only rounding error.
 _SMALLEST_SQUARES = 1e-12
@@ -36,7 +29,10 @@ _SMALLEST_SQUARES = 1e-12
 class WelchStatistic(Statistic):
     """t = (mean1 - mean0) / sqrt(s1**2 / n1 + s0**2 / n0), with Satterthwaite's df."""
 
-    has_f_test = False
+    test_name = "Welch t test"
+    effect_kind = "mean_difference"
+    variance = "by class"
+    tail = "t"
     conflicts = (
         Conflict(
             {"y": ("continuous", "survival", "numeric outputs")},
@@ -63,11 +59,7 @@ class WelchStatistic(Statistic):
 
     def __init__(self, study: Study, options: Options, has_missing: bool) -> None:
         super().__init__(study, options, has_missing)
-        # Without covariates, a two-class contrast is positive on its class.
-        self._members = (self.design.basis.T > 0).astype(float)
-        counts = self._members.sum(axis=0)
-        self._smallest_class = int(min(counts.min(), len(self._members) - counts.max()))
-        if self._smallest_class < 2:
+        if smallest_class(self.design) < 2:
             raise ValueError(
                 "statistic='welch' needs two rows in each class, to measure its "
                 "spread. Use statistic='linear'."
@@ -75,8 +67,7 @@ class WelchStatistic(Statistic):
 
     def observe(self, X: Container, runner: Runner) -> Observed:
         columns = np.arange(X.n_features)
-        stacked = X.collect(self._test_block, columns, runner, "Scoring")
-        test = _WelchTest(*(field.T for field in stacked))
+        test = X.collect(self._test_block, columns, runner, "Scoring")
         X.refuse_non_finite(columns[~np.isfinite(test.norm[:, 0])])
 
         tested = (test.norm > 0) & ~np.isnan(test.df)
@@ -86,11 +77,11 @@ class WelchStatistic(Statistic):
             test.scaled_t[tested], 1, test.df[tested], signed=True
         )
         effects = Effects(
-            "mean_difference",
+            self.effect_kind,
             sizes=test.difference * test.norm,
             standard_errors=test.standard_error * test.norm,
-            df=test.df.copy(),
-            n_rows=test.n_rows[:, :1].astype(int),
+            df=test.df,
+            n_rows=test.n_rows.astype(int),
         )
         return Observed(
             z=z,
@@ -98,7 +89,7 @@ class WelchStatistic(Statistic):
             effects=effects,
             tested=tested,
             thresholds=tie_thresholds(as_scores(z, self.direction), test.one_minus_r2),
-            varies=test.norm[:, 0] > 0,
+            varies=test.norm > 0,
             df_share=test.df / self.design.residual_df,
         )
 
@@ -109,40 +100,44 @@ class WelchStatistic(Statistic):
         tracker: MaximaTracker,
         runner: Runner,
     ) -> NullMaxima:
-        scan = _WelchScan(
+        scan = PlainScan(
             self.values,
             self.design,
             permutations,
             self.direction,
             tracker,
-            self._members,
-            self.has_missing,
+            self._features,
+            self._scores,
         )
         # With many permutations, dense products are as quick even at 5% of entries.
         return X.densified().accumulate(scan, runner, "Permuting")
 
-    def assumption_checks(self) -> list[Check]:
-        return [
-            partial(welch.tiny_class, smallest=self._smallest_class),
-            replicates.alike_neighbours,
-            replicates.unequal_group_sizes,
-            depth.unequal_depth,
-            welch.skew_with_unequal_variances,
-        ]
+    def _features(self, values: Block) -> "_Features":
+        if self.has_missing and np.isnan(values).any():
+            incomplete = IncompleteBlock(values, self.design.nuisance)
+            return _Features(incomplete.unit, incomplete.norm, incomplete.present)
+        return _Features(*standardise(values, self.design.nuisance))
 
-    def tail_checks(self) -> list[Check]:
-        return [*super().tail_checks(), welch.skew_with_unequal_classes]
+    def _test_block(self, block: Block) -> "_WelchTest":
+        test = _welch_test(self._features(self.values(block)), self.design.basis.T)
+        return _WelchTest(
+            *(np.broadcast_to(each, (len(test.norm), each.shape[1])) for each in test)
+        )
 
-    @property
-    def test_name(self) -> str:
-        return "Welch t test"
+    def _scores(
+        self, features: "_Features", targets: Array, needs_exact: NeedsExact
+    ) -> Array:
+        """Each permutation has its own df, so they meet on the z scale."""
+        test = _welch_test(features, targets.reshape(len(targets), -1))
+        by_permutation = (-1, targets.shape[2])
+        oriented = as_scores(test.scaled_t.reshape(by_permutation), self.direction)
+        df = test.df.reshape(by_permutation)
+        return z_where_needed(oriented, 1, df, signed=True, needs_exact=needs_exact)
 
-    def _test_block(self, block: Block) -> Array:
-        """Stack the fields of a `_WelchTest` as (fields, contrasts, features)."""
-        values = self.values(block)
-        features = _Features.of(values, self.design.nuisance, self.has_missing)
-        fields = np.broadcast_arrays(*_welch_test(features, self._members))
-        return np.array([field.T for field in fields])
+
+def smallest_class(design: Design) -> int:
+    counts = np.count_nonzero(design.basis > 0, axis=1)
+    return int(min(counts.min(), design.n_samples - counts.max()))
 
 
 class _Features(NamedTuple):
@@ -151,13 +146,6 @@ class _Features(NamedTuple):
     unit: Block  # centred if it is dense, and 0 where a value is missing
     norm: Array  # what each was divided by; NaN if it is not finite
     present: Array | None = None  # 1 where there is a value; None if all are there
-
-    @classmethod
-    def of(cls, values: Block, intercept: Nuisance, has_missing: bool) -> "_Features":
-        if has_missing and np.isnan(values).any():
-            incomplete = IncompleteBlock(values, intercept)
-            return cls(incomplete.unit, incomplete.norm, incomplete.present)
-        return cls(*standardise(values, intercept))
 
 
 class _WelchTest(NamedTuple):
@@ -175,8 +163,9 @@ class _WelchTest(NamedTuple):
         return self.difference / (self.standard_error * np.sqrt(self.df))
 
 
-def _welch_test(features: _Features, members: Array) -> _WelchTest:
-    """Compare the 1s with the 0s in `members`, which is (samples, comparisons)."""
+def _welch_test(features: _Features, targets: Array) -> _WelchTest:
+    """Compare two classes in each column of `targets`, which is positive on one."""
+    members = (targets > 0).astype(float)
     unit = features.unit
     if features.present is None:
         n_rows = np.array([[len(members)]])
@@ -208,50 +197,3 @@ def _welch_test(features: _Features, members: Array) -> _WelchTest:
         n_rows=n_rows,
         norm=features.norm[:, None],
     )
-
-
-class _Strip(NamedTuple):
-    block: _Features
-    columns: Array
-
-
-@dataclass(frozen=True)
-class _WelchScan(Scan[_Strip]):
-    """Each permutation has its own degrees of freedom, so they meet on the z scale."""
-
-    members: Array  # (samples, contrasts)
-    has_missing: bool
-
-    @property
-    def _cells_per_permutation(self) -> int:
-        return 8 * self.design.n_contrasts  # counting the arrays that follow from them
-
-    def _prepare_strip(self, values: Block, columns: Array) -> _Strip:
-        features = _Features.of(values, self.design.nuisance, self.has_missing)
-        return _Strip(features, columns)
-
-    def _make_tiles(self, strips: list[_Strip], batch: slice) -> list[Tile]:
-        # (samples, contrasts, permutations)
-        members = self.members[self.permutations.rows(batch).T].transpose(0, 2, 1)
-        unbounded = np.full(members.shape[2], np.inf)
-        return [
-            Tile(
-                features.columns,
-                lambda: (-unbounded, unbounded),
-                partial(self._scores, features.block, members),
-            )
-            for features in strips
-        ]
-
-    def _scores(
-        self,
-        block: _Features,
-        members: Array,
-        chosen: Array,
-        needs_exact: NeedsExact,
-    ) -> Array:
-        test = _welch_test(block, members[..., chosen].reshape(len(members), -1))
-        by_permutation = (-1, len(chosen))
-        oriented = as_scores(test.scaled_t.reshape(by_permutation), self.alternative)
-        df = test.df.reshape(by_permutation)
-        return z_where_needed(oriented, 1, df, signed=True, needs_exact=needs_exact)

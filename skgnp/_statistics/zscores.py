@@ -2,6 +2,9 @@
 
 Hiltunen and Rho (Section 2) start from statistics that are standard normal under the
 null. A t or F statistic is not, so z is the normal quantile of its tail probability.
+
+That tail is far too slow for every feature and permutation. It is needed only for the
+few z that can be a permutation's largest, and cheap bounds tell which those are.
 """
 
 from functools import lru_cache
@@ -11,8 +14,9 @@ import numpy as np
 from numpy.polynomial import Chebyshev
 from scipy import special
 
-from .._special import log_beta_tail
-from .._typing import Array
+from .._permutation.maxima import NeedsExact
+from .._utils.special import log_beta_tail
+from .._utils.typing import Array
 
 Df: TypeAlias = float | Array
 
@@ -30,6 +34,22 @@ _SERIES_R2 = 0.3
 # It is used only if the last terms of the fitted degree are negligible.
 _FITTED_DEGREE = 20
 _CONVERGED_DEGREE = 16
+
+# A chi-square's z exceeds the signed root of its likelihood ratio by a positive amount
+# of at most 0.53 / sqrt(df). That was found numerically, and a test checks it.
+_CHI2_CORRECTION = 0.6
+# No F test has a lower z, however low the bound.
+_LOWEST_Z = special.ndtri(2 * SMALLEST_LOWER_TAIL)
+
+# For correlations and z: far above their rounding error, and far below any difference
+# that a p-value could show.
+TIE = 1e-9
+# The absolute error of 1 - R**2, when it is a difference of sums.
+ROUNDING_OF_R2 = 1e-13
+# Even a perfect fit's z is known to within this proportion.
+_LARGEST_RELATIVE_ERROR = 0.3
+# A user's statistic has any scale, and may well be computed in float32.
+_FLOAT32_TIE = 1e-6
 
 
 class ZScores(NamedTuple):
@@ -132,3 +152,74 @@ def _z_over_r(df: int) -> Chebyshev | None:
     rounding = 1e-14 + 1e-17 * df  # of 1 - r**2, which the tail raises to df / 2
     trimmed = series.trim(rounding * series.coef[0])
     return trimmed if trimmed.degree() <= _CONVERGED_DEGREE else None
+
+
+class ZBounds(NamedTuple):
+    low: Array
+    high: Array
+
+
+def z_bounds(scaled_t: Array, model_df: Df, df: Df, signed: bool) -> ZBounds:
+    """Bracket the result of `z_of_scaled_t`, through w = -log(1 - R**2).
+
+    The density of w is exp(-w df / 2) (1 - exp(-w))**(model_df / 2 - 1). Divided by the
+    density of chi2(model_df) / s, it is monotone in w for s = df and also for
+    s = df + model_df / 2 - 1, in opposite directions. So its tail lies between those
+    two. For t, with model_df = 1, the root of the chi-square is |z| itself.
+    """
+    w = np.log1p(scaled_t**2)
+    if signed:
+        far = np.copysign(np.sqrt(df * w), scaled_t)
+        near = far * np.sqrt(1 - 0.5 / df)
+        return ZBounds(np.minimum(near, far), np.maximum(near, far))
+
+    def signed_root(chi2: Array) -> Array:
+        ratio = np.maximum(chi2 / model_df, np.finfo(float).tiny)
+        return np.sign(ratio - 1) * np.sqrt(model_df * (ratio - 1 - np.log(ratio)))
+
+    other_scale = df + model_df / 2 - 1
+    low = signed_root(np.minimum(df, other_scale) * w)
+    high = signed_root(np.maximum(df, other_scale) * w)
+    high += _CHI2_CORRECTION / np.sqrt(model_df)
+    return ZBounds(low, np.maximum(high, _LOWEST_Z))
+
+
+def z_where_needed(
+    scaled_t: Array, model_df: Df, df: Df, signed: bool, needs_exact: NeedsExact
+) -> Array:
+    """Return z where it `needs_exact`, a lower bound elsewhere, and -inf for NaN.
+
+    The last axis is that of the permutations. The result has the others flattened.
+    """
+    with np.errstate(invalid="ignore", divide="ignore"):
+        bounds = z_bounds(scaled_t, model_df, df, signed)
+    z = np.fmax(bounds.low, -np.inf)
+    flat = (-1, z.shape[-1])
+    needed = needs_exact(z.reshape(flat), bounds.high.reshape(flat)).reshape(z.shape)
+
+    def where_needed(values: Df) -> Array:
+        return np.broadcast_to(values, z.shape)[needed]
+
+    z[needed] = z_of_scaled_t(
+        where_needed(scaled_t), where_needed(model_df), where_needed(df), signed
+    ).z
+    return z.reshape(flat)
+
+
+def tie_thresholds(statistics: Array, one_minus_r2: Array | None = None) -> Array:
+    """Return thresholds just below the observed statistics.
+
+    Two arrangements of y can give the same statistic but for rounding. Such a tie must
+    count against a feature, or the test would be liberal. Pass `one_minus_r2` for
+    statistics that divide by it, and inherit its error.
+    """
+    if one_minus_r2 is None:
+        return statistics - TIE
+    relative_error = np.fmin(ROUNDING_OF_R2 / one_minus_r2, _LARGEST_RELATIVE_ERROR)
+    return statistics - TIE - np.abs(statistics) * relative_error
+
+
+def tie_thresholds_on_any_scale(statistics: Array) -> Array:
+    magnitudes = np.abs(statistics)
+    typical = np.median(magnitudes[magnitudes > 0]) if magnitudes.any() else 0
+    return statistics - _FLOAT32_TIE * np.maximum(magnitudes, typical)

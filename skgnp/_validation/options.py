@@ -1,17 +1,20 @@
 """Checks of the selector's parameters, alone and in combination."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from os import PathLike
-from typing import Any, Protocol
+from typing import Any
 
 from pandas import isna
 from pandas.api.types import is_list_like
 
-from .._design.study import ReferenceStudy, Study
-from .._scores import ALTERNATIVES
-from .conflicts import CONFLICTS, Conflict, refuse_conflicts
-from .parameters import (
+from .._utils.conflicts import (
+    PROCEDURE_CONFLICTS,
+    Conflict,
+    check_procedure,
+    procedure_cases,
+)
+from .._utils.parameters import (
     RHO_METHODS,
     check_alpha,
     check_choice,
@@ -20,7 +23,6 @@ from .parameters import (
     check_rho,
     check_seed,
     is_integer,
-    is_number,
     refuse,
 )
 
@@ -30,12 +32,71 @@ MAX_STORED_MAXIMA = 100_000_000
 
 _TARGETS = ("auto", "categorical", "continuous", "survival")
 
+# The cases of each option or argument that a `Conflict` can name, the default first.
+CASES = {
+    "alternative": ("two-sided", "greater", "less"),
+    "rho": ("mom", "mle", "features", "effective", "a number"),
+    "pvalue_method": ("t", "saddlepoint"),
+    "step_down": ("False", "True"),
+    "k_fwer": ("1", "above 1"),
+    "max_fdp": ("0", "above 0"),
+    "post_hoc": ("False", "True"),
+    "multiclass": ("anova", "one-vs-rest"),
+    "reference": ("None", "given"),
+    "nan_policy": ("raise", "omit"),
+    "X": ("local", "distributed"),
+    "y": (
+        "two classes",
+        "many classes",
+        "continuous",
+        "survival",
+        "two-valued outputs",
+        "numeric outputs",
+    ),
+    "covariates": ("none", "given"),
+    "groups": ("none", "replicates", "repeated measures"),
+}
 
-class Method(Protocol):
-    """A class that a parameter chooses by name: a statistic, p-value method or null."""
 
-    @classmethod
-    def all_conflicts(cls) -> list[Conflict]: ...
+OUTPUTS = ("two-valued outputs", "numeric outputs")
+# When y is tested by one F test.
+F_TEST = {"y": ("many classes",), "multiclass": ("anova",), "reference": ("None",)}
+_NO_COMMON_RHO = "The z of different contrasts do not correlate as the features do."
+
+# What no fit allows. A statistic or a null adds its own `conflicts`.
+CONFLICTS = (
+    *PROCEDURE_CONFLICTS,
+    Conflict(
+        {"multiclass": ("one-vs-rest",), "y": ("continuous", "survival", *OUTPUTS)},
+        "Only one column of classes has a rest to compare with.",
+        "Leave multiclass at its default, or pass target='categorical'.",
+    ),
+    Conflict(
+        {"rho": ("features",), "multiclass": ("one-vs-rest",)},
+        _NO_COMMON_RHO,
+        "Use rho='mom'.",
+    ),
+    Conflict(
+        {"rho": ("features",), "y": OUTPUTS},
+        _NO_COMMON_RHO,
+        "Use rho='mom'.",
+    ),
+    Conflict(
+        {"reference": ("given",), "multiclass": ("one-vs-rest",)},
+        "A class is compared either with the reference or with the rest.",
+        "Leave multiclass or reference at its default.",
+    ),
+    Conflict(
+        {"reference": ("given",), "y": ("continuous", "survival", *OUTPUTS)},
+        "A reference is one class in one column of classes.",
+        "Leave reference at its default, or pass target='categorical'.",
+    ),
+    Conflict(
+        {"rho": ("features",), "reference": ("given",), "y": ("many classes",)},
+        _NO_COMMON_RHO,
+        "Use rho='mom'.",
+    ),
+)
 
 
 @dataclass(frozen=True)
@@ -58,13 +119,11 @@ class Options:
     n_permutations: int
     # The user's, if `statistic` is "callable".
     function: Callable[..., Any] | None = field(repr=False)
-    # All that apply to this statistic and null; some wait for the data.
-    conflicts: tuple[Conflict, ...] = field(repr=False)
 
     @property
     def cases(self) -> dict[str, str]:
         """Name each parameter's case, as a `Conflict` does."""
-        return _procedure_cases(self.step_down, self.k_fwer, self.max_fdp) | {
+        return procedure_cases(self.step_down, self.k_fwer, self.max_fdp) | {
             "statistic": self.statistic,
             "pvalue_method": self.pvalue_method,
             "null": self.null,
@@ -78,10 +137,7 @@ class Options:
 
 
 def read_options(
-    params: dict[str, Any],
-    statistics: Mapping[str, type[Method]],
-    pvalue_methods: Mapping[str, type[Method]],
-    nulls: Mapping[str, type[Method]],
+    params: dict[str, Any], statistics: Collection[str], nulls: Collection[str]
 ) -> Options:
     """Check every parameter of a selector, given as by ``get_params``."""
     check_alpha(params["alpha"])
@@ -95,7 +151,7 @@ def read_options(
     check_choice("multiclass", params["multiclass"], ("anova", "one-vs-rest"))
     _check_reference(params["reference"])
     check_choice("nan_policy", params["nan_policy"], ("raise", "omit"))
-    check_choice("pvalue_method", params["pvalue_method"], pvalue_methods)
+    check_choice("pvalue_method", params["pvalue_method"], CASES["pvalue_method"])
     check_choice("null", params["null"], nulls)
     statistic = _name_of_statistic(params["statistic"], statistics)
     n_permutations = check_count(
@@ -103,9 +159,8 @@ def read_options(
     )
     _check_execution(params)
 
-    null = params["null"]
     rho = params["rho"]
-    options = Options(
+    return Options(
         alternative=params["alternative"],
         rho=rho if isinstance(rho, str) else float(rho),
         statistic=statistic,
@@ -114,61 +169,14 @@ def read_options(
         multiclass=params["multiclass"],
         reference=params["reference"],
         nan_policy=params["nan_policy"],
-        null=null,
+        null=params["null"],
         step_down=bool(params["step_down"]),
         k_fwer=int(params["k_fwer"]),
         max_fdp=float(params["max_fdp"]),
         post_hoc=bool(params["post_hoc"]),
         n_permutations=n_permutations,
         function=params["statistic"] if statistic == "callable" else None,
-        conflicts=(
-            *CONFLICTS,
-            *conflicts_of("null", null, nulls),
-            *conflicts_of("statistic", statistic, statistics),
-            *conflicts_of("pvalue_method", params["pvalue_method"], pvalue_methods),
-        ),
     )
-    refuse_conflicts(options.conflicts, options.cases)
-    return options
-
-
-def conflicts_of(
-    option: str, name: str, methods: Mapping[str, type[Method]]
-) -> list[Conflict]:
-    return [
-        conflict.only_for(option, name) for conflict in methods[name].all_conflicts()
-    ]
-
-
-def data_cases(
-    study: Study | ReferenceStudy, location_of_x: str, has_covariates: bool
-) -> dict[str, str]:
-    """Name the case of each argument of `fit`, as a `Conflict` does."""
-    return {
-        "X": location_of_x,
-        "y": study.target.case,
-        "covariates": "given" if has_covariates else "none",
-        "groups": study.groups_case,
-    }
-
-
-def check_procedure(
-    alternative: Any, step_down: Any, k_fwer: Any, max_fdp: Any = 0
-) -> None:
-    """Check the options that `gnp_test` and the selector share."""
-    check_choice("alternative", alternative, ALTERNATIVES)
-    check_flag("step_down", step_down)
-    k_fwer = check_count("k_fwer", k_fwer, 1)
-    if not (is_number(max_fdp) and 0 <= max_fdp < 1):
-        refuse("max_fdp", "a number in [0, 1)", max_fdp)
-    refuse_conflicts(CONFLICTS, _procedure_cases(step_down, k_fwer, max_fdp))
-
-
-def check_k_fits(k_fwer: int, n_tests: int) -> None:
-    if k_fwer > n_tests:
-        raise ValueError(
-            f"k_fwer must be at most the number of tests, {n_tests}; got {k_fwer}."
-        )
 
 
 def check_stored_maxima(options: Options) -> None:
@@ -179,15 +187,7 @@ def check_stored_maxima(options: Options) -> None:
         )
 
 
-def _procedure_cases(step_down: bool, k_fwer: int, max_fdp: float) -> dict[str, str]:
-    return {
-        "step_down": str(step_down),
-        "k_fwer": "above 1" if k_fwer > 1 else "1",
-        "max_fdp": "above 0" if max_fdp else "0",
-    }
-
-
-def _name_of_statistic(statistic: Any, statistics: Mapping[str, type[Method]]) -> str:
+def _name_of_statistic(statistic: Any, statistics: Collection[str]) -> str:
     if callable(statistic):
         return "callable"
     names = [name for name in statistics if name != "callable"]

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .._libraries import is_dask, library_of, refuse_unknown_array
-from .._messages import InputWarning, first_few, warn
+from .._utils.libraries import is_dask, library_of, refuse_unknown_array
+from .._utils.messages import InputWarning, first_few, warn
 
 # Enough evenly spaced rows to tell whether two indexes name the same samples.
 _ROWS_COMPARED = 200

@@ -9,14 +9,14 @@ from collections import defaultdict
 
 import numpy as np
 
-from .._messages import InputWarning, first_few, warn
-from .._typing import Array
-from .text import (
+from .._utils.messages import InputWarning, first_few, warn
+from .._utils.text import (
     MIN_MEASURED_VALUES,
     are_measurements_as_text,
     are_serial_codes,
     explain_text,
 )
+from .._utils.typing import Array
 
 # Among a few rows one can be the sum of the others by chance, as in 1, 2, 3.
 _MIN_ROWS_FOR_TOTAL = 10

@@ -12,9 +12,9 @@ from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import make_pipeline
 
 from skgnp import GNPSelector, InputWarning
-from skgnp._blocks import to_dense
 from skgnp._containers import anndata_sparse
 from skgnp._containers import sparse as sparse_container
+from skgnp._utils.blocks import to_dense
 
 anndata = pytest.importorskip("anndata")
 

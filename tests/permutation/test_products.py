@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse, stats
 
 from skgnp._permutation import products, scan
-from skgnp._statistics.ties import TIE
+from skgnp._statistics.zscores import TIE
 
 PROCEDURES = [{}, {"step_down": True}, {"k_fwer": 3}]
 

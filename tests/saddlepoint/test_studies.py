@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
-from skgnp._saddlepoint import strata
+from skgnp._statistics.saddlepoint import strata
 
 saddlepoint = partial(fit, pvalue_method="saddlepoint")
 NULLS = [{}, {"null": "permutation", "n_permutations": 99, "step_down": True}]

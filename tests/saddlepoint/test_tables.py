@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from skgnp._permutation import scan
 from skgnp._permutation.fourier import FourierScan
-from skgnp._saddlepoint import table
+from skgnp._statistics.saddlepoint import table
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore:No feature could pass|alpha=0.05 is below"

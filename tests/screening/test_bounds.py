@@ -26,8 +26,6 @@ from skgnp import (
     gnp_test,
     true_discoveries,
 )
-from skgnp._permutation.maxima import Tile
-from skgnp._permutation.order_statistics import OrderStatisticsTracker
 
 POST_HOC = {"null": "permutation", "post_hoc": True, "n_permutations": 199}
 NULLS = [{}, POST_HOC]
@@ -112,20 +110,6 @@ def test_any_container_and_the_same_selection(storage, n_copies):
             range(size)
         )
     assert_same_fit(dense, fit(X, y, **params | {"post_hoc": False}))
-
-
-def test_tracker_keeps_the_largest():
-    statistics = np.random.default_rng(0).standard_normal((100, 7))
-    tracker = OrderStatisticsTracker(np.arange(100), k=9)
-    tiles = [
-        Tile.from_statistics(rows, statistics[rows])
-        for rows in np.split(np.arange(100), 20)
-    ]
-    halves = [
-        tracker.count(own, tracker.start(7), slice(7)) for own in (tiles[:9], tiles[9:])
-    ]
-    kept = np.sort(tracker.merge(*halves).largest, axis=0)
-    assert_array_equal(kept, np.sort(statistics, axis=0)[-9:])
 
 
 @pytest.mark.parametrize("kind", ["near copies", "binary"])

@@ -26,7 +26,7 @@ from sklearn.utils import get_tags
 from skgnp import GNPSelector
 from skgnp._design import incomplete
 from skgnp._permutation import scan
-from skgnp._statistics import available_rows_scan as gap_scan
+from skgnp._statistics.least_squares import scales as gap_scan
 
 OMIT = {"nan_policy": "omit"}
 PERMUTATION = {"null": "permutation", "n_permutations": 99}

@@ -4,8 +4,7 @@ from helpers import assert_same_fit, brute_force, fit, fit_and_listen, make_coun
 from numpy.testing import assert_allclose
 from scipy import sparse, stats
 
-from skgnp._statistics.z_bounds import z_bounds
-from skgnp._statistics.zscores import z_of_scaled_t
+from skgnp._statistics.zscores import z_bounds, z_of_scaled_t
 
 ALTERNATIVES = ["two-sided", "greater", "less"]
 

@@ -11,20 +11,16 @@ from scipy import stats
 
 from skgnp import GNPSelector
 from skgnp._nulls import NULLS
+from skgnp._screening.flow import conflicts_of
 from skgnp._statistics import STATISTICS
-from skgnp._statistics.pvalue_methods import PVALUE_METHODS
-from skgnp._validation import conflicts
-from skgnp._validation.options import conflicts_of
+from skgnp._statistics.block import BlockStatistic
+from skgnp._validation import options
 
-CASES = {"statistic": tuple(STATISTICS), "null": tuple(NULLS), **conflicts.CASES}
-CONFLICTS = list(conflicts.CONFLICTS)
-for option, methods in [
-    ("null", NULLS),
-    ("statistic", STATISTICS),
-    ("pvalue_method", PVALUE_METHODS),
-]:
-    for name in methods:
-        CONFLICTS += conflicts_of(option, name, methods)
+CASES = {"statistic": tuple(STATISTICS), "null": tuple(NULLS), **options.CASES}
+CONFLICTS = []
+for methods in product(STATISTICS, NULLS):
+    CONFLICTS += [each for each in conflicts_of(*methods) if each not in CONFLICTS]
+CONFLICTS.sort(key=lambda each: ["statistic" in each.when, "null" in each.when])
 
 
 def standardised(y):
@@ -106,10 +102,10 @@ def test_pair(values):
         assert fit_case(cases).get_support()[int(cases["alternative"] == "less")]
 
 
-@pytest.mark.parametrize("when", [{"step_down": (True,)}, {"stepdown": ("True",)}])
-def test_a_mistyped_conflict_is_refused(when):
-    with pytest.raises(ValueError, match="not among the CASES"):
-        conflicts.Conflict(when, "A reason.", "A remedy.")
+def test_conflicts_name_only_known_cases():
+    for conflict in [*CONFLICTS, *BlockStatistic.conflicts]:
+        for option, cases in conflict.when.items():
+            assert set(cases) <= set(CASES[option]), conflict
 
 
 def test_manual_lists_the_conflicts():

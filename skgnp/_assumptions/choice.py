@@ -1,0 +1,83 @@
+"""Which checks a fit gets, by the traits of its statistic and the name of its null."""
+
+from collections.abc import Sequence
+
+from .._nulls.base import Null
+from .._statistics.base import Statistic
+from . import (
+    class_spread,
+    confounding,
+    dependence,
+    depth,
+    replicates,
+    row_spread,
+    tails,
+    welch,
+)
+from .contrast_fit import Check, ContrastFit, Violation
+
+_OF_ROWS = [replicates.alike_neighbours, replicates.unequal_group_sizes]
+_OF_MEANS = [*_OF_ROWS, depth.unequal_depth]
+_OF_LINEAR_MODEL = [
+    *_OF_MEANS,
+    row_spread.unlike_rows,
+    confounding.missing_terms,
+    class_spread.unequal_variances,
+]
+# By the statistic's `variance`: the checks under any null.
+_OF_MODEL: dict[str | None, list[Check]] = {
+    None: _OF_ROWS,
+    "pooled": _OF_LINEAR_MODEL,
+    "moderated": [tails.mostly_constant, *_OF_LINEAR_MODEL],
+    "by class": [welch.tiny_class, *_OF_MEANS, welch.skew_with_unequal_variances],
+}
+# Likewise, those of a t or F tail. A prior keeps an exact fit from doing harm.
+_OF_T_TAIL: dict[str | None, list[Check]] = {
+    None: [],
+    "pooled": [tails.wrong_tail_or_exact_fit, row_spread.noisy_batches],
+    "moderated": [tails.misleading_prior, tails.wrong_tail, row_spread.noisy_batches],
+    "by class": [tails.wrong_tail_or_exact_fit, welch.skew_with_unequal_classes],
+}
+# By the null's name: those of how it takes the features to correlate.
+_OF_CORRELATION: dict[str, list[Check]] = {
+    "exchangeable": [dependence.understated_rho, dependence.misleading_rho],
+    "effective": [dependence.uneven_correlation],
+}
+_OF_PERMUTATION = [
+    row_spread.ignored_factors,
+    tails.wrong_tail_beside_covariates,
+    dependence.small_reference,
+]
+
+
+def find_violations(fits: Sequence[ContrastFit]) -> list[Violation]:
+    """Run each check on the contrasts in `fits`, until it finds something."""
+    violations = []
+    for check in _checks(fits[0].statistic, fits[0].claim.screening.null):
+        for found in map(check, fits):
+            if found and (found.features is None or len(found.features)):
+                violations.append(found)
+                break
+    return violations
+
+
+def _checks(statistic: Statistic, null: Null) -> list[Check]:
+    if statistic.is_opaque:
+        return [] if null.is_random else [tails.not_z]
+    # The null's come first: a wrong tail sets off other checks too, and its cure is
+    # then the one to try first.
+    of_null = _OF_PERMUTATION if null.is_random else _of_normal_null(statistic, null)
+    return [*of_null, *_OF_MODEL[statistic.variance]]
+
+
+def _of_normal_null(statistic: Statistic, null: Null) -> list[Check]:
+    checks: list[Check] = []
+    if statistic.tail == "saddlepoint":
+        checks.append(row_spread.noisy_within_strata)
+    elif statistic.tail == "t":
+        checks += _OF_T_TAIL[statistic.variance]
+        if statistic.uses_ranks:
+            checks.append(tails.few_ranks)
+    if statistic.variance:  # its z then correlate as the features do
+        checks += _OF_CORRELATION.get(null.name, [])
+    return checks

@@ -1,0 +1,1 @@
+"""A fit in other forms: tables, the methods text, and scanpy's format."""
