@@ -41,12 +41,6 @@ def run(monkeypatch, capsys):
         ("gasoline_spectra.py", 'rho="features": 82 of 401', 1),
         ("sorlie_survival.py", "of 549 genes are related", 1),
         ("marker_genes.py", "each type was given 6", 1),
-        ("paper/reproduce.py --draws 50 --points 4", "of 180 cells", 3),
-        ("paper/extensions.py --draws 2", "k or more false", 0),
-        ("benchmarks/speed.py --quick", "Read-only memmap", 0),
-        ("benchmarks/hard_studies.py --studies 1", "equal depth", 0),
-        ("benchmarks/reference.py --studies 1", "Nine classes", 0),
-        ("benchmarks/error_rates.py --studies 1", "Ten signals", 0),
     ],
 )
 def test_example(command, expected, pictures, run, tmp_path):
@@ -67,44 +61,73 @@ def test_examples_name_the_data_that_they_need():
             assert f"``data/{name}``" in ast.get_docstring(ast.parse(code)), path
 
 
+def test_page_of_critical_values_is_current(run, tmp_path):
+    page = (ROOT / "docs" / "critical-values.md").read_text()
+    assert run("paper/critical_values.py", tmp_path) == page
+
+
+@pytest.mark.parametrize(
+    ("command", "expected", "pictures"),
+    [
+        ("reproduce.py --draws 20 --points 2", "of 180 cells", 3),
+        ("extensions.py --draws 1", "k or more false", 0),
+    ],
+)
+def test_paper_script(command, expected, pictures, run, tmp_path):
+    assert expected in run(f"paper/{command}", tmp_path)
+    assert len(list(tmp_path.rglob("*.png"))) == pictures
+
+
+@pytest.mark.parametrize(
+    ("command", "expected"),
+    [
+        ("error_rates", "Nine classes"),
+        ("hard_studies", "equal depth"),
+        ("real_studies --sets gasoline", "| `gasoline` | 63 ("),
+        ("real_studies moderated", "| 8 of `golub` |"),
+        ("real_studies designs", "| Survival | `sorlie_breast_survival` | 23 | 24 |"),
+        ("bounds --sets golub", "| `golub` | 307 ("),
+        ("effective", "| 1,000 copies of 5 features | 0.0"),
+        ("saddlepoint --sets golub", "| `golub` | 98 ("),
+        ("speed", "Read-only memmap"),
+    ],
+)
+def test_benchmark(command, expected, run, tmp_path):
+    assert expected in run(f"benchmarks/run.py {command} --quick", tmp_path)
+
+
+def test_full_size_benchmark(run, tmp_path):
+    pytest.importorskip("anndata")
+    if sys.platform != "linux":
+        pytest.skip("It reads the peak memory from /proc.")
+    printed = run("benchmarks/run.py full_size skgnp --quick", tmp_path)
+    assert "| skgnp, backed | 1,000 |" in printed
+
+
 def test_accuracy_benchmark(run, tmp_path):
-    X, y = make_data(n=40)
+    X, y = make_data(n=100)
     np.savez(tmp_path / "golub.npz", X=X, y=y)
-    printed = run("benchmarks/accuracy.py . --repeats 1 --permutations 99", tmp_path)
+    printed = run("benchmarks/run.py accuracy --data . --quick", tmp_path)
     accuracy, kept, _ = re.findall(r"\| `golub` \| (.*) \|", printed)
     assert all(float(cell.split()[0]) > 0.7 for cell in accuracy.split(" | "))
     everything, *_, default, permutation = map(int, kept.split(" | "))
     assert max(default, permutation) < 10 < everything == X.shape[1]
 
 
-def test_discoveries_benchmark(run):
-    printed = run("benchmarks/discoveries.py data --shuffles 2", ROOT / "examples")
-    assert "| `gasoline` | 63 (" in printed
+def test_the_manual_quotes_benchmarks_that_exist(run, tmp_path):
+    listing = run("benchmarks/run.py", tmp_path)
+    sections = dict(re.findall(r"^(\w+): .*\n((?:    .*\n)+)", listing, re.MULTILINE))
+    pages = "".join(each.read_text("utf-8") for each in (ROOT / "docs").glob("*.md"))
+    commands = re.findall(r"run\.py (\w+)([\w ]*)", pages)
+    assert commands
+    for name, quoted in commands:
+        assert set(quoted.split()) <= set(sections[name].split()), name
 
 
-def test_page_of_critical_values_is_current(run, tmp_path):
-    page = (ROOT / "docs" / "critical-values.md").read_text()
-    assert run("paper/critical_values.py", tmp_path) == page
-
-
-def test_real_studies_benchmark(run):
-    printed = run("benchmarks/real_studies.py data --studies 1", ROOT / "examples")
-    assert "| Survival | `sorlie_breast_survival` | 23 | 24 |" in printed
-
-
-def test_bounds_benchmark(run):
-    printed = run("benchmarks/bounds.py data --studies 1", ROOT / "examples")
-    assert "| `golub` | 307 (" in printed
-
-
-def test_effective_benchmark(run):
-    printed = run("benchmarks/effective.py data --studies 1", ROOT / "examples")
-    assert "| 1,000 copies of 5 features | 0.0" in printed
-
-
-def test_saddlepoint_benchmark(run):
-    printed = run("benchmarks/saddlepoint.py data --studies 1", ROOT / "examples")
-    assert "| `golub` | 98 (" in printed
+def test_an_unknown_section_is_refused(run, tmp_path, capsys):
+    with pytest.raises(SystemExit):
+        run("benchmarks/run.py bounds modle", tmp_path)
+    assert "no section 'modle'" in capsys.readouterr().err
 
 
 def test_dask_cluster_example():
@@ -112,6 +135,6 @@ def test_dask_cluster_example():
         sys.executable,
         ROOT / "examples" / "larger_than_memory.py",
         "--features",
-        "4000",
+        "2000",
     ]
     assert "20 of 20 signals" in subprocess.check_output(command, text=True)

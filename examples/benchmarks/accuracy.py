@@ -1,31 +1,20 @@
-"""Compare selectors in a pipeline by nested cross-validation, on real data.
-
-    python examples/benchmarks/accuracy.py examples/data [--repeats 3]
+"""Selectors in a pipeline, compared by nested cross-validation on real data.
 
 An inner search of five folds tunes the selector, and five outer folds score the result
 on rows that the search never saw. Every selector gets the same folds, the same model
-and five candidates. Times are those of the processor, on one thread.
+and five candidates. Times are those of the processor, on one thread. A study is one
+repeat of the outer folds.
 """
 
-import argparse
 import tempfile
 import time
-import warnings
 from functools import partial
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from data_sets import load, wide
-from joblib import Parallel, delayed
+from fits import STEP_DOWN, f_test_for, is_continuous
 from scipy import sparse
-from sklearn.feature_selection import (
-    SelectFdr,
-    SelectFwe,
-    SelectKBest,
-    f_classif,
-    f_regression,
-)
+from sklearn.feature_selection import SelectFdr, SelectFwe, SelectKBest, f_classif
 from sklearn.linear_model import LogisticRegression, RidgeCV
 from sklearn.model_selection import (
     GridSearchCV,
@@ -39,7 +28,7 @@ from threadpoolctl import threadpool_limits
 
 from skgnp import GNPSelector
 
-N_FOLDS = 5
+N_STUDIES = 3
 ALPHAS = {"select__alpha": [0.001, 0.01, 0.05, 0.2, 0.5]}
 SIZES = {"select__k": [10, 30, 100, 300, 1000]}
 
@@ -48,10 +37,6 @@ class Outcome(NamedTuple):
     score: float
     n_kept: int
     seconds: float
-
-
-def is_continuous(y):
-    return y.dtype.kind == "f"
 
 
 def best_always_passes(score_func, X, y):
@@ -65,13 +50,7 @@ def contenders(f_test, n_permutations=9999, cache=None):
     """Return each selector and its grid, by name."""
     score_func = partial(best_always_passes, f_test)
     quiet = partial(GNPSelector, min_features=1, check_assumptions=False)
-    permutation = quiet(
-        null="permutation",
-        step_down=True,
-        n_permutations=n_permutations,
-        memory=cache,
-        random_state=0,
-    )
+    permutation = quiet(**STEP_DOWN, n_permutations=n_permutations, memory=cache)
     return {
         "All features": ("passthrough", {}),
         "SelectKBest": (SelectKBest(score_func), SIZES),
@@ -82,18 +61,18 @@ def contenders(f_test, n_permutations=9999, cache=None):
     }
 
 
-def splitter(y, n_repeats):
+def splitter(y, n_folds, n_repeats=1):
     kind = RepeatedKFold if is_continuous(y) else RepeatedStratifiedKFold
-    return kind(n_splits=N_FOLDS, n_repeats=n_repeats, random_state=0)
+    return kind(n_splits=n_folds, n_repeats=n_repeats, random_state=0)
 
 
-def tune_and_score(selector, grid, X, y, train, test):
+def tune_and_score(selector, grid, X, y, train, test, inner):
     steps = [
         ("select", selector),
         ("scale", StandardScaler(with_mean=not sparse.issparse(X))),
         ("model", RidgeCV() if is_continuous(y) else LogisticRegression()),
     ]
-    search = GridSearchCV(Pipeline(steps), grid, cv=splitter(y, 1), error_score="raise")
+    search = GridSearchCV(Pipeline(steps), grid, cv=inner, error_score="raise")
     start = time.process_time()
     search.fit(X[train], y[train])
     seconds = time.process_time() - start
@@ -101,42 +80,31 @@ def tune_and_score(selector, grid, X, y, train, test):
     return Outcome(search.score(X[test], y[test]), n_kept, seconds)
 
 
-def outer_fold(X, y, train, test, n_permutations):
-    f_test = f_regression if is_continuous(y) else f_classif
-    with (
-        tempfile.TemporaryDirectory() as cache,
-        threadpool_limits(1),
-        warnings.catch_warnings(action="ignore"),
-    ):
+def outer_fold(X, y, train, test, inner, n_permutations):
+    f_test = f_test_for(y)
+    with tempfile.TemporaryDirectory() as cache, threadpool_limits(1):
         return [
-            tune_and_score(selector, grid, X, y, train, test)
+            tune_and_score(selector, grid, X, y, train, test, inner)
             for selector, grid in contenders(f_test, n_permutations, cache).values()
         ]
 
 
-def mean_and_error(scores):
+def mean_and_error(n_folds, scores):
     # Repeats reuse the rows, so they do not count towards the standard error.
-    return f"{np.mean(scores):.3f} ± {np.std(scores, ddof=1) / np.sqrt(N_FOLDS):.3f}"
+    return f"{np.mean(scores):.3f} ± {np.std(scores, ddof=1) / np.sqrt(n_folds):.3f}"
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("--repeats", type=int, default=3)
-    parser.add_argument("--permutations", type=int, default=9999)
-    arguments = parser.parse_args()
-
+def nested(bench):
+    n_folds, n_permutations = 2 if bench.quick else 5, 9999 // bench.shrink
     outcomes = {}
-    for name, (X, y) in wide(load(arguments.folder)).items():
-        folds = splitter(y, arguments.repeats).split(X, y)
-        by_fold = Parallel(-1)(
-            delayed(outer_fold)(X, y, train, test, arguments.permutations)
-            for train, test in folds
-        )
+    for name, (X, y) in bench.wide().items():
+        outer, inner = splitter(y, n_folds, bench.n_studies), splitter(y, n_folds)
+        tasks = ((X, y, *fold, inner, n_permutations) for fold in outer.split(X, y))
+        by_fold = bench.map(outer_fold, tasks)
         outcomes[name] = Outcome(*np.transpose(by_fold))  # each (selectors, folds)
 
     for title, field, summarise in [
-        ("Accuracy", "score", mean_and_error),
+        ("Accuracy", "score", partial(mean_and_error, n_folds)),
         ("Features kept", "n_kept", lambda counts: f"{np.median(counts):,.0f}"),
         ("Seconds per search", "seconds", lambda times: f"{np.median(times):.2f}"),
     ]:
@@ -145,5 +113,4 @@ def main():
             row(f"`{name}`", *map(summarise, getattr(outcome, field)))
 
 
-if __name__ == "__main__":
-    main()
+SECTIONS = {"nested": nested}

@@ -1,10 +1,16 @@
-"""The real data of the benchmarks. docs/error-rates.md says where they come from."""
+"""The real data of the benchmarks. docs/error-rates.md says where they come from.
 
+A table leaves out the rows whose .npz file is not in the folder.
+"""
+
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
+import pandas as pd
+from scipy import sparse, stats
 
+BUNDLED = Path(__file__).parents[1] / "data"
 # Independent rows, one y and no missing values, so that every peer takes them.
 WIDE = ["alon_colon", "gasoline", "golub", "khan_srbct", "pcmac_text", "singh_prostate"]
 
@@ -31,11 +37,36 @@ def load(folder):
     return data
 
 
-def wide(data, *others):
-    """Return X and y of the sets in WIDE, and of the named others, that are there."""
-    names = sorted({*WIDE, *others} & set(data))
-    return {name: (data[name].X, data[name].y) for name in names}
-
-
 def _compact(X):
     return sparse.csr_array(X) if np.count_nonzero(X) < 0.1 * X.size else X
+
+
+def shuffle(rng, y, groups):
+    """Shuffle as the study allows: freely, between whole groups or within them."""
+    if groups is None:
+        return rng.permutation(y)
+    by_group = pd.Series(y).groupby(groups)
+    if by_group.nunique().max() > 1:
+        return by_group.transform(rng.permutation).to_numpy()
+    return rng.permutation(by_group.first())[by_group.ngroup()]
+
+
+def plant(rng, X, y, n_planted, errors, n_units):
+    """Give random features a signal of so many standard errors, and put them first."""
+    if y.dtype.names:
+        y = y["event"] - stats.rankdata(y["time"]) / len(y) * 2 * y["event"].mean()
+    elif y.ndim > 1:
+        y = stats.rankdata(y[:, 0])
+    trend = stats.zscore(1.0 * (y == y.max()) if y.dtype.kind == "i" else y)
+    is_planted = rng.permutation(X.shape[1]) < n_planted
+    real = dense(X[:, is_planted])
+    real = real + np.outer(trend, np.nanstd(real, axis=0)) * errors / np.sqrt(n_units)
+    return side_by_side(real, X[:, ~is_planted])
+
+
+def dense(X):
+    return X.toarray() if sparse.issparse(X) else X
+
+
+def side_by_side(*parts):
+    return (sparse.hstack if any(map(sparse.issparse, parts)) else np.hstack)(parts)

@@ -1,26 +1,17 @@
-"""Print the accuracy, error rates and cost of rho="effective".
+"""The accuracy, error rates and cost of rho="effective"."""
 
-    python examples/benchmarks/effective.py examples/data [--studies 2000] [--only ...]
-
-Rows whose .npz file is not in the folder are left out; docs/error-rates.md says where
-the data come from.
-"""
-
-import argparse
-import warnings
 from functools import partial
-from pathlib import Path
 
 import numpy as np
-from data_sets import load
+from bench import peak_bytes
+from fits import fit_unchecked, fitter
 from scenarios import exchangeable
-from tables import add_study_arguments, header, mean_over_seeds, row
-from timing import Bench, fitter, peak_bytes, size_of
+from tables import header, row, size_of
 
-from skgnp import GNPSelector, MaxNormal
+from skgnp import MaxNormal
 
 ALPHAS = np.array([0.001, 0.05, 0.5])
-UNCHECKED = {"rho": "effective", "check_assumptions": False}
+fit = partial(fit_unchecked, rho="effective")
 
 
 def blocks(rng, n, rho=0.9):
@@ -45,26 +36,26 @@ def null_study(rng, features, n=60, n_classes=2, n_covariates=0):
 def errors(study, options, seed):
     """Tell at each of the ALPHAS whether anything is selected."""
     X, y, arguments = study(np.random.default_rng(seed))
-    selector = GNPSelector(**UNCHECKED | options).fit(X, y, **arguments)
+    selector = fit(X, y, arguments, **options)
     return selector.adjusted_pvalues_.min() <= ALPHAS
 
 
-def print_errors(arguments, name, study, **options):
-    rates = mean_over_seeds(arguments, partial(errors, study, options))
+def print_errors(bench, name, study, **options):
+    rates = bench.mean(errors, study, options)
     row(name, f"{rates[0]:.4f}", f"{rates[1]:.3f}", f"{rates[2]:.3f}")
 
 
-def real(arguments):
+def real(bench):
     header("Real X, random normal y", *(f"Errs at {alpha}" for alpha in ALPHAS))
-    for name, (X, _, _) in load(arguments.folder).items():
+    for name, (X, _, _) in bench.real().items():
 
         def study(rng, X=X):
             return X, rng.standard_normal(X.shape[0]), {}
 
-        print_errors(arguments, f"`{name}`", study, nan_policy="omit")
+        print_errors(bench, f"`{name}`", study, nan_policy="omit")
 
 
-def simulated(arguments):
+def simulated(bench):
     header("Normal X", *(f"Errs at {alpha}" for alpha in ALPHAS))
     designs = {
         "30 against 30": {},
@@ -75,48 +66,42 @@ def simulated(arguments):
     for name, features in {"Blocks": blocks, "A correlated majority": majority}.items():
         for label, design in designs.items():
             study = partial(null_study, features=features, **design)
-            print_errors(arguments, f"{name}, {label}", study)
+            print_errors(bench, f"{name}, {label}", study)
 
 
 def beside_real_block(seed):
     rng, y = np.random.default_rng(seed), np.arange(60) % 2
     X = majority(rng, 60)
     X[:, :450] += 2 * y[:, None]
-    kept = GNPSelector(**UNCHECKED, step_down=True).fit(X, y).get_support()
+    kept = fit(X, y, step_down=True).get_support()
     return kept[450:].any(), kept[:450].mean()
 
 
-def step_down(arguments):
+def step_down(bench):
     header("Step-down", "Errs", "Proportion found")
-    rates = mean_over_seeds(arguments, beside_real_block)
-    row("450 real at correlation 0.9, 50 independent", *(f"{r:.3f}" for r in rates))
+    bench.report("450 real at correlation 0.9, 50 independent", beside_real_block)
 
 
-def accuracy(arguments):
+def accuracy(bench):
     header("Largest error in 20 studies", "Of the critical value", "Of rho_")
-    rng, y = np.random.default_rng(0), np.arange(300) % 2
-    n_studies = min(arguments.studies, 20)
+    rng, y = bench.rng, np.arange(300) % 2
+    n_studies = min(bench.n_studies, 20)
 
-    def fit(X):
-        return GNPSelector(**UNCHECKED).fit(X, y)
+    def copies(m):
+        X = rng.standard_normal((300, m)).repeat(1000 // m, axis=1)
+        return X * rng.choice([-1, 1], 1000)
 
     for m in (1, 5, 50, 250):
-        values = [
-            fit(
-                rng.standard_normal((300, m)).repeat(1000 // m, axis=1)
-                * rng.choice([-1, 1], 1000)
-            ).critical_value_
-            for _ in range(n_studies)
-        ]
+        values = [fit(copies(m), y).critical_value_ for _ in range(n_studies)]
         error = np.abs(np.array(values) - MaxNormal(m, 0).isf(0.05)).max()
         row(f"1,000 copies of {m} features", f"{error:.3f}", "")
     for rho in (0, 0.2, 0.5, 0.9):
-        found = [fit(exchangeable(rng, 300, 1000, rho)).rho_ for _ in range(n_studies)]
+        studies = (exchangeable(rng, 300, 1000, rho) for _ in range(n_studies))
+        found = [fit(X, y).rho_ for X in studies]
         row(f"Correlation {rho}", "", f"{np.abs(np.array(found) - rho).max():.3f}")
 
 
-def speed(arguments):
-    bench = Bench(quick=arguments.studies == 1)
+def speed(bench):
     header("Effective rho", "Seconds", "Over 9,999 permutations", "Extra MB")
     for shape in [(100, 12_000), (100, 120_000), (15_000, 1000), (150_000, 1000)]:
         X, y = bench.data(*shape)
@@ -129,17 +114,3 @@ def speed(arguments):
 SECTIONS = {
     each.__name__: each for each in (accuracy, simulated, step_down, real, speed)
 }
-
-
-def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("folder", type=Path)
-    add_study_arguments(parser, SECTIONS, 2000)
-    arguments = parser.parse_args()
-    warnings.simplefilter("ignore")
-    for name in arguments.only:
-        SECTIONS[name](arguments)
-
-
-if __name__ == "__main__":
-    main()

@@ -1,15 +1,12 @@
-"""Simulate the error rate where the assumptions hold, and where they fail.
+"""Error rates on simulated data, where the assumptions hold and where they fail."""
 
-python examples/benchmarks/error_rates.py [--studies 2000] [--only classes ...]
-"""
-
-import argparse
-import warnings
 from functools import partial
 from itertools import product
-from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
+from data_sets import BUNDLED, load
+from fits import NULLS, RANKS, REFIT, fit_and_listen, fit_unchecked
 from scenarios import (
     batches,
     counts,
@@ -22,14 +19,11 @@ from scenarios import (
 )
 from scipy import special, stats
 from sklearn.feature_selection import SelectFwe
-from tables import add_study_arguments, header, mean_over_seeds, row
+from tables import header
 
-from skgnp import AssumptionWarning, GNPSelector, MaxT, global_pvalue
+from skgnp import GNPSelector, MaxT, global_pvalue
 
-# A permutation test has the same size with few permutations.
-NULLS = ({}, {"null": "permutation", "n_permutations": 199})
-RANKS, WELCH = {"statistic": "rank"}, {"statistic": "welch"}
-GOLUB = Path(__file__).parents[1] / "data" / "golub.npz"
+WELCH = {"statistic": "welch"}
 
 
 def uneven_rows(name, options):
@@ -105,12 +99,33 @@ ROWS = {
 }
 
 
-def fit_and_listen(X, y, arguments, **options):
-    """Return the selection, and whether the fit doubted it."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        kept = GNPSelector(**options).fit(X, y, **arguments).get_support()
-    return kept, any(each.category is AssumptionWarning for each in caught)
+REFERENCE_OPTIONS = {
+    "Default": {},
+    "Permutation": {**REFIT, "step_down": True},
+    "k_fwer=3": {"k_fwer": 3},
+    "with permutation": {**REFIT, "k_fwer": 3},
+    "max_fdp=0.1, permutation": {**REFIT, "max_fdp": 0.1},
+}
+
+
+class Design(NamedTuple):
+    sizes: tuple[int, ...]  # the reference's first
+    rho: float = 0.0
+    is_skewed: bool = False
+    # Whether every feature of the last class has another mean and spread.
+    has_wild_class: bool = False
+
+
+REFERENCE_DESIGNS = {
+    "Three classes of 20": Design((20, 20, 20)),
+    "The same at correlation 0.8": Design((20, 20, 20), rho=0.8),
+    "A third class far off, with ten times the spread": Design(
+        (20, 12, 12, 8), has_wild_class=True
+    ),
+    "Lognormal, 40 against 8 and 8": Design((40, 8, 8), is_skewed=True),
+    "A reference of 6 against eight classes of 20": Design((6, *[20] * 8)),
+    "Nine classes of 10, correlation 0.3": Design((10,) * 9, rho=0.3),
+}
 
 
 def null_study(scenario, options, seed):
@@ -122,14 +137,6 @@ def null_study(scenario, options, seed):
     return outcomes
 
 
-def clean_study(n, small, seed):
-    """Draw normal data with weak and strong signals, which deserves no warning."""
-    rng = np.random.default_rng(seed)
-    X, y = exchangeable(rng, n, 500, rng.choice([0, 0.5, 0.9])), np.arange(n) < small
-    X[:, :5] += np.outer(y, rng.uniform(2, 7, 5) * np.sqrt(1 / small + 1 / (n - small)))
-    return [fit_and_listen(X, y, {}, random_state=rng, **null)[1] for null in NULLS]
-
-
 def k_study(source, seed):
     rng = np.random.default_rng(seed)
     if isinstance(source, tuple):
@@ -137,7 +144,7 @@ def k_study(source, seed):
     else:
         (X, y, _), n_signals = gaussian(rng, rho=source), 50
         X[:, :n_signals] += 2 * y[:, None]
-    fits = (fit_and_listen(X, y, {}, k_fwer=k)[0] for k in (2, 5, 20))
+    fits = (fit_and_listen(X, y, k_fwer=k)[0] for k in (2, 5, 20))
     return [
         kept[n_signals:].sum() >= k for kept, k in zip(fits, (2, 5, 20), strict=True)
     ]
@@ -154,11 +161,8 @@ def coverage_study(rho, n_signals, seed):
     X, y = exchangeable(rng, 60, 200, rho), np.arange(60) % 2
     truth = 3.0 * (np.arange(200) < n_signals)
     for null in NULLS:
-        with warnings.catch_warnings(action="ignore"):
-            selector = GNPSelector(random_state=rng, **null).fit(
-                X + np.outer(y, truth), y
-            )
-            table = selector.confidence_intervals()
+        selector = GNPSelector(random_state=rng, **null).fit(X + np.outer(y, truth), y)
+        table = selector.confidence_intervals()
         outcomes.append(((table["low"] < truth) & (truth < table["high"])).all())
     return outcomes
 
@@ -178,65 +182,71 @@ def t_study(df, n, seed):
     return [*outcomes, global_pvalue(z) <= 0.05]
 
 
-def intervals(report):
-    header("Intervals that all cover, of 200", "Default", "Permutation")
-    for rho, n_signals in [(0, 10), (0.7, 10), (0, 180)]:
-        name = f"Correlation {rho}, {n_signals} strong signals"
-        report(name, partial(coverage_study, rho, n_signals))
+def reference_study(design, seed):
+    """Count errors over the pairs of feature and class. Five features are shifted."""
+    rng = np.random.default_rng(seed)
+    y = np.repeat(np.arange(len(design.sizes)), design.sizes)
+    X = exchangeable(rng, len(y), 100, design.rho)
+    X = np.exp(X) if design.is_skewed else X
+    X[y > 0, :5] += 2.5 * X.std()
+    is_real = np.zeros((X.shape[1], len(design.sizes)), bool)
+    is_real[:5] = True
+    if design.has_wild_class:
+        X[y == y.max()] = 20 + 10 * X[y == y.max()]
+        is_real[:, -1] = True
+
+    errs = []
+    for options in REFERENCE_OPTIONS.values():
+        selector = fit_unchecked(X, y, reference=0, random_state=rng, **options)
+        table = selector.contrast_summary(np.arange(X.shape[1]))
+        kept = table[table["selected"]]
+        n_false = np.sum(~is_real[kept["feature"], kept["contrast"]])
+        errs.append(n_false >= selector.k_fwer + int(selector.max_fdp * len(kept)))
+    return errs
 
 
-def t_case(report):
-    header("Size with rho estimated", "rho = 0", "0.5", "0.9", "0.9, converted to z")
-    for df, n in product((5, 30), (20, 1000)):
-        report(f"{n:,} t with {df} df", partial(t_study, df, n))
-
-
-def null_table(rows, report):
+def null_table(rows, bench):
     silent = "and no warning"
     header("Data, with no signal", "Default errs", silent, "Permutation errs", silent)
     for name, scenario, options in rows:
-        report(name, partial(null_study, scenario, options))
+        bench.report(name, null_study, scenario, options)
 
 
-def false_alarms(report):
-    header("Clean normal data with signals", "Default warns", "Permutation warns")
-    for n, small in [(30, 15), (30, 8), (100, 20)]:
-        report(f"{small} against {n - small} rows", partial(clean_study, n, small))
-
-
-def k_fwer(report):
+def k_fwer(bench):
     header("k or more false selections, default null", "k = 2", "k = 5", "k = 20")
-    golub = np.load(GOLUB)
-    report("golub, labels permuted", partial(k_study, (golub["X"], golub["y"])))
+    bench.report("golub, labels permuted", k_study, load(BUNDLED)["golub"])
     for rho in (0.3, 0.7):
-        report(f"Correlation {rho}, 50 strong signals", partial(k_study, rho))
+        bench.report(f"Correlation {rho}, 50 strong signals", k_study, rho)
 
 
-def power(report):
+def power(bench):
     header("Proportion found", "Default", "SelectFwe")
-    report("Ten signals at correlation 0.9", power_study)
+    bench.report("Ten signals at correlation 0.9", power_study)
+
+
+def intervals(bench):
+    header("Intervals that all cover, of 200", "Default", "Permutation")
+    for rho, n_signals in [(0, 10), (0.7, 10), (0, 180)]:
+        name = f"Correlation {rho}, {n_signals} strong signals"
+        bench.report(name, coverage_study, rho, n_signals)
+
+
+def t_case(bench):
+    header("Size with rho estimated", "rho = 0", "0.5", "0.9", "0.9, converted to z")
+    for df, n in product((5, 30), (20, 1000)):
+        bench.report(f"{n:,} t with {df} df", t_study, df, n)
+
+
+def reference(bench):
+    header("Against a reference", *REFERENCE_OPTIONS)
+    for name, design in REFERENCE_DESIGNS.items():
+        bench.report(name, reference_study, design)
 
 
 SECTIONS = {name: partial(null_table, rows) for name, rows in ROWS.items()} | {
-    "alarms": false_alarms,
     "k": k_fwer,
     "power": power,
     "intervals": intervals,
     "t": t_case,
+    "reference": reference,
 }
-
-
-def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    add_study_arguments(parser, SECTIONS, 2000)
-    arguments = parser.parse_args()
-
-    def report(name, study):
-        row(name, *(f"{rate:.3f}" for rate in mean_over_seeds(arguments, study)))
-
-    for name in arguments.only:
-        SECTIONS[name](report)
-
-
-if __name__ == "__main__":
-    main()

@@ -1,16 +1,13 @@
-"""Count silent errors on studies that break the test, and alarms on clean ones.
+"""Silent errors on studies that break the test, and false alarms on clean ones."""
 
-python examples/benchmarks/hard_studies.py [--studies 1000]
-"""
-
-import argparse
 from functools import partial
 
 import numpy as np
 import scenarios
-from error_rates import NULLS, RANKS, fit_and_listen
-from tables import add_study_arguments, header, mean_over_seeds, row
+from fits import NULLS, RANKS, fit_and_listen
+from tables import header, rates, row
 
+N_STUDIES = 1000
 # A row's name, the study and the options.
 HARD = [
     ("Raw counts, one class 1.3 times as deep", scenarios.bulk_counts, {}),
@@ -54,39 +51,35 @@ def outcomes(scenario, options, signals, seed):
     return found
 
 
-def hard(mean_of):
-    header(
-        "Errs without a warning (errs)",
-        "Default",
-        "beside signals",
-        "Permutation",
-        "beside signals",
-    )
+def normal_study(n, small, seed):
+    """Draw normal data with weak and strong signals, which deserves no warning."""
+    rng = np.random.default_rng(seed)
+    X = scenarios.exchangeable(rng, n, 500, rng.choice([0, 0.5, 0.9]))
+    y = np.arange(n) < small
+    X[:, :5] += np.outer(y, rng.uniform(2, 7, 5) * np.sqrt(1 / small + 1 / (n - small)))
+    return [fit_and_listen(X, y, random_state=rng, **null)[1] for null in NULLS]
+
+
+def hard(bench):
+    columns = ["Default", "beside signals", "Permutation", "beside signals"]
+    header("Errs without a warning (errs)", *columns)
     for name, scenario, options in HARD:
-        by_signals = [
-            mean_of(partial(outcomes, scenario, options, s)) for s in (False, True)
-        ]
-        rates = np.stack(by_signals, axis=1).reshape(4, 3)
-        row(name, *(f"{silent:.3f} ({errs:.2f})" for errs, silent, _ in rates))
+        by_signals = [bench.mean(outcomes, scenario, options, s) for s in (False, True)]
+        cells = np.stack(by_signals, axis=1).reshape(4, 3)
+        row(name, *(f"{silent:.3f} ({errs:.2f})" for errs, silent, _ in cells))
 
 
-def clean(mean_of):
+def alarms(bench):
+    header("Clean normal data with signals", "Default warns", "Permutation warns")
+    for n, small in [(30, 15), (30, 8), (100, 20)]:
+        bench.report(f"{small} against {n - small} rows", normal_study, n, small)
+
+
+def clean(bench):
     header("Clean data with signals", "Default warns", "Permutation warns")
     for name, scenario, options in CLEAN:
-        rates = mean_of(partial(outcomes, scenario, options, True))
-        row(name, *(f"{warns:.3f}" for _, _, warns in rates))
+        _, _, warns = bench.mean(outcomes, scenario, options, True).T
+        row(name, *rates(warns))
 
 
-SECTIONS = {"hard": hard, "clean": clean}
-
-
-def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    add_study_arguments(parser, SECTIONS, 1000)
-    arguments = parser.parse_args()
-    for name in arguments.only:
-        SECTIONS[name](partial(mean_over_seeds, arguments))
-
-
-if __name__ == "__main__":
-    main()
+SECTIONS = {"hard": hard, "alarms": alarms, "clean": clean}

@@ -1,67 +1,60 @@
-"""Measure error rates and findings on real studies, from a folder of .npz files.
-
-    python examples/benchmarks/real_studies.py examples/data [--studies 1000]
-
-Each file holds ``X``, ``y`` and perhaps ``groups``. Rows whose file is not in the
-folder are left out; docs/error-rates.md says where the data come from.
-"""
-
-import argparse
-import warnings
-from functools import partial
-from pathlib import Path
+"""Findings and error rates on real studies, beside scikit-learn's selectors."""
 
 import numpy as np
-import pandas as pd
-from data_sets import load, wide
-from scipy import sparse, stats
+from data_sets import dense, plant, shuffle, side_by_side
+from fits import (
+    MARKERS,
+    RANKS,
+    REFIT,
+    STEP_DOWN,
+    f_test_for,
+    fit_and_listen,
+    fit_unchecked,
+)
+from sklearn.base import clone
 from sklearn.feature_selection import SelectFdr, SelectFwe, f_classif, f_regression
-from tables import add_study_arguments, header, mean_over_seeds, row
+from tables import header, rates, row
 
-from skgnp import GNPSelector
+from skgnp import GNPSelector, estimate_fwer
 
-# A permutation test has the same size with few permutations.
-REFIT = {"null": "permutation", "n_permutations": 199}
-MARKERS = {"multiclass": "one-vs-rest", "statistic": "rank", "alternative": "greater"}
+N_STUDIES = 1000
+N_PLANTED = 20
+MORE_WIDE = ["pcmac_text_cut", "arcene", "riboflavin"]
+OPTIONS = {
+    "default": {},
+    "step-down": {"step_down": True},
+    'rho="features"': {"rho": "features"},
+    'rho="effective"': {"rho": "effective"},
+    "permutation": STEP_DOWN,
+    "permutation, ranks": STEP_DOWN | RANKS,
+}
 DESIGNS = [
     ("Replicates, missing values", "mice_protein", {"nan_policy": "omit"}),
     ("Pairs", "notterman_colon_paired", {}),
     ("Pairs, missing values", "perou_breast_paired", {"nan_policy": "omit"}),
     ("Repeated measures", "vac18_repeated", {}),
     ("Survival", "sorlie_breast_survival", {}),
-    ("Ten outputs, ranks", "liver_toxicity", {"statistic": "rank"}),
+    ("Ten outputs, ranks", "liver_toxicity", RANKS),
     ("Markers of four classes, ranks", "khan_srbct", MARKERS),
 ]
 
 
 def select(X, y, groups=None, **options):
-    selector = GNPSelector(check_assumptions=False, **options)
-    with warnings.catch_warnings(action="ignore"):
-        return selector.fit(X, y, groups=groups).get_support()
+    return fit_unchecked(X, y, {"groups": groups}, **options).get_support()
 
 
-def shuffle(rng, y, groups):
-    """Shuffle as the study allows: freely, between whole groups or within them."""
-    if groups is None:
-        return rng.permutation(y)
-    by_group = pd.Series(y).groupby(groups)
-    if by_group.nunique().max() > 1:
-        return by_group.transform(rng.permutation).to_numpy()
-    return rng.permutation(by_group.first())[by_group.ngroup()]
+def shuffled_study(X, y, seed):
+    rng = np.random.default_rng(seed)
+    y = rng.permutation(y)
+    default, warned = fit_and_listen(X, y)
 
-
-def plant(rng, X, y, n_planted, errors, n_units):
-    """Give random features a signal of so many standard errors, and put them first."""
-    if y.dtype.names:
-        y = y["event"] - stats.rankdata(y["time"]) / len(y) * 2 * y["event"].mean()
-    elif y.ndim > 1:
-        y = stats.rankdata(y[:, 0])
-    trend = stats.zscore(1.0 * (y == y.max()) if y.dtype.kind == "i" else y)
-    is_planted = rng.permutation(X.shape[1]) < n_planted
-    real = X[:, is_planted].toarray() if sparse.issparse(X) else X[:, is_planted]
-    real = real + np.outer(trend, np.nanstd(real, axis=0)) * errors / np.sqrt(n_units)
-    stack = sparse.hstack if sparse.issparse(X) else np.hstack
-    return stack([real, X[:, ~is_planted]])
+    # The last features get a signal of about six standard errors.
+    real = dense(X[:, -N_PLANTED:])
+    signal = np.outer((y - y.mean()) / y.std(), real.std(axis=0)) * 6 / np.sqrt(len(y))
+    X = side_by_side(X[:, :-N_PLANTED], real + signal)
+    kept, _ = fit_and_listen(X, y, step_down=True, random_state=rng, **REFIT)
+    silent = default.any() and not warned
+    return silent, kept[:-N_PLANTED].any(), kept[-N_PLANTED:].mean()
 
 
 def design_study(X, y, groups, options, seed):
@@ -96,12 +89,11 @@ def small_study(X, y, size, seed):
     )
 
 
-def proportion_study(X, y, score_func, seed):
+def proportion_study(X, y, seed):
     rng, n_planted = np.random.default_rng(seed), X.shape[1] // 20
     y = rng.permutation(y)
     X = plant(rng, X, y, n_planted, 5, len(y))
-    with warnings.catch_warnings(action="ignore"):
-        peer = SelectFdr(score_func, alpha=0.1).fit(X, y).get_support()
+    peer = SelectFdr(f_test_for(y), alpha=0.1).fit(X, y).get_support()
     ours = select(X, y, max_fdp=0.1, random_state=rng, **REFIT)
     return [kept[n_planted:].sum() > 0.1 * kept.sum() for kept in (ours, peer)]
 
@@ -115,102 +107,75 @@ def flipped_study(X, y, seed):
     return select(flipped, y, target="continuous", random_state=rng, **REFIT).any()
 
 
-def designs(data, mean_of):
-    header(
-        "Design",
-        "Data",
-        "Default finds",
-        "Permutation finds",
-        "Default errs",
-        "Permutation errs",
-        "Planted found",
-    )
+def discoveries(bench):
+    print("\nFeatures selected at alpha = 0.05 (FWER under permuted labels)")
+    header("Data", "SelectFwe", *OPTIONS)
+    shuffles = {"n_shuffles": bench.n_studies, "n_jobs": bench.n_jobs}
+    for name, (X, y) in bench.wide(*MORE_WIDE).items():
+        categorical = GNPSelector().fit(X, y).target_type_ == "categorical"
+        selectors = [SelectFwe(f_classif if categorical else f_regression)]
+        selectors += [GNPSelector(**options) for options in OPTIONS.values()]
+        cells = []
+        for selector in selectors:
+            found = clone(selector).fit(X, y).get_support().sum()
+            if isinstance(selector, GNPSelector):
+                # Each refit draws its own permutations.
+                selector.set_params(n_permutations=199, random_state=None)
+            result = estimate_fwer(selector, X, y, random_state=0, **shuffles)
+            cells.append(f"{found} ({result.fwer:.3f})")
+        row(f"`{name}`", *cells)
+
+
+def shuffled(bench):
+    errs = ["Default errs with no warning", "Permutation errs beside signals"]
+    header("Data", *errs, "Signals found")
+    for name, (X, y) in bench.wide(*MORE_WIDE).items():
+        bench.report(f"`{name}`", shuffled_study, X, y)
+
+
+def designs(bench):
+    finds = ["Default finds", "Permutation finds"]
+    errs = ["Default errs", "Permutation errs"]
+    header("Design", "Data", *finds, *errs, "Planted found")
+    data = bench.real()
     for design, name, options in DESIGNS:
         if name in data:
             study = data[name]
-            permutation = {"null": "permutation", "step_down": True, "random_state": 0}
-            found = [
-                select(*study, **options, **null).sum() for null in ({}, permutation)
-            ]
-            rates = mean_of(partial(design_study, *study, options))
-            row(
-                design,
-                f"`{name}`",
-                *map(str, found),
-                *(f"{rate:.3f}" for rate in rates),
-            )
+            found = [select(*study, **options | null).sum() for null in ({}, STEP_DOWN)]
+            errors = bench.mean(design_study, *study, options)
+            row(design, f"`{name}`", *map(str, found), *rates(errors))
 
 
-def moderated(data, mean_of):
-    header(
-        "Rows per class",
-        "Plain t finds",
-        "Moderated t finds",
-        "Its permutation errs",
-        "Its default null errs",
-    )
+def moderated(bench):
+    finds = ["Plain t finds", "Moderated t finds"]
+    header("Rows per class", *finds, "Its permutation errs", "Its default null errs")
+    data = bench.wide()
     for name in sorted({"golub", "khan_srbct"} & set(data)):
         for size in (5, 8):
-            plain, ours, *rates = mean_of(
-                partial(small_study, data[name].X, data[name].y, size)
-            )
-            row(
-                f"{size} of `{name}`",
-                f"{plain:.1f}",
-                f"{ours:.1f}",
-                *(f"{rate:.3f}" for rate in rates),
-            )
+            plain, ours, *errors = bench.mean(small_study, *data[name], size)
+            row(f"{size} of `{name}`", f"{plain:.1f}", f"{ours:.1f}", *rates(errors))
 
 
-def proportion(data, mean_of):
-    over = "over 10% false"
-    header(
-        "Data",
-        "SelectFwe finds",
-        "max_fdp=0.1 finds",
-        over,
-        "SelectFdr(0.1) finds",
-        over,
-    )
-    for name, (X, y) in wide(data).items():
-        score_func = f_regression if y.dtype.kind == "f" else f_classif
-        peers = SelectFwe(score_func), SelectFdr(score_func, alpha=0.1)
+def proportion(bench):
+    finds, over = ["SelectFwe finds", "max_fdp=0.1 finds"], "over 10% false"
+    header("Data", *finds, over, "SelectFdr(0.1) finds", over)
+    for name, (X, y) in bench.wide().items():
+        peers = SelectFwe(f_test_for(y)), SelectFdr(f_test_for(y), alpha=0.1)
         fwe, fdr = (peer.fit(X, y).get_support().sum() for peer in peers)
         ours = select(X, y, null="permutation", max_fdp=0.1, random_state=0).sum()
-        rates = mean_of(partial(proportion_study, X, y, score_func))
-        row(
-            f"`{name}`",
-            f"{fwe:,}",
-            f"{ours:,}",
-            f"{rates[0]:.3f}",
-            f"{fdr:,}",
-            f"{rates[1]:.3f}",
-        )
+        our_rate, fdr_rate = rates(bench.mean(proportion_study, X, y))
+        row(f"`{name}`", f"{fwe:,}", f"{ours:,}", our_rate, f"{fdr:,}", fdr_rate)
 
 
-def spread(data, mean_of):
+def spread(bench):
     """Liver rows with extreme outputs are noisier in most genes, and fit warns."""
-    if "liver_toxicity" in data:
-        X, outputs, _ = data["liver_toxicity"]
-        rates = [mean_of(partial(flipped_study, X, y)) for y in outputs.T]
+    if liver := bench.real().get("liver_toxicity"):
+        errors = [bench.mean(flipped_study, liver.X, y) for y in liver.y.T]
         header("Residuals' signs flipped", "Least of ten outputs", "Median", "Most")
-        quantiles = np.quantile(rates, [0, 0.5, 1])
-        row("`liver_toxicity`", *(f"{rate:.3f}" for rate in quantiles))
+        row("`liver_toxicity`", *rates(np.quantile(errors, [0, 0.5, 1])))
 
 
-SECTIONS = {each.__name__: each for each in (designs, moderated, proportion, spread)}
-
-
-def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("folder", type=Path)
-    add_study_arguments(parser, SECTIONS, 1000)
-    arguments = parser.parse_args()
-    data = load(arguments.folder)
-    warnings.simplefilter("ignore")
-    for name in arguments.only:
-        SECTIONS[name](data, partial(mean_over_seeds, arguments))
-
-
-if __name__ == "__main__":
-    main()
+SECTIONS = {
+    each.__name__: each
+    for each in (discoveries, shuffled, designs, moderated, proportion, spread)
+}

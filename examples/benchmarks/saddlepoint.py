@@ -1,29 +1,19 @@
-"""Measure pvalue_method="saddlepoint" beside the default "t".
+"""pvalue_method="saddlepoint" beside the default "t".
 
-    python examples/benchmarks/saddlepoint.py examples/data [--studies 2000]
-
-Rows whose .npz file is not in the folder are left out; docs/error-rates.md says where
-the data come from. The row of marker genes needs scanpy.
+The row of marker genes in blood cells needs scanpy.
 """
 
-import argparse
-import warnings
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import scenarios
-from data_sets import load
-from real_studies import MARKERS, REFIT, shuffle
+from bench import optional
+from data_sets import shuffle
+from fits import MARKERS, RANKS, REFIT, STEP_DOWN, fit_unchecked
 from scipy import sparse
-from tables import add_study_arguments, header, mean_over_seeds, row
-from timing import optional
-
-from skgnp import GNPSelector
+from tables import header, row
 
 METHODS = [{"pvalue_method": "t"}, {"pvalue_method": "saddlepoint"}]
-STEP_DOWN = {"null": "permutation", "step_down": True, "random_state": 0}
-RANKS = {"statistic": "rank"}
 # A row's note, the data set and the options.
 REAL = [
     ("", "alon_colon", {}),
@@ -75,14 +65,14 @@ SIMULATED = [
 ]
 
 
-def complete_studies(folder):
+def complete_studies(bench):
     """Return X, y and the arguments of fit by name, without incomplete features."""
     studies = {}
-    for name, (X, y, groups) in load(folder).items():
+    for name, (X, y, groups) in bench.real().items():
         if not sparse.issparse(X):
             X = X[:, ~np.isnan(X).any(axis=0)]
         studies[name] = X, y, {"groups": groups}
-    if datasets := optional("scanpy", "datasets"):
+    if bench.wants("pbmc68k") and (datasets := optional("scanpy", "datasets")):
         cells = datasets.pbmc68k_reduced()
         y = cells.obs["bulk_labels"].cat.codes.to_numpy()
         studies["pbmc68k"] = cells.raw.X, y, {"groups": None}
@@ -91,9 +81,7 @@ def complete_studies(folder):
 
 def count_found(X, y, arguments, **options):
     """Count the selected pairs of feature and contrast."""
-    with warnings.catch_warnings(action="ignore"):
-        selector = GNPSelector(check_assumptions=False, **options)
-        selector.fit(X, y, **arguments)
+    selector = fit_unchecked(X, y, arguments, **options)
     if not selector.get_support().any():
         return 0
     return selector.contrast_summary()["selected"].sum()
@@ -109,14 +97,15 @@ def errs(scenario, settings, seed):
     return [count_found(*study, random_state=rng, **each) > 0 for each in settings]
 
 
-def real(studies, arguments):
+def real(bench):
     header("Data", "t", "Saddlepoint", "Permutation, t", "Permutation, saddlepoint")
+    studies = complete_studies(bench)
     for note, name, options in REAL:
         if name not in studies:
             continue
         settings = [options | method for method in METHODS]
         scenario = partial(permuted, *studies[name])
-        rates = mean_over_seeds(arguments, partial(errs, scenario, settings))
+        rates = bench.mean(errs, scenario, settings)
         cells = [
             f"{count_found(*studies[name], **each):,} ({rate:.3f})"
             for each, rate in zip(settings, rates, strict=True)
@@ -127,15 +116,14 @@ def real(studies, arguments):
         row(f"`{name}`{note}", *cells)
 
 
-def simulated(studies, arguments):
+def simulated(bench):
     header("Data, with no signal", "t errs", "Saddlepoint errs")
     for name, scenario, options in SIMULATED:
         settings = [options | method for method in METHODS]
-        rates = mean_over_seeds(arguments, partial(errs, scenario, settings))
-        row(name, *(f"{rate:.3f}" for rate in rates))
+        bench.report(name, errs, scenario, settings)
 
 
-def covariates(studies, arguments):
+def covariates(bench):
     """Permutation is exact unless a covariate is numeric, so measure only those."""
     header(
         "Data, with no signal", "Permutation errs, t", "Permutation errs, saddlepoint"
@@ -143,24 +131,7 @@ def covariates(studies, arguments):
     for name, scenario, options in SIMULATED:
         if not options and name.startswith(("Rare", "Age", "Ten")):
             settings = [REFIT | method for method in METHODS]
-            rates = mean_over_seeds(arguments, partial(errs, scenario, settings))
-            row(name, *(f"{rate:.3f}" for rate in rates))
+            bench.report(name, errs, scenario, settings)
 
 
 SECTIONS = {"real": real, "simulated": simulated, "covariates": covariates}
-
-
-def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("--data", nargs="+", help="only these data sets")
-    add_study_arguments(parser, SECTIONS, 2000)
-    arguments = parser.parse_args()
-    studies = complete_studies(arguments.folder)
-    studies = {name: studies[name] for name in arguments.data or studies}
-    for name in arguments.only:
-        SECTIONS[name](studies, arguments)
-
-
-if __name__ == "__main__":
-    main()

@@ -1,13 +1,26 @@
-"""Simulated studies for the benchmarks. Each returns X, y and the arguments of fit."""
+"""Simulated features and studies. A study is X, y and the arguments of fit."""
 
 import numpy as np
 import pandas as pd
-from scipy import special, stats
+from scipy import sparse, special, stats
 
 
-def exchangeable(rng, n, p, rho):
-    common = np.sqrt(rho) * rng.standard_normal((n, 1))
-    return common + np.sqrt(1 - rho) * rng.standard_normal((n, p))
+def exchangeable(rng, n, p, rho, n_blocks=1):
+    """Draw normal features, in independent blocks that each have correlation rho."""
+    common = rng.standard_normal((n, n_blocks)).repeat(p // n_blocks, axis=1)
+    return np.sqrt(rho) * common + np.sqrt(1 - rho) * rng.standard_normal((n, p))
+
+
+def logged_counts(rng, shape, density):
+    """Draw sparse counts, scaled by each row's depth and logged."""
+    X = sparse.random_array(shape, density=density, format="csr", rng=rng)
+    depth = np.repeat(rng.uniform(0.5, 2, shape[0]), np.diff(X.indptr))
+    X.data = np.log1p(rng.geometric(0.5, X.nnz) * depth).astype(np.float32)
+    return X
+
+
+def mostly_zero(rng, shape, density):
+    return rng.lognormal(size=shape) * (rng.random(shape) < density)
 
 
 def gaussian(rng, n=100, p=1000, rho=0.0, n_classes=2):
@@ -53,7 +66,7 @@ def numeric(rng, noise, n=60, q=1):
 def zeros_and_age(rng):
     """Let y follow age, beside mostly zero features that follow neither."""
     age = rng.standard_normal(200)
-    X = rng.lognormal(size=(200, 300)) * (rng.random((200, 300)) < 0.2)
+    X = mostly_zero(rng, (200, 300), 0.2)
     return X, 2 * age + rng.standard_normal(200) > 0, {"covariates": age}
 
 
@@ -79,7 +92,7 @@ def rare_by_age(rng, n_sites=1):
 
 
 def sparse_and_skewed_y(rng):
-    X = rng.lognormal(size=(200, 500)) * (rng.random((200, 500)) < 0.03)
+    X = mostly_zero(rng, (200, 500), 0.03)
     return X, rng.lognormal(size=200), {}
 
 
@@ -116,11 +129,8 @@ def _gene_counts(rng, means, depths, y, signals, dispersion):
 def bulk_counts(rng, signals, depth=1.3):
     y = np.arange(40) < 20
     depths = rng.lognormal(0, 0.1, 40) * np.where(y, depth, 1)
-    return (
-        _gene_counts(rng, rng.lognormal(5, 1.5, 200), depths, y, signals, 0.05),
-        y,
-        {},
-    )
+    means = rng.lognormal(5, 1.5, 200)
+    return _gene_counts(rng, means, depths, y, signals, 0.05), y, {}
 
 
 def sparse_cells(rng, signals, depth=0.5):
@@ -146,7 +156,7 @@ def eight_against_eight(rng, signals):
 
 def sparse_beside_signals(rng, signals):
     y = np.arange(200) < 20
-    X = rng.lognormal(size=(200, 200)) * (rng.random((200, 200)) < 0.1)
+    X = mostly_zero(rng, (200, 200), 0.1)
     X[:, :10] = rng.standard_normal((200, 10))
     return _planted(X, y, signals), y, {}
 

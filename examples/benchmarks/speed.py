@@ -1,42 +1,39 @@
-"""Time skgnp beside its peers, and print the ratios as Markdown tables.
-
-    python examples/benchmarks/speed.py [--quick] [--only dense sparse ...]
+"""Time and memory beside the peers.
 
 Some rows need a peer (``pip install nilearn mne illico scanpy``), and are left out
-without it.
+without it. This file has the plain fits, and the two that it imports have the rest.
 """
 
-import argparse
+import io
 import tempfile
-import warnings
-from pathlib import Path
+from functools import partial
 
 import numpy as np
-import speed_frames
-import speed_recommended as recommended
-import speed_sparse
-import speed_stored as stored
+import pandas as pd
+import speed_recommended
+import speed_stored
+from bench import optional, peak_bytes
+from fits import f_test_for, fitter
 from scipy import sparse
-from sklearn.feature_selection import SelectFwe, f_classif, f_regression
+from sklearn.feature_selection import SelectFwe
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
-from tables import header, row
+from tables import comparison_header, header, row, size_of
 from threadpoolctl import threadpool_limits
-from timing import Bench, fitter, optional, peak_bytes, size_of
 
 from skgnp import GNPSelector, gnp_test
 
 N_JOBS = (2, None)
 
 
-def compare_default_fit(bench, name, X, y, score_func=f_classif):
+def compare_default_fit(bench, name, X, y):
     stored = X.data if sparse.issparse(X) else X
     n_bytes = X.data.nbytes + X.indices.nbytes if sparse.issparse(X) else X.nbytes
     ours = [fitter(X, y, n_jobs) for n_jobs in N_JOBS]
 
     def peer():
-        return SelectFwe(score_func).fit(X, y)
+        return SelectFwe(f_test_for(y)).fit(X, y)
 
     two, one, theirs, read = bench.seconds(*ours, peer, stored.max)
     row(
@@ -50,6 +47,7 @@ def compare_default_fit(bench, name, X, y, score_func=f_classif):
 
 
 def default_fit_header():
+    print("\nFigures are for n_jobs=2, and in brackets for n_jobs=None.")
     header(
         "Default fit",
         "ms",
@@ -71,8 +69,7 @@ def dense(bench):
     ]:
         for shape in [(1000, 50_000), (100_000, 500)]:
             X, y = bench.data(*shape, dtype, continuous)
-            score_func = f_regression if continuous else f_classif
-            compare_default_fit(bench, name, X, y, score_func)
+            compare_default_fit(bench, name, X, y)
     for p in (20_000, 1_000_000):
         X, y = bench.data(100, p)
         compare_default_fit(bench, "Classes, float64", X, y)
@@ -115,7 +112,7 @@ def permutation(bench):
                 target = y[:, None].astype(float)
                 (theirs,) = bench.seconds(
                     lambda: permuted_ols(target, X, n_perm=count, n_jobs=n_jobs or 1),
-                    repeats=min(bench.repeats, 2),
+                    repeats=2,
                 )
                 figures["Times faster than nilearn's permuted_ols"] = theirs / single
         return figures
@@ -133,7 +130,7 @@ def scaling(bench):
         return fitter(X, y, null="permutation", n_permutations=count // bench.shrink)
 
     def report(name, small, large):
-        times = bench.seconds(small, large, repeats=min(bench.repeats, 3))
+        times = bench.seconds(small, large, repeats=3)
         memory = " to ".join(f"{peak_bytes(each) / 1e6:.1f}" for each in (small, large))
         row(name, f"{times[1] / times[0]:.1f}", memory)
 
@@ -172,82 +169,59 @@ def search(bench):
         return work
 
     ten = searching(np.linspace(0.01, 0.1, 10))
-    one, many = bench.seconds(searching([0.05]), ten, repeats=min(bench.repeats, 3))
+    one, many = bench.seconds(searching([0.05]), ten, repeats=3)
     header("GridSearchCV with memory", "Time of ten alphas / one alpha")
     row(f"Permutation null, {size_of(X)}, 5 folds", f"{many / one:.1f}")
 
 
-def memory_map(bench):
-    block, y = bench.data(500, 100_000)
-    copies = 10
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "X.dat"
-        with path.open("wb") as file:
-            for _ in range(copies):
-                block.tofile(file)
-        X = np.memmap(path, block.dtype, "r", shape=(copies * 500, block.shape[1]))
-        fit = fitter(X, np.tile(y, copies))
-        ours, read = bench.seconds(fit, X.max, repeats=min(bench.repeats, 3))
-        header("Read-only memmap", "GB/s", "Time / one read of X", "Extra memory / X")
-        row(
-            f"{X.nbytes / 1e9:.1f} GB, {size_of(X)}",
-            f"{X.nbytes / 1e9 / ours:.1f}",
-            f"{ours / read:.1f}",
-            f"{peak_bytes(fit) / X.nbytes:.3f}",
-        )
+def folds(bench):
+    header("40 x 3,000, one thread", "ms", "Time / SelectFwe's")
+    rng = bench.rng
+    y = np.arange(40) % 2
+    X = rng.standard_normal((40, 3000)) + 2 * np.outer(y, np.arange(3000) < 20)
+    shared = np.sqrt(0.5) * (X + rng.standard_normal((40, 1)))
+    unchecked = GNPSelector(check_assumptions=False)
+    for name, selector, data in [
+        ("check_assumptions=False", unchecked, X),
+        ("The same at correlation 0.5", unchecked, shared),
+        ("With the checks", GNPSelector(), X),
+    ]:
+
+        def often(estimator, data=data):
+            return lambda: [estimator.fit(data, y) for _ in range(20)]
+
+        ours, theirs = bench.seconds(often(selector), often(SelectFwe()))
+        row(name, f"{1000 * ours / 20:.2f}", f"{ours / theirs:.2f}")
 
 
-def files(bench):
-    block, y = bench.data(500, 100_000)
-    copies, h5py = 5, optional("h5py", "File")
-    if not h5py:
-        return
-    header("h5py dataset of 2 GB", "Seconds", "Peak memory / X")
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        h5py(Path(folder) / "X.h5", "w") as file,
-    ):
-        X = file.create_dataset("X", (copies * 500, block.shape[1]), float, chunks=True)
-        for start in range(0, len(X), 500):
-            X[start : start + 500] = block
-        y = bench.rng.permutation(np.tile(y, copies))
-        for name, options in [
-            ("Default fit", {}),
-            ("999 permutations", {"null": "permutation", "n_permutations": 999}),
-        ]:
-            fit = fitter(X, y, **options)
-            row(
-                name,
-                f"{bench.seconds(fit, repeats=1)[0]:.1f}",
-                f"{peak_bytes(fit) / X.nbytes:.3f}",
-            )
+def frames(bench):
+    comparison_header()
+
+    def report(name, table, y, repeats):
+        for method in ("fit", "fit_transform"):
+            works = [
+                partial(getattr(each, method), table, y)
+                for each in (GNPSelector(), SelectFwe())
+            ]
+            bench.compare(f"`{method}`, {name}", "SelectFwe", *works, repeats=repeats)
+
+    X, y = bench.data(100, 20_000)
+    text = pd.DataFrame(X).add_prefix("g").to_csv(index=False)
+    name = f"{size_of(X)} from read_csv, pandas {pd.__version__[0]}"
+    report(name, pd.read_csv(io.StringIO(text)), y, repeats=3)
+    if make_frame := optional("polars", "DataFrame"):
+        X, y = bench.data(150, 20_000)
+        report(f"polars {size_of(X)}", make_frame(X, orient="row"), y, repeats=7)
 
 
 SECTIONS = {
     "dense": dense,
     "sparse": sparse_matrices,
+    "folds": folds,
+    "frames": frames,
     "permutation": permutation,
-    **recommended.SECTIONS,
-    **stored.SECTIONS,
-    **speed_sparse.SECTIONS,
-    **speed_frames.SECTIONS,
     "scaling": scaling,
     "search": search,
-    "memmap": memory_map,
-    "files": files,
+    **speed_recommended.SECTIONS,
+    **speed_stored.SECTIONS,
 }
-
-
-def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--quick", action="store_true", help="tiny sizes, as a check")
-    parser.add_argument("--only", nargs="+", choices=SECTIONS, default=list(SECTIONS))
-    arguments = parser.parse_args()
-    warnings.simplefilter("ignore")
-    print("Figures are for n_jobs=2, and in brackets for n_jobs=None.")
-    for name in arguments.only:
-        SECTIONS[name](Bench(arguments.quick))
-
-
-if __name__ == "__main__":
-    main()

@@ -1,20 +1,17 @@
 """Sections of speed.py for the settings that the manual recommends."""
 
-import contextlib
-import io
 from functools import partial
 
 import numpy as np
 import pandas as pd
+from bench import optional, peak_bytes
+from fits import MARKERS, fitter
+from scenarios import logged_counts
 from scipy import sparse, stats
-from sklearn.feature_selection import SelectFwe
-from tables import header, row
+from tables import comparison_header, header, row, size_of
 from threadpoolctl import threadpool_limits
-from timing import fitter, optional, peak_bytes, size_of
 
-from skgnp import GNPSelector, gnp_test
-
-MARKERS = {"multiclass": "one-vs-rest", "statistic": "rank", "alternative": "greater"}
+from skgnp import gnp_test
 
 
 def stepping(bench, count=9999):
@@ -23,17 +20,6 @@ def stepping(bench, count=9999):
         "step_down": True,
         "n_permutations": count // bench.shrink,
     }
-
-
-def compare(bench, name, against, ours, theirs, scale=1, repeats=3):
-    """Print our time as a proportion of `scale` times theirs."""
-    with contextlib.redirect_stderr(io.StringIO()):  # the peers' progress bars
-        times = bench.seconds(ours, theirs, repeats=min(bench.repeats, repeats))
-    row(name, against, f"{times[0]:.3f}", f"{times[0] / times[1] / scale:.2f}")
-
-
-def comparison_header():
-    header("Work", "Against", "Seconds", "Time / theirs")
 
 
 def many_rows(bench):
@@ -59,25 +45,20 @@ def many_rows(bench):
         ]:
             scale = directions * options["n_permutations"] / len(part)
             with threadpool_limits(2):
-                compare(
-                    bench,
-                    f"{size_of(X)}, {name}",
-                    "Bare float32 product",
-                    fit,
-                    product,
-                    scale,
+                bench.compare(
+                    f"{size_of(X)}, {name}", "Bare float32 product", fit, product, scale
                 )
 
     small, large = (bench.data(n, 100) for n in (100_000, 1_000_000))
     fit = fitter(*large, **options)
     name = f"{size_of(large[0])}, in {peak_bytes(fit) / 1e6:.0f} MB"
-    compare(bench, name, "A tenth of the rows", fit, fitter(*small, **options))
+    bench.compare(name, "A tenth of the rows", fit, fitter(*small, **options))
 
     X, _ = bench.data(9000, 200)
     y = np.arange(len(X)) == 0
     sampled = fitter(X, y, **options | {"n_permutations": len(X) - 1})
     name = f"All arrangements of one row in {len(X):,}"
-    compare(bench, name, "Sampling as many", fitter(X, y, **options), sampled)
+    bench.compare(name, "Sampling as many", fitter(X, y, **options), sampled)
 
 
 def cells(X, y):
@@ -86,17 +67,8 @@ def cells(X, y):
 
 
 def clustered_counts(bench):
-    """Draw counts, scaled by each cell's depth and logged, and 12 clusters."""
-    X = sparse.random_array(
-        (20_000 // bench.shrink, 8000 // bench.shrink),
-        density=0.06,
-        format="csr",
-        rng=bench.rng,
-    )
-    depth = np.repeat(bench.rng.uniform(0.5, 2, X.shape[0]), np.diff(X.indptr))
-    X.data = np.log1p(bench.rng.geometric(0.5, X.nnz) * depth).astype(np.float32)
-    y = bench.rng.integers(12, size=X.shape[0])
-    return X, y
+    shape = (20_000 // bench.shrink, 8000 // bench.shrink)
+    return logged_counts(bench.rng, shape, 0.06), bench.rng.integers(12, size=shape[0])
 
 
 def scanpy_markers(X, y):
@@ -112,22 +84,13 @@ def ranks(bench):
     X, y = bench.data(1200, 20_000)
     name = f"Ranks, {size_of(X)}"
     peer = partial(stats.mannwhitneyu, X[y == 1], X[y == 0])
-    compare(
-        bench,
-        name,
-        "SciPy's mannwhitneyu",
-        fitter(X, y, statistic="rank"),
-        peer,
-        repeats=2,
+    bench.compare(
+        name, "SciPy's mannwhitneyu", fitter(X, y, statistic="rank"), peer, repeats=2
     )
     if wilcoxon := optional("illico", "asymptotic_wilcoxon"):
         peer = partial(wilcoxon, cells(X, y), False, "y", n_threads=1)
-        compare(
-            bench,
-            f"{name}, one thread",
-            "illico",
-            fitter(X, y, 1, statistic="rank"),
-            peer,
+        bench.compare(
+            f"{name}, one thread", "illico", fitter(X, y, 1, statistic="rank"), peer
         )
 
     X, y = clustered_counts(bench)
@@ -136,8 +99,7 @@ def ranks(bench):
             (f"Markers of 12 clusters, sparse {size_of(X)}", {}),
             ("The same with 999 permutations", stepping(bench, 999)),
         ]:
-            compare(
-                bench,
+            bench.compare(
                 name,
                 "scanpy's rank_genes_groups",
                 fitter(X, y, **MARKERS, **options),
@@ -152,7 +114,7 @@ def saddlepoint(bench):
     def report(name, against, ours, theirs):
         """`ours` and `theirs` take a number of threads and return the work."""
         works = [ours(2), theirs(2), ours(1), theirs(1)]
-        times = bench.seconds(*works, repeats=min(bench.repeats, 4))
+        times = bench.seconds(*works, repeats=4)
         ratios = [f"{ratio:.2f}" for ratio in times[::2] / times[1::2]]
         row(
             name,
@@ -193,21 +155,6 @@ def saddlepoint(bench):
         report(name, '"t"', fits(X, y, **method, **options), fits(X, y, **options))
 
 
-def frames(bench):
-    comparison_header()
-    X, y = bench.data(100, 20_000)
-    table = pd.read_csv(
-        io.StringIO(pd.DataFrame(X).add_prefix("g").to_csv(index=False))
-    )
-    for method in ("fit", "fit_transform"):
-        ours, theirs = (
-            partial(getattr(each, method), table, y)
-            for each in (GNPSelector(), SelectFwe())
-        )
-        name = f"`{method}`, {size_of(X)} from read_csv, pandas {pd.__version__[0]}"
-        compare(bench, name, "SelectFwe", ours, theirs)
-
-
 def studies(bench):
     comparison_header()
     X, y = bench.data(20_000, 200)
@@ -218,8 +165,7 @@ def studies(bench):
         ("A covariate of 800 levels", {}),
         ("The same under permutation", stepping(bench)),
     ]:
-        compare(
-            bench,
+        bench.compare(
             name,
             "8 levels",
             *(fitter(X, y, covariates=c, **options) for c in (many, few)),
@@ -227,8 +173,7 @@ def studies(bench):
 
     X, _ = bench.data(200_000, 200)
     y, pairs = np.arange(len(X)) % 2, np.arange(len(X)) // 2
-    compare(
-        bench,
+    bench.compare(
         f"{len(X) // 2:,} pairs x 200",
         "No groups",
         fitter(X, y, groups=pairs),
@@ -243,8 +188,7 @@ def studies(bench):
         X, y = bench.data(*shape)
         gapped = np.where(bench.rng.random(X.shape) < 0.1, np.nan, X)
         ours = fitter(gapped, y, nan_policy="omit", **options)
-        compare(
-            bench,
+        bench.compare(
             f"10% missing, {size_of(X)}{name}",
             "None missing",
             ours,
@@ -261,8 +205,7 @@ def studies(bench):
             verbose=False,
         )
         name = f"40 pairs x {X.shape[1]:,}, permutation"
-        compare(
-            bench,
+        bench.compare(
             name,
             "MNE's permutation_t_test",
             fitter(X, y, groups=pairs, **permutation),
@@ -275,14 +218,13 @@ def studies(bench):
         options = permutation | {"n_permutations": count // bench.shrink}
         ours = fitter(X, y, max_fdp=0.1, **options)
         name = f"max_fdp=0.1, {size_of(X)}, in {peak_bytes(ours) / 1e6:.0f} MB"
-        compare(bench, name, "max_fdp=0", ours, fitter(X, y, **options), repeats=2)
+        bench.compare(name, "max_fdp=0", ours, fitter(X, y, **options), repeats=2)
 
     if from_array := optional("dask.array", "from_array"):
         X, y = bench.data(200, 50_000)
         lazy = from_array(X, (100, 5000), name=False)
         name = f"Step-down on Dask, {size_of(X)}"
-        compare(
-            bench,
+        bench.compare(
             name,
             "Single-step",
             fitter(lazy, y, **stepping(bench)),
@@ -293,7 +235,7 @@ def studies(bench):
 
 def dunnett(bench):
     comparison_header()
-    for k in (3, 20)[: 1 + (bench.shrink == 1)]:
+    for k in (3,) if bench.quick else (3, 20):
         control, *groups = bench.rng.standard_normal((k + 1, 8))
         peer = partial(stats.dunnett, *groups, control=control)
         # A new rho each time, so that no table is reused.
@@ -302,14 +244,50 @@ def dunnett(bench):
         def ours(t=t, rhos=rhos):
             return gnp_test(t, df=7 * len(t) + 7, denominator="shared", rho=next(rhos))
 
-        compare(bench, f"Dunnett's test of {k} groups", "SciPy's dunnett", ours, peer)
+        bench.compare(f"Dunnett's test of {k} groups", "SciPy's dunnett", ours, peer)
+
+
+def sparse_statistics(bench):
+    """Time the statistics that could fill in a sparse X."""
+    comparison_header()
+    n = 30_000 // bench.shrink
+    X = logged_counts(bench.rng, (n, 10_000 // bench.shrink), 0.05)
+    y, age = bench.rng.integers(2, size=n), bench.rng.standard_normal(n)
+    name = f"Ranks with a numeric covariate, CSR {size_of(X)} at 5%, one thread"
+    ranked = partial(fitter, X, y, 1, statistic="rank")
+    bench.compare(name, "No covariate", ranked(covariates=age), ranked())
+    for name, stored in [("the same X", X), ("it as CSC", X.tocsc())]:
+        ours, theirs = fitter(stored, y, 1, statistic="welch"), fitter(stored, y, 1)
+        bench.compare(f"Welch's t on {name}", "The default fit", ours, theirs)
+
+
+def one_nan(bench):
+    header("One NaN, 40 classes", "MB", "Memory / that without it")
+    n = 50_000 // bench.shrink
+    codes = bench.rng.integers(40, size=n)
+    X = bench.rng.standard_normal((n, 100))
+    # Related features, so that the checks have a selection, and the NaN is in it.
+    X[:, :4] += codes[:, None] * (2 / np.sqrt(n))
+    gapped = X.copy()
+    gapped[0, 0] = np.nan
+    y = pd.Categorical(codes)
+    for name, options in [
+        (f"F test, {size_of(X)}", {}),
+        ("Each against the rest", {"multiclass": "one-vs-rest"}),
+    ]:
+        ours, theirs = (
+            peak_bytes(fitter(each, y, 1, nan_policy="omit", **options))
+            for each in (gapped, X)
+        )
+        row(name, f"{ours / 1e6:.0f}", f"{ours / theirs:.2f}")
 
 
 SECTIONS = {
     "rows": many_rows,
     "ranks": ranks,
     "saddlepoint": saddlepoint,
-    "frames": frames,
     "studies": studies,
     "dunnett": dunnett,
+    "sparse_statistics": sparse_statistics,
+    "one_nan": one_nan,
 }

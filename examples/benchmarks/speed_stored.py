@@ -6,12 +6,10 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from bench import optional, peak_bytes
+from fits import fitter
 from scipy import sparse
-from sklearn.feature_selection import SelectFwe
-from tables import header, row
-from timing import fitter, optional, peak_bytes
-
-from skgnp import GNPSelector
+from tables import comparison_header, header, row, size_of
 
 N_CLUSTERS = 30
 
@@ -140,7 +138,7 @@ def backed_ranks(bench):
         fits = [
             fitter(each, each.obs["cluster"] == "0", statistic="rank") for each in files
         ]
-        times = bench.seconds(*fits, repeats=min(bench.repeats, 2))
+        times = bench.seconds(*fits, repeats=2)
         for n, seconds, fit in zip(sizes, times, fits, strict=True):
             cells = [f"{seconds:.1f}", f"{seconds / times[0]:.1f}"]
             row(f"{n:,} x 4,000", *cells, f"{peak_bytes(fit) / 1e6:.0f}")
@@ -148,24 +146,82 @@ def backed_ranks(bench):
             each.file.close()
 
 
-def folds(bench):
-    header("40 x 3,000, one thread", "ms", "Time / SelectFwe's")
-    rng = np.random.default_rng(0)
-    y = np.arange(40) % 2
-    X = rng.standard_normal((40, 3000)) + 2 * np.outer(y, np.arange(3000) < 20)
-    shared = np.sqrt(0.5) * (X + rng.standard_normal((40, 1)))
-    unchecked = GNPSelector(check_assumptions=False)
-    for name, selector, data in [
-        ("check_assumptions=False", unchecked, X),
-        ("The same at correlation 0.5", unchecked, shared),
-        ("With the checks", GNPSelector(), X),
-    ]:
+def memory_map(bench):
+    block, y = bench.data(500, 100_000)
+    copies = 10
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "X.dat"
+        with path.open("wb") as file:
+            for _ in range(copies):
+                block.tofile(file)
+        X = np.memmap(path, block.dtype, "r", shape=(copies * 500, block.shape[1]))
+        fit = fitter(X, np.tile(y, copies))
+        ours, read = bench.seconds(fit, X.max, repeats=3)
+        header("Read-only memmap", "GB/s", "Time / one read of X", "Extra memory / X")
+        row(
+            f"{X.nbytes / 1e9:.1f} GB, {size_of(X)}",
+            f"{X.nbytes / 1e9 / ours:.1f}",
+            f"{ours / read:.1f}",
+            f"{peak_bytes(fit) / X.nbytes:.3f}",
+        )
 
-        def often(estimator, data=data):
-            return lambda: [estimator.fit(data, y) for _ in range(20)]
 
-        ours, theirs = bench.seconds(often(selector), often(SelectFwe()))
-        row(name, f"{1000 * ours / 20:.2f}", f"{ours / theirs:.2f}")
+def files(bench):
+    block, y = bench.data(500, 100_000)
+    copies, h5py = 5, optional("h5py", "File")
+    if not h5py:
+        return
+    header("h5py dataset of 2 GB", "Seconds", "Peak memory / X")
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        h5py(Path(folder) / "X.h5", "w") as file,
+    ):
+        X = file.create_dataset("X", (copies * 500, block.shape[1]), float, chunks=True)
+        for start in range(0, len(X), 500):
+            X[start : start + 500] = block
+        y = bench.rng.permutation(np.tile(y, copies))
+        for name, options in [
+            ("Default fit", {}),
+            ("999 permutations", {"null": "permutation", "n_permutations": 999}),
+        ]:
+            fit = fitter(X, y, **options)
+            row(
+                name,
+                f"{bench.seconds(fit, repeats=1)[0]:.1f}",
+                f"{peak_bytes(fit) / X.nbytes:.3f}",
+            )
 
 
-SECTIONS = {"reads": reads, "backed": backed_ranks, "folds": folds}
+def xarray(bench):
+    comparison_header()
+    make_dataset = optional("xarray", "Dataset")
+    open_array = optional("zarr", "open_array")
+    if not (make_dataset and open_array):
+        return
+    X, y = bench.data(500, 40_000)
+    dataset = make_dataset(
+        {"plain": (("sample", "gene"), X), "turned": (("gene", "sample"), X.T)}
+    )
+    encoding = {"plain": {"chunks": (500, 1000)}, "turned": {"chunks": (1000, 500)}}
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "study.zarr"
+        dataset.to_zarr(path, encoding=encoding, consolidated=False)
+        lazy = optional("xarray", "open_zarr")(path, chunks=None, consolidated=False)
+        direct = fitter(open_array(path / "plain", mode="r"), y)
+        against = f"The zarr array, in {peak_bytes(direct) / 1e6:.0f} MB"
+        for name, array in [
+            (f"Lazy DataArray, {size_of(X)}", lazy["plain"]),
+            ("The same, transposed lazily", lazy["turned"].T),
+        ]:
+            ours = fitter(array, y)
+            name = f"{name}, in {peak_bytes(ours) / 1e6:.0f} MB"
+            bench.compare(name, against, ours, direct, repeats=2)
+
+
+SECTIONS = {
+    "reads": reads,
+    "backed": backed_ranks,
+    "memmap": memory_map,
+    "files": files,
+    "xarray": xarray,
+}

@@ -1,8 +1,5 @@
 """Filling Markdown tables a row at a time."""
 
-import numpy as np
-from joblib import Parallel, delayed
-
 
 def header(*names):
     print()
@@ -14,12 +11,14 @@ def row(*cells):
     print("| " + " | ".join(cells) + " |", flush=True)
 
 
-def add_study_arguments(parser, sections, n_studies):
-    parser.add_argument("--studies", type=int, default=n_studies)
-    parser.add_argument("--only", nargs="+", choices=sections, default=list(sections))
-    parser.add_argument("--jobs", type=int, default=-1)
+def comparison_header():
+    """Head the rows of Bench.compare."""
+    header("Work", "Against", "Seconds", "Time / theirs")
 
 
-def mean_over_seeds(arguments, study):
-    tasks = map(delayed(study), range(arguments.studies))
-    return np.mean(Parallel(arguments.jobs)(tasks), axis=0)
+def rates(values):
+    return [f"{value:.3f}" for value in values]
+
+
+def size_of(X):
+    return f"{X.shape[0]:,} x {X.shape[1]:,}"
