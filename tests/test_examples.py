@@ -36,8 +36,10 @@ def run(monkeypatch, capsys):
     ("command", "expected", "pictures"),
     [
         ("quickstart.py", "The effective rho finds 127", 1),
-        ("golub_pipeline.py", "genes carry the guarantee", 1),
-        ("tuned_guarantee.py", "genes are real", 1),
+        pytest.param(
+            "golub_pipeline.py", "genes carry the guarantee", 1, marks=pytest.mark.slow
+        ),
+        pytest.param("tuned_guarantee.py", "genes are real", 1, marks=pytest.mark.slow),
         ("gasoline_spectra.py", 'rho="features": 82 of 401', 1),
         ("sorlie_survival.py", "of 549 genes are related", 1),
         ("marker_genes.py", "each type was given 6", 1),
@@ -48,6 +50,7 @@ def test_example(command, expected, pictures, run, tmp_path):
     assert len(list(tmp_path.rglob("*.png"))) == pictures
 
 
+@pytest.mark.slow
 def test_the_default_wins_in_its_example(run, tmp_path):
     ours, theirs = re.findall(r"finds (\d+)%", run("default_method.py", tmp_path))
     assert int(ours) > 2 * int(theirs) > 0
@@ -66,6 +69,7 @@ def test_page_of_critical_values_is_current(run, tmp_path):
     assert run("paper/critical_values.py", tmp_path) == page
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("command", "expected", "pictures"),
     [
@@ -78,6 +82,7 @@ def test_paper_script(command, expected, pictures, run, tmp_path):
     assert len(list(tmp_path.rglob("*.png"))) == pictures
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("command", "expected"),
     [
@@ -96,6 +101,7 @@ def test_benchmark(command, expected, run, tmp_path):
     assert expected in run(f"benchmarks/run.py {command} --quick", tmp_path)
 
 
+@pytest.mark.slow
 def test_full_size_benchmark(run, tmp_path):
     pytest.importorskip("anndata")
     if sys.platform != "linux":
@@ -104,6 +110,7 @@ def test_full_size_benchmark(run, tmp_path):
     assert "| skgnp, backed | 1,000 |" in printed
 
 
+@pytest.mark.slow
 def test_accuracy_benchmark(run, tmp_path):
     X, y = make_data(n=100)
     np.savez(tmp_path / "golub.npz", X=X, y=y)
@@ -130,6 +137,7 @@ def test_an_unknown_section_is_refused(run, tmp_path, capsys):
     assert "no section 'modle'" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_dask_cluster_example():
     command = [
         sys.executable,
