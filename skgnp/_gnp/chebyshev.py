@@ -1,12 +1,13 @@
 """Chebyshev interpolation: a costly smooth function at many points, from few values.
 
-`fit_series` is the one fitting routine. `evaluate_smooth` applies it where the points
-are known in advance, and `tabulate` where they are not.
+`evaluate_smooth` serves where the points are known in advance, and `tabulate` where
+they are not. A series is the sum of ``coefficients[j] * T_j(s)``, with s running from
+-1 to 1 over an interval.
 """
 
 from collections.abc import Callable
 from itertools import pairwise
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -27,38 +28,6 @@ _NEGLIGIBLE_TERM = 1e-3
 _NARROWEST_INTERVAL = 2e-4
 
 
-class Interval(NamedTuple):
-    low: float
-    high: float
-
-    @property
-    def width(self) -> float:
-        return self.high - self.low
-
-    @property
-    def middle(self) -> float:
-        return (self.low + self.high) / 2
-
-    @property
-    def nodes(self) -> Array:
-        return self.low + self.width * (_NODES + 1) / 2
-
-
-class Series(NamedTuple):
-    """The sum of ``coefficients[j] * T_j(s)``, for s from -1 to 1 over `interval`."""
-
-    interval: Interval
-    coefficients: Array  # (_N_NODES,)
-    error: float  # absolute, estimated from the last coefficients
-
-
-def fit_series(interval: Interval, values: Array) -> Series:
-    """Return the series that passes through `values` at ``interval.nodes``."""
-    coefficients = _VALUES_TO_COEFFICIENTS @ values
-    error = np.abs(coefficients[-_N_ERROR_TERMS:]).max()
-    return Series(interval, coefficients, error)
-
-
 def evaluate_smooth(function: Elementwise, x: Array, tolerance: float) -> Array:
     """Return ``function(x)`` for increasing x, to about `tolerance` absolute.
 
@@ -68,22 +37,21 @@ def evaluate_smooth(function: Elementwise, x: Array, tolerance: float) -> Array:
     result = np.empty(len(x))
     runs = [slice(0, len(x))] if len(x) else []
     while runs:
-        samples = _call_once(function, [_points_to_sample(x[run]) for run in runs])
+        points = [x[run] for run in runs]
+        samples = [p if len(p) <= _N_NODES else _nodes(p[0], p[-1]) for p in points]
         halves = []
-        for run, values in zip(runs, samples, strict=True):
-            points = x[run]
-            if len(points) <= _N_NODES:
+        for run, values in zip(runs, _call_once(function, samples), strict=True):
+            if len(x[run]) <= _N_NODES:
                 result[run] = values
                 continue
-            interval = Interval(points[0], points[-1])
-            series = fit_series(interval, values)
-            if series.error < tolerance:
-                negligible = _NEGLIGIBLE_TERM * tolerance
-                coefficients = chebyshev.chebtrim(series.coefficients, negligible)
-                s = (points - interval.low) * (2 / interval.width) - 1
-                result[run] = chebyshev.chebval(s, coefficients)
+            low, high = x[run][[0, -1]]
+            coefficients, error = _fit_series(values)
+            if error < tolerance:
+                trimmed = chebyshev.chebtrim(coefficients, _NEGLIGIBLE_TERM * tolerance)
+                s = (x[run] - low) * (2 / (high - low)) - 1
+                result[run] = chebyshev.chebval(s, trimmed)
             else:
-                cut = int(np.searchsorted(x, interval.middle))
+                cut = int(np.searchsorted(x, (low + high) / 2))
                 halves += [slice(run.start, cut), slice(cut, run.stop)]
         runs = halves
     return result
@@ -95,35 +63,40 @@ def tabulate(function: Elementwise, breaks: Array, tolerance: float) -> Elementw
     It takes x of any shape and order, between the first and last of the increasing
     `breaks`. The intervals between those are halved until a series fits each.
     """
-    pieces = []
-    intervals = [Interval(low, high) for low, high in pairwise(breaks)]
+    series_from = {}  # by the lower end of its interval
+    intervals = list(pairwise(breaks))
     while intervals:
-        samples = _call_once(function, [interval.nodes for interval in intervals])
+        samples = _call_once(function, [_nodes(low, high) for low, high in intervals])
         halves = []
-        for interval, values in zip(intervals, samples, strict=True):
-            series = fit_series(interval, values)
-            if series.error > tolerance and interval.width > _NARROWEST_INTERVAL:
-                halves.append(Interval(interval.low, interval.middle))
-                halves.append(Interval(interval.middle, interval.high))
+        for (low, high), values in zip(intervals, samples, strict=True):
+            coefficients, error = _fit_series(values)
+            if error > tolerance and high - low > _NARROWEST_INTERVAL:
+                middle = (low + high) / 2
+                halves += [(low, middle), (middle, high)]
             else:
-                pieces.append(series)
+                series_from[low] = coefficients
         intervals = halves
 
-    pieces.sort(key=lambda series: series.interval.low)
-    lows = np.array([series.interval.low for series in pieces])
-    half_widths = np.array([series.interval.width / 2 for series in pieces])
-    coefficients = np.column_stack([series.coefficients for series in pieces])
+    lows = np.array(sorted(series_from))
+    half_widths = np.diff(lows, append=breaks[-1]) / 2
+    table = np.column_stack([series_from[low] for low in lows])
 
     def interpolate(x: Array) -> Array:
         piece = np.searchsorted(lows, x, side="right") - 1
         s = (x - lows[piece]) / half_widths[piece] - 1
-        return chebyshev.chebval(s, coefficients[:, piece], tensor=False)
+        return chebyshev.chebval(s, table[:, piece], tensor=False)
 
     return interpolate
 
 
-def _points_to_sample(x: Array) -> Array:
-    return x if len(x) <= _N_NODES else Interval(x[0], x[-1]).nodes
+def _nodes(low: float, high: float) -> Array:
+    return low + (high - low) * (_NODES + 1) / 2
+
+
+def _fit_series(values: Array) -> tuple[Array, float]:
+    """Return the series through `values` at the nodes, and its absolute error."""
+    coefficients = _VALUES_TO_COEFFICIENTS @ values
+    return coefficients, np.abs(coefficients[-_N_ERROR_TERMS:]).max()
 
 
 def _call_once(function: Elementwise, vectors: list[Array]) -> list[Array]:

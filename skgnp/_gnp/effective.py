@@ -13,7 +13,6 @@ import numpy as np
 from scipy import special
 from scipy.optimize import brentq
 
-from .._utils.special import log1mexp
 from .._utils.typing import Array
 from .max_normal_tail import log_tail
 from .procedure import GNPProcedure
@@ -46,12 +45,9 @@ class EffectiveProcedure(GNPProcedure):
         """Solve for rho, given the effective number of the n tests at some scores."""
         two_sided = alternative == "two-sided"
 
-        def log_chance(score: float) -> float:
-            count = _interpolate(score, scores, n_effective)
-            return float(_log_sidak(score, count, two_sided))
-
         def rho_at(score: float) -> float:
-            return _solve_rho(score, log_chance(score), n, two_sided)
+            count = _interpolate(score, scores, n_effective)
+            return _solve_rho(score, count, n, two_sided)
 
         usual = _solve_score(USUAL_ALPHA, scores, n_effective, two_sided)
         return cls(
@@ -85,7 +81,7 @@ class EffectiveProcedure(GNPProcedure):
 
     def log_single_step(self, descending: Array, n: int) -> Array:
         counts = self.n_effective_at(descending)
-        log_pvalues = _log_sidak(descending, counts, self.two_sided)
+        log_pvalues = log_tail(descending, counts, rho=0, two_sided=self.two_sided)
         is_far = descending > self.scores[-1]
         paper = GNPProcedure(self.far_rho, self.alternative)
         log_pvalues[is_far] = paper.log_single_step(descending[is_far], n)
@@ -100,12 +96,6 @@ def scores_at(levels: Array, two_sided: bool) -> Array:
 def _interpolate(at: Array | float, scores: Array, n_effective: Array) -> Array:
     """Below the first score its number is kept, which is safe: m rises with c."""
     return np.exp(np.interp(at, scores, np.log(n_effective)))
-
-
-def _log_sidak(scores: Array | float, counts: Array, two_sided: bool) -> Array:
-    """Return log(1 - (1 - q)**m), with q one test's chance of passing a score."""
-    log_level = np.minimum(special.log_ndtr(-scores) + np.log(1 + two_sided), 0)
-    return np.array(log1mexp(counts * log1mexp(log_level)))
 
 
 def _solve_score(
@@ -127,11 +117,12 @@ def _solve_score(
     return brentq(excess, scores[0], scores[-1], xtol=_SCORE_TOLERANCE)
 
 
-def _solve_rho(score: float, log_chance: float, n: int, two_sided: bool) -> float:
-    """Return the rho at which (GNP*) gives the largest of n this chance to pass."""
+def _solve_rho(score: float, count: Array, n: int, two_sided: bool) -> float:
+    """Return the rho at which n tests pass as often as `count` independent ones."""
+    log_chance = log_tail(score, count, rho=0, two_sided=two_sided)
 
     def excess(rho: float) -> float:
-        return float(log_tail(score, n, rho, two_sided=two_sided)) - log_chance
+        return float(log_tail(score, n, rho, two_sided=two_sided) - log_chance)
 
     if excess(0) <= _RHO_TOLERANCE:
         return 0.0

@@ -1,7 +1,6 @@
 """Adaptive quadrature of many single-peaked integrands at once, in logs."""
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -30,25 +29,6 @@ _MAX_HALVINGS = 60
 _MAX_OPEN_PANELS = 256
 
 
-class _Panels(NamedTuple):
-    """The intervals that are still to be integrated. Each field is (n_panels,)."""
-
-    integral: Array  # the one to which the panel belongs
-    left: Array
-    right: Array
-
-    def halve(self, chosen: Array) -> "_Panels":
-        """Return both halves of the `chosen` panels, and drop the others."""
-        left = self.left[chosen]
-        right = self.right[chosen]
-        middle = (left + right) / 2
-        return _Panels(
-            integral=np.tile(self.integral[chosen], 2),
-            left=np.concatenate([left, middle]),
-            right=np.concatenate([middle, right]),
-        )
-
-
 def log_integrate(
     log_integrand: Callable[[Array, Array], Array], breaks: Array, tolerance: float
 ) -> Array:
@@ -63,16 +43,15 @@ def log_integrate(
     error is nearer the square of `tolerance`.
     """
     n_integrals = len(breaks)
-    left = breaks[:, :-1]
-    right = breaks[:, 1:]
-    has_width = right > left
-    panels = _Panels(np.nonzero(has_width)[0], left[has_width], right[has_width])
+    # The panels that are still to be integrated.
+    rows, place = np.nonzero(breaks[:, 1:] > breaks[:, :-1])
+    left = breaks[rows, place]
+    right = breaks[rows, place + 1]
     log_finished = np.full(n_integrals, -np.inf)  # the area of the accepted panels
 
     for n_halvings in range(_MAX_HALVINGS + 1):
-        rows = panels.integral
-        middle = (panels.left + panels.right) / 2
-        width = panels.right - panels.left
+        middle = (left + right) / 2
+        width = right - left
         nodes = middle[:, None] + (width / 2)[:, None] * _NODES
         log_values = log_integrand(nodes, rows)
 
@@ -99,5 +78,7 @@ def log_integrate(
         log_finished = np.where(n_open > 0, updated, log_finished)
         if not is_rough.any():
             break
-        panels = panels.halve(is_rough)
+        rows = np.tile(rows[is_rough], 2)
+        left = np.concatenate([left[is_rough], middle[is_rough]])
+        right = np.concatenate([middle[is_rough], right[is_rough]])
     return log_finished

@@ -1,6 +1,8 @@
-"""Estimates of the common correlation rho from the statistics themselves."""
+"""Estimates of the common correlation rho from the statistics themselves.
 
-from typing import NamedTuple
+Each needs only the number n of the statistics, their mean, and their variance with the
+divisor n - 1. Arrays of these hold one entry for each set of statistics.
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,15 +26,9 @@ def method_of_moments(variance: Array) -> Array:
     return np.maximum(1 - variance, 0)
 
 
-class Moments(NamedTuple):
-    """All that an estimate needs of a set of statistics; arrays hold one per set."""
-
-    n: Array | int
-    mean: Array
-    variance: Array  # with the divisor n - 1
-
-
-def method_of_moments_for_t(moments: Moments, df: float) -> Array:
+def method_of_moments_for_t(
+    n: Array | int, mean: Array, variance: Array, df: float
+) -> Array:
     """Estimate rho from statistics T = Z / S with independent denominators S.
 
     For i != j, E[T_i**2] = df / (df - 2) and E[T_i * T_j] = rho * E[1 / S]**2. So
@@ -41,7 +37,6 @@ def method_of_moments_for_t(moments: Moments, df: float) -> Array:
 
     clipped to [0, 1]. It needs df > 2, and tends to (MOM) as df grows.
     """
-    n, mean, variance = moments
     mean_square = mean**2 + variance * (n - 1) / n
     mean_product = mean**2 - variance / n
     mean_inverse_s = np.sqrt(df / 2) / special.poch((df - 1) / 2, 0.5)
@@ -49,7 +44,7 @@ def method_of_moments_for_t(moments: Moments, df: float) -> Array:
     return np.clip(rho, 0, 1)
 
 
-def maximum_likelihood(moments: Moments) -> Array:
+def maximum_likelihood(n: Array | int, mean: Array, variance: Array) -> Array:
     """Return the rho in [0, 1] that maximises the normal likelihood with zero means.
 
     With v = 1 - rho and m = n - 1, the covariance matrix has the eigenvalue
@@ -59,7 +54,6 @@ def maximum_likelihood(moments: Moments) -> Array:
 
     It can have two local minima. Both are found by bisection, and the lower is taken.
     """
-    n, mean, variance = moments
     m = n - 1.0
     mean_sum_of_squares = n * mean**2
 
@@ -139,8 +133,7 @@ def rho_by_row(z: Array, method: str, df: float = np.inf) -> Array:
     if n < 2:
         return np.zeros(z.shape[:-1])
     with np.errstate(over="ignore", invalid="ignore"):
-        moments = Moments(n, z.mean(axis=-1), z.var(axis=-1, ddof=1))
-        return _estimate(moments, method, df)
+        return _estimate(n, z.mean(axis=-1), z.var(axis=-1, ddof=1), method, df)
 
 
 def rho_of_suffixes(z: Array, method: str, starts: Array, df: float = np.inf) -> Array:
@@ -154,15 +147,17 @@ def rho_of_suffixes(z: Array, method: str, starts: Array, df: float = np.inf) ->
         sum_of_squares = np.cumsum(backwards**2)[::-1][starts]
         mean = centre + total / n
         variance = np.maximum(sum_of_squares - total**2 / n, 0) / (n - 1)
-        return _estimate(Moments(n, mean, variance), method, df)
+        return _estimate(n, mean, variance, method, df)
 
 
-def _estimate(moments: Moments, method: str, df: float) -> Array:
+def _estimate(
+    n: Array | int, mean: Array, variance: Array, method: str, df: float
+) -> Array:
     if df < np.inf:
-        rho = method_of_moments_for_t(moments, df)
+        rho = method_of_moments_for_t(n, mean, variance, df)
     elif method == "mom":
-        rho = method_of_moments(moments.variance)
+        rho = method_of_moments(variance)
     else:
-        rho = maximum_likelihood(moments)
+        rho = maximum_likelihood(n, mean, variance)
     # NaN, from one statistic or an overflow, becomes the conservative 0.
     return np.asarray(np.fmax(rho, 0))

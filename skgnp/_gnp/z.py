@@ -1,7 +1,7 @@
-"""Reading a user's z statistics, and noticing values that are not signed z."""
+"""Reading a user's z, and noticing values, also a callable's, that are no signed z."""
 
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -51,9 +51,18 @@ def read_statistics(z: Any, *, allow_rows: bool = False, needs_signs: bool) -> A
             f"z contains NaN, at {first_few(where)}. "
             "Drop those statistics or give them values."
         )
-    are_pvalues = _warn_if_pvalues(values)
-    if needs_signs and values.ndim == 1 and not are_pvalues:
-        _warn_if_unsigned(values)
+    if values.shape[-1] >= _MIN_STATISTICS and _are_in_unit_interval(values):
+        warn(
+            "Every value of z lies in [0, 1], so these look like p-values. Pass "
+            "signed z statistics: sign * scipy.stats.norm.isf(p / 2) for two-sided p.",
+            InputWarning,
+        )
+    elif needs_signs and values.ndim == 1 and _seem_unsigned(values):
+        warn(
+            "Every z has the same sign, yet many are near 0, so their signs seem lost. "
+            "That overstates rho and breaks the guarantee. Pass signed z, or rho=0.",
+            InputWarning,
+        )
     return values
 
 
@@ -68,27 +77,6 @@ def _as_floats(z: Any) -> Array:
         return np.asarray(z, dtype=float)
     except (TypeError, ValueError) as error:
         raise ValueError(f"z must be an array of real numbers: {error}.") from error
-
-
-def _warn_if_pvalues(z: Array) -> bool:
-    """Warn, and return True, if z looks like p-values."""
-    are_pvalues = z.shape[-1] >= _MIN_STATISTICS and _are_in_unit_interval(z)
-    if are_pvalues:
-        warn(
-            "Every value of z lies in [0, 1], so these look like p-values. Pass "
-            "signed z statistics: sign * scipy.stats.norm.isf(p / 2) for two-sided p.",
-            InputWarning,
-        )
-    return are_pvalues
-
-
-def _warn_if_unsigned(z: Array) -> None:
-    if _seem_unsigned(z):
-        warn(
-            "Every z has the same sign, yet many are near 0, so their signs seem lost. "
-            "That overstates rho and breaks the guarantee. Pass signed z, or rho=0.",
-            InputWarning,
-        )
 
 
 def _seem_unsigned(z: Array) -> bool:
@@ -117,21 +105,15 @@ def _mean_square(z: Array) -> float:
     return float(np.mean(np.minimum(np.abs(z), _MAX_MAGNITUDE) ** 2))
 
 
-class _Symptom(NamedTuple):
-    """What null z show at most half the time, and another statistic always does."""
-
-    is_shown: Callable[[Array], bool]
-    description: str
-
-
-_LIKE_PVALUES = _Symptom(_are_in_unit_interval, "lie in [0, 1]")
-_SYMPTOMS = (
-    _LIKE_PVALUES,
-    _Symptom(lambda z: z.min() >= 0, "are never negative, like F or chi-square"),
-    _Symptom(lambda z: z.max() <= 0, "are never positive"),
-    _Symptom(lambda z: _mean_square(z) > _MAX_MEAN_SQUARE, "are too large for z"),
-    _Symptom(lambda z: _mean_square(z) < _MIN_MEAN_SQUARE, "are too small for z"),
-)
+_LIKE_PVALUES = "lie in [0, 1], so they look like p-values or proportions"
+# What null z show at most half the time, and another statistic always does.
+_SYMPTOMS: dict[str, Callable[[Array], bool]] = {
+    _LIKE_PVALUES: _are_in_unit_interval,
+    "are never negative, like F or chi-square": lambda z: z.min() >= 0,
+    "are never positive": lambda z: z.max() <= 0,
+    "are too large for z": lambda z: _mean_square(z) > _MAX_MEAN_SQUARE,
+    "are too small for z": lambda z: _mean_square(z) < _MIN_MEAN_SQUARE,
+}
 
 
 def warn_if_not_z(z: Array, permuted: Iterator[Array]) -> None:
@@ -144,23 +126,21 @@ def warn_if_not_z(z: Array, permuted: Iterator[Array]) -> None:
     """
     if len(z) < _MIN_STATISTICS:
         return
-    symptoms = [symptom for symptom in _SYMPTOMS if symptom.is_shown(z)]
+    symptoms = [symptom for symptom in _SYMPTOMS if _SYMPTOMS[symptom](z)]
     follows_y = False
     while symptoms and (values := next(permuted, None)) is not None:
         follows_y = follows_y or not np.array_equal(values, z)
-        symptoms = [symptom for symptom in symptoms if symptom.is_shown(values)]
+        symptoms = [symptom for symptom in symptoms if _SYMPTOMS[symptom](values)]
     if not symptoms:
         return
-    if symptoms[0] is _LIKE_PVALUES:
-        finding = "lie in [0, 1], so they look like p-values or proportions"
+    if symptoms[0] == _LIKE_PVALUES:
         or_permute = ""  # permutation would select the largest p-values
     elif follows_y or (_seem_unsigned(z) and np.abs(z).min() < _NEAR_ZERO):
-        finding = symptoms[0].description
         or_permute = " Or use null='permutation', which takes scores on any scale."
     else:
         return
     warn(
-        f"The values of statistic, from {z.min():.3g} to {z.max():.3g}, {finding}"
+        f"The values of statistic, from {z.min():.3g} to {z.max():.3g}, {symptoms[0]}"
         f"{', even when y is permuted' if follows_y else ''}. This null takes them for "
         "standard normal z, so the selection is not valid. Return "
         "sign * scipy.stats.norm.isf(p / 2) from two-sided p-values; for a test "
