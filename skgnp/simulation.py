@@ -17,7 +17,7 @@ Examples
 
 from collections.abc import Iterator, Sequence
 from itertools import product
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -43,15 +43,6 @@ __all__ = ["draw_statistics", "estimate_power", "estimate_selection", "estimate_
 
 # Tuned: statistics per batch, 4 MiB of them. Fewer save memory but cost more calls.
 _BATCH_CELLS = 2**19
-
-
-class _PowerRow(NamedTuple):
-    method: str
-    n: int
-    rho: float
-    alpha: float
-    power: float
-    standard_error: float
 
 
 def draw_statistics(
@@ -183,14 +174,10 @@ def estimate_power(
             n_rejections += reject.sum(axis=1)
         power = n_rejections / n_draws
         error = _standard_error(power, power, n_draws)
-        for i, method in enumerate(methods):
-            for j, level in enumerate(levels):
-                rows.append(
-                    _PowerRow(
-                        method, len(mu), correlation, level, power[i, j], error[i, j]
-                    )
-                )
-    return pd.DataFrame(rows)
+        for (i, method), (j, level) in product(enumerate(methods), enumerate(levels)):
+            rows.append((method, len(mu), correlation, level, power[i, j], error[i, j]))
+    columns = ["method", "n", "rho", "alpha", "power", "standard_error"]
+    return pd.DataFrame(rows, columns=columns)
 
 
 def estimate_selection(

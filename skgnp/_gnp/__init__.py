@@ -22,12 +22,12 @@ Section 3
 Section 4, proposed extensions
   Remove the largest and retest    GNPProcedure._step_down         procedure.py
   The k-th largest                 gnp_integral, with k > 1        max_normal_tail.py
-    with rho estimated             LeastFavourable                 least_favourable.py
+    with rho estimated             LeastFavourable                 crossing.py
   The order statistics together    OrderStatistics.crossing        crossing.py
     thresholds for all of them     exchangeable_envelope           envelope.py
-    the bound for any set          true_discoveries                public_bound.py
-    the false proportion           fdp_pvalues                     fdp.py
-  t statistics                     TProcedure                      t_procedure.py
+    the bound for any set          true_discoveries                public_test.py
+    the false proportion           fdp_pvalues                     envelope.py
+  t statistics                     TProcedure                      max_t.py
     their estimate of rho          method_of_moments_for_t         rho.py
     their distribution             MaxT                            max_t.py
     its integrals                  log_t_tail                      max_t_tail.py
@@ -35,7 +35,7 @@ Not in the paper
   (GNP*) at the effective rho      EffectiveProcedure              effective.py
 =================================  ==============================  ==================
 
-The rest is numerical machinery, with nothing of the method in it: quadrature.py
-integrates, distribution.py supplies the methods of ``scipy.stats``, ../_chebyshev.py
-interpolates between integrals, and ../_special.py takes logs of tiny probabilities.
+The rest has nothing of the method in it: z.py reads a user's statistics, quadrature.py
+integrates, chebyshev.py interpolates between integrals, and ../_utils/special.py takes
+logs of tiny probabilities.
 """

@@ -1,28 +1,36 @@
-"""The joint distribution of the order statistics of exchangeable normals.
+"""The order statistics of exchangeable normals, together and one at a time.
 
-Hiltunen and Rho propose it in their Section 4. The scores *cross* a boundary of ranks
-k_1 <= k_2 <= ... and thresholds c_1 >= c_2 >= ... at step j if the k_j-th largest score
-reaches c_j, that is, if at least k_j scores do.
+Hiltunen and Rho propose their joint distribution in Section 4. The scores *cross* a
+boundary of ranks k_1 <= k_2 <= ... and thresholds c_1 >= c_2 >= ... at step j if the
+k_j-th largest score reaches c_j, that is, if at least k_j scores do.
 
 Given the common factor u the scores are independent, and each reaches c with a chance
 q(c, u). Lowering c step by step, the count of scores above it is a Markov chain. Its
 increments are independent Poisson variables, conditioned on a total of n, so each step
 is one convolution (Moscovich and Nadler 2017). The chain is followed at each node of a
 grid of u and rho.
+
+Signals pull an estimate of rho down. That is safe for the maximum, whose tail falls as
+rho rises. The tail of the k-th largest first rises, so an estimate is only a *floor*,
+and each chance is taken at its highest over [floor, 1].
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy import fft, special
+from scipy.interpolate import PchipInterpolator
+from scipy.optimize import brentq
 
 from .._utils.typing import Array
+from .max_normal_tail import log_tail
 
-# An estimate of rho is a floor. The correlations above it are even in asin(sqrt(rho)),
-# in which a quantile is nearly a sinusoid, so 16 steps miss its peak by about 0.003.
+# The correlations above a floor are even in asin(sqrt(rho)), in which a quantile is
+# nearly a sinusoid. So 16 steps miss its peak by about 0.003, and 24 by about 0.002.
 _RHOS = np.sin(np.linspace(0, np.pi / 2, 17)[1:]) ** 2
+_FINE_RHOS = np.sin(np.linspace(0, np.pi / 2, 25)[1:]) ** 2
 # Keeps the quotients finite at rho = 1.
 _SMALLEST_ERROR_SD = 1e-9
 
@@ -34,7 +42,7 @@ _FINE_RANGE = 0.9  # this far from there, the cells are twice as wide
 _LOWEST_U = -4.0
 _HIGHEST_U = 6.5
 # The grid tells nothing of chances below this.
-SMALLEST_CHANCE = 1e-9
+_SMALLEST_CHANCE = 1e-9
 
 # A count is within so many standard deviations of its mean, and so many more values.
 _COUNT_REACH = 6.5
@@ -78,7 +86,7 @@ class OrderStatistics:
             q = self._exceedance(c)
             tail = _binomial_tail(k, self.n, q)
             left = 1 - crossed
-            at_least = self._worst_mean(np.maximum(crossed, tail)) + SMALLEST_CHANCE
+            at_least = self._worst_mean(np.maximum(crossed, tail)) + _SMALLEST_CHANCE
             in_doubt = weight * np.minimum(left, np.minimum(tail, 1 - tail))
             followed = np.flatnonzero(in_doubt > _NEGLIGIBLE * at_least)
 
@@ -90,7 +98,7 @@ class OrderStatistics:
             chances[step] = self._worst_mean(crossed)
             if chances[step] > limit:
                 break
-        return np.clip(chances, SMALLEST_CHANCE, 1)
+        return np.clip(chances, _SMALLEST_CHANCE, 1)
 
     def _exceedance(self, c: Array | float) -> Array:
         """Return q, the chance that one score reaches c, at each node."""
@@ -200,3 +208,43 @@ class _Counts:
         log_miss = np.log1p(-q)[by_node]
         rest = np.maximum(n - counts, 0)
         return np.exp(log_falling[counts - first] + rest * log_miss + n * q[by_node])
+
+
+# One rank on its own, with a floor for rho, however small its tail.
+
+# Tuned: each score costs an integral per rho, so they are dense only from 0 to 6, where
+# critical values lie. Tails underflow before 40.
+_SCORES = np.concatenate(
+    [np.arange(-6, 0, 0.5), np.arange(0, 6, 0.125), np.geomspace(6, 40, 16)]
+)
+
+
+class LeastFavourable:
+    """The highest P(k-th largest > score) over a grid of correlations from `rho` up.
+
+    Its log is interpolated monotonically in the score, and is constant off the grid.
+    """
+
+    def __init__(self, n: int, rho: float, two_sided: bool, k: int) -> None:
+        is_allowed = min(rho, _FINE_RHOS[-1]) <= _FINE_RHOS
+        highest = _log_tails_on_grid(n, two_sided, k)[is_allowed].max(axis=0)
+        self._log_tail = PchipInterpolator(_SCORES, highest)
+
+    def logsf(self, scores: Array) -> Array:
+        return self._log_tail(np.clip(scores, _SCORES[0], _SCORES[-1]))
+
+    def isf(self, alpha: float) -> float:
+        """Return the score whose tail is `alpha`, or -inf if no tail is that high."""
+
+        def log_tail_minus_log_alpha(score: float) -> float:
+            return self._log_tail(score) - np.log(alpha)
+
+        if log_tail_minus_log_alpha(_SCORES[0]) > 0:
+            return brentq(log_tail_minus_log_alpha, _SCORES[0], _SCORES[-1])
+        return -np.inf
+
+
+@lru_cache(maxsize=32)  # refits and simulations ask for the same grid again
+def _log_tails_on_grid(n: int, two_sided: bool, k: int) -> Array:
+    """Return log P(k-th largest > score), for each rho and score of the grid."""
+    return log_tail(_SCORES, n, _FINE_RHOS[:, None], two_sided=two_sided, k=k)

@@ -1,4 +1,4 @@
-"""Thresholds for the largest null scores, all at once, and the bound that they give.
+"""Thresholds for the largest null scores, all at once, and two bounds from them.
 
 If the k-th largest null score is at most c_k for every k, then at most k - 1 of the
 scores above c_k are null. So any set, however it was chosen, holds at least
@@ -40,16 +40,6 @@ _LEVEL_TOLERANCE = 0.003
 _SCORE_RANGE = (-8.0, 12.0)
 _BISECTIONS = 11
 _FLOOR_STEPS = 100
-
-# Keeps floor() from losing a whole number to rounding, as in 0.29 * 100 < 29.
-_ROUNDING = 1e-9
-# Steps are judged in groups, each by its fewest errors and its lowest threshold. That
-# is on the safe side, and costs at most this proportion of the selection.
-_GROUP_GROWTH = 0.02
-# Up to so many errors, a group also ends wherever one more is allowed.
-_EXACT_ERRORS = 30
-# Nobody tests at a higher level than this, so larger p-values are left as upper bounds.
-_LAST_PVALUE = 0.5
 
 
 class Envelope(NamedTuple):
@@ -134,6 +124,19 @@ def _quantiles(null: OrderStatistics, ranks: Array, level: float) -> Array:
         low = np.where(is_too_low, middle, low)
         high = np.where(is_too_low, high, middle)
     return (low + high) / 2
+
+
+# The false discovery proportion.
+
+# Keeps floor() from losing a whole number to rounding, as in 0.29 * 100 < 29.
+_ROUNDING = 1e-9
+# Steps are judged in groups, each by its fewest errors and its lowest threshold. That
+# is on the safe side, and costs at most this proportion of the selection.
+_GROUP_GROWTH = 0.02
+# Up to so many errors, a group also ends wherever one more is allowed.
+_EXACT_ERRORS = 30
+# Nobody tests at a higher level than this, so larger p-values are left as upper bounds.
+_LAST_PVALUE = 0.5
 
 
 def too_many_errors(features: Array, max_fdp: float) -> Array:

@@ -23,7 +23,6 @@ LOG_TAIL_FLOOR = -1e4
 _MAX_N = 1e100
 # A log tail closer to 0 than this has lost three digits, which the other tail keeps.
 _LOG_NEAR_ONE = -1e-3
-
 # Widens a bracket, so that rounding cannot leave the root outside.
 _SLACK = 1e-6
 # SciPy's incomplete beta function starts to fail beyond this.

@@ -19,7 +19,7 @@ LOG_SQRT_2PI = 0.5 * np.log(2 * np.pi)
 _TOLERANCE = 1e-9
 
 
-class Event(NamedTuple):
+class _Event(NamedTuple):
     """That the k-th largest statistic exceeds c, or if `lower`, that it does not."""
 
     k: int
@@ -27,7 +27,7 @@ class Event(NamedTuple):
     lower: bool
 
 
-def gnp_integral(c: Array, n: Array, rho: Array, event: Event) -> Array:
+def gnp_integral(c: Array, n: Array, rho: Array, event: _Event) -> Array:
     """Return log P(largest > c), the paper's (GNP*), for vectors c, n and 0 < rho < 1.
 
         P(largest > c) = integral of (1 - Psi(c | u)**n) * phi(u) du
@@ -70,7 +70,7 @@ def log_tail(
     This is `gnp_integral` for any `c`, `n` and `rho` that broadcast against each other,
     with closed forms where they exist.
     """
-    event = Event(k, two_sided, lower)
+    event = _Event(k, two_sided, lower)
     arrays = np.broadcast_arrays(c, n, rho)
     shape = arrays[0].shape
     c, n, rho = (each.astype(float).ravel() for each in arrays)
@@ -106,7 +106,7 @@ _LOG_TINY_Q = -600
 _NARROW_INTERVAL = 1e-5
 
 
-def _log_given_u(c: Array, mean: Array | float, n: Array | int, event: Event) -> Array:
+def _log_given_u(c: Array, mean: Array | float, n: Array | int, event: _Event) -> Array:
     """Return the log chance of `event` among n independent N(mean, 1) statistics.
 
     Each exceeds c with chance q = 1 - Psi. So k or more do with the chance
@@ -171,7 +171,7 @@ _NEGLIGIBLE_CHANCE = 1e-17
 _LARGEST_INVERTIBLE_Q = 0.999
 
 
-def _first_panels(c: Array, n: Array, rho: Array, event: Event) -> Array:
+def _first_panels(c: Array, n: Array, rho: Array, event: _Event) -> Array:
     """Return sorted panel ends in u, of shape (len(c), n_breaks).
 
     They crowd at the integrand's two narrow features: the step where the event goes

@@ -1,7 +1,7 @@
-"""The public distribution of the largest t statistic."""
+"""The public distribution of the largest t statistic, and the procedure on it."""
 
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,8 +11,12 @@ from scipy.optimize.elementwise import find_root
 
 from .._utils.parameters import check_choice, draw_seed, is_number, refuse
 from .._utils.typing import Array, Seed
+from .chebyshev import evaluate_smooth
 from .max_normal import LOG_TAIL_FLOOR, MaxDistribution, MaxNormal
-from .max_t_tail import NORMAL_DF, exceedance, log_t_tail
+from .max_normal_tail import certainly_exceeded
+from .max_t_tail import HUGE_T, NORMAL_DF, exceedance, log_t_tail
+from .procedure import GNPProcedure
+from .rho import rho_by_row, rho_of_suffixes
 
 DENOMINATORS = ("independent", "shared")
 
@@ -25,6 +29,12 @@ _SLACK = 1e-3
 _ROOT_TOLERANCE = 1e-12
 # The bracket of a draw is only a rough bound, so it is widened by a factor near e**2.
 _DRAW_SLACK = 2
+
+# Interpolating the log tail adds a tenth of the error that `MaxT` allows itself.
+_SERIES_TOLERANCE = 1e-8
+# Each denominator is below 1 with a chance above 1/2. So a quarter of them are, if a
+# quarter is more than this, except with a chance of exp(-50) (Hoeffding's inequality).
+_CERTAIN_QUARTER = 100
 
 
 @dataclass(frozen=True)
@@ -77,7 +87,7 @@ class MaxT(MaxDistribution):
 
     def __post_init__(self) -> None:
         self._check_common_fields()
-        object.__setattr__(self, "df", check_df(self.df))
+        object.__setattr__(self, "df", _check_df(self.df))
         check_choice("denominator", self.denominator, DENOMINATORS)
 
     def _log_tail(self, x: ArrayLike, lower: bool) -> Array:
@@ -142,7 +152,79 @@ class MaxT(MaxDistribution):
         return np.sinh(find_root(tail_minus_area, (low, high), args=(common, area)).x)
 
 
-def check_df(df: Any) -> float:
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TProcedure(GNPProcedure):
+    """`GNPProcedure` with t in place of z, as the paper's Section 4 proposes."""
+
+    df: float
+    denominator: str
+
+    @classmethod
+    def for_t(
+        cls,
+        t: Array,
+        alternative: str,
+        rho: str | float,
+        step_down: bool,
+        df: Any,
+        denominator: str,
+    ) -> Self:
+        """Set the procedure up for `t`, from which rho is estimated unless known."""
+        df = _check_df(df)
+        method = rho if isinstance(rho, str) else None
+        if method and denominator == "shared":
+            raise ValueError(
+                "denominator='shared' needs a known rho, since one denominator and the "
+                "correlation cannot be told apart. Pass rho=0.5 for equal groups "
+                "against a control."
+            )
+        if method and (method != "mom" or df <= 2):
+            raise ValueError(
+                "With df, rho is estimated only by 'mom' and for df above 2; got "
+                f"rho={rho!r} and df={df:g}. Pass a known rho, or 0 if you know none."
+            )
+        value = float(rho_by_row(t, method, df)) if method else float(rho)
+        return cls(
+            value, alternative, method, step_down, df=df, denominator=denominator
+        )
+
+    def _distribution(self, n: int, rho: float) -> MaxT:
+        return MaxT(
+            n, rho, self.df, two_sided=self.two_sided, denominator=self.denominator
+        )
+
+    def _log_tail(self, scores: Array, n: Array | int, rho: Array | float) -> Array:
+        shared = self.denominator == "shared"
+        return log_t_tail(
+            scores, n, rho, df=self.df, two_sided=self.two_sided, shared=shared
+        )
+
+    def _estimate_rho(self, z: Array, method: str, starts: Array) -> Array:
+        return rho_of_suffixes(z, method, starts, self.df)
+
+    def _certainly_exceeded(self, n: int) -> float:
+        # A denominator below 1 only raises an absolute value, so the largest t is above
+        # the largest z of the statistics that have one.
+        quarter = n // 4
+        is_independent = self.denominator == "independent"
+        if is_independent and self.two_sided and quarter > _CERTAIN_QUARTER:
+            return certainly_exceeded(quarter, self.rho, two_sided=True, k=1)
+        return -np.inf
+
+    def log_single_step(self, descending: Array, n: int) -> Array:
+        # On the scale of asinh(t), one series spans a long stretch of a heavy tail.
+        def log_tail_at(asinh_scores: Array) -> Array:
+            return self._log_tail(np.sinh(asinh_scores), n, self.rho)
+
+        log_pvalues = np.where(descending > 0, -np.inf, 0)  # stays for huge scores
+        between = np.abs(descending) < HUGE_T
+        ascending = np.arcsinh(descending[between])[::-1]
+        log_tails = evaluate_smooth(log_tail_at, ascending, _SERIES_TOLERANCE)
+        log_pvalues[between] = log_tails[::-1]
+        return log_pvalues
+
+
+def _check_df(df: Any) -> float:
     """Return degrees of freedom as a float. Infinity is allowed."""
     if not (is_number(df) and df >= 1):
         refuse("df", "one number of at least 1", df)

@@ -9,9 +9,8 @@ from .._utils.conflicts import check_k_fits
 from .._utils.parameters import as_scores
 from .._utils.typing import Array
 from .chebyshev import evaluate_smooth
-from .crossing import OrderStatistics
+from .crossing import LeastFavourable, OrderStatistics
 from .envelope import fdp_pvalues, too_many_errors
-from .least_favourable import LeastFavourable
 from .max_normal import MaxDistribution, MaxNormal
 from .max_normal_tail import certainly_exceeded, log_tail
 from .rho import rho_by_row, rho_of_suffixes
@@ -23,7 +22,7 @@ _LAST_STEP_DOWN_PVALUE = 0.5
 # Steps are integrated in batches that start at this size and double.
 _FIRST_STEPS = 32
 # Interpolating the log tail adds a tenth of the error that `MaxNormal` allows itself.
-_INTERPOLATION_TOLERANCE = 1e-10
+_SERIES_TOLERANCE = 1e-10
 
 
 class Adjusted(NamedTuple):
@@ -60,12 +59,10 @@ class GNPProcedure:
     ) -> Self:
         """Set the procedure up for `z`, from which rho is estimated unless known."""
         check_k_fits(k, len(z))
-        if not isinstance(rho, str):
-            return cls(float(rho), alternative, None, step_down, k, max_fdp=max_fdp)
-        estimate = float(rho_by_row(z, rho))
-        return cls(
-            estimate, alternative, rho, step_down, k, rho_is_floor=True, max_fdp=max_fdp
-        )
+        method = rho if isinstance(rho, str) else None
+        value = float(rho_by_row(z, method)) if method else float(rho)
+        is_floor = method is not None
+        return cls(value, alternative, method, step_down, k, is_floor, max_fdp)
 
     def critical_value(self, alpha: float, z: Array, reject: Array) -> float:
         """Return the c with P(largest score > c) = alpha.
@@ -90,7 +87,9 @@ class GNPProcedure:
         is_first = np.r_[True, descending[1:] != descending[:-1]]
         starts = np.flatnonzero(is_first)
 
-        pvalues = self._single_step(descending[starts], n)
+        log_pvalues = np.minimum(self.log_single_step(descending[starts], n), 0)
+        # Rounding must not rank a weaker score above a stronger one.
+        pvalues = np.maximum.accumulate(np.exp(log_pvalues))
         if self.step_down:
             self._step_down(pvalues, z[order], starts)
         elif self.max_fdp:
@@ -135,11 +134,6 @@ class GNPProcedure:
             lowest = min(self._certainly_exceeded(len(scores)), scores.max())
         candidates = np.flatnonzero(scores >= lowest)
         return candidates[np.argsort(scores[candidates])[::-1]]
-
-    def _single_step(self, descending: Array, n: int) -> Array:
-        log_pvalues = np.minimum(self.log_single_step(descending, n), 0)
-        # Rounding must not rank a weaker score above a stronger one.
-        return np.maximum.accumulate(np.exp(log_pvalues))
 
     def _step_down(self, pvalues: Array, z: Array, starts: Array) -> None:
         """Lower single-step p-values in place, testing each step without the stronger.
@@ -195,9 +189,7 @@ class GNPProcedure:
             log_pvalues[between] = log_tail_at(descending[between])
         else:
             ascending = descending[between][::-1]
-            log_tails = evaluate_smooth(
-                log_tail_at, ascending, _INTERPOLATION_TOLERANCE
-            )
+            log_tails = evaluate_smooth(log_tail_at, ascending, _SERIES_TOLERANCE)
             log_pvalues[between] = log_tails[::-1]
         if self.rho_is_floor and self.k > 1:
             worst = self._least_favourable(n).logsf(descending)

@@ -19,9 +19,8 @@ from .._utils.parameters import (
 from .._utils.subset import read_subset
 from .._utils.typing import Array
 from .envelope import exchangeable_envelope
-from .max_t import DENOMINATORS
+from .max_t import DENOMINATORS, TProcedure
 from .procedure import GNPProcedure, align_threshold
-from .t_procedure import TProcedure
 from .z import read_statistics
 
 
