@@ -1,4 +1,4 @@
-"""Options that do not go together, and those of them that every procedure refuses."""
+"""Options that do not go together, and the checks that every procedure shares."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace

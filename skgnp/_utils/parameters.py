@@ -8,14 +8,13 @@ import numpy as np
 
 from .typing import Array, Seed
 
+ALTERNATIVES = ("two-sided", "greater", "less")
 # The estimators of rho from z: the method of moments, and maximum likelihood.
 RHO_METHODS = ("mom", "mle")
 
 # Drawn seeds have 63 or 64 bits, so that two fits practically never get the same.
 _GENERATOR_SEED_LIMIT = 2**63
 _RANDOM_STATE_SEED_BYTES = 8
-
-ALTERNATIVES = ("two-sided", "greater", "less")
 
 
 def refuse(name: str, allowed: str, value: object) -> NoReturn:

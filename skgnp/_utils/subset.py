@@ -33,7 +33,11 @@ def read_subset(
         return _masked(argument, mask, n_features)
 
     if kind == "integer":
-        _refuse_numeric_mask(argument, wanted, n_features)
+        if len(wanted) == n_features > 2 and np.isin(wanted, (0, 1)).all():
+            raise ValueError(
+                f"{argument} has a 0 or a 1 for each feature, like a mask, but whole "
+                "numbers are positions. Pass the mask as bools, with .astype(bool)."
+            )
         if labels is None or not any(map(is_number, labels)):
             return _positioned(argument, wanted, n_features)
         _refuse_if_ambiguous(argument, chosen, wanted, labels)
@@ -86,14 +90,6 @@ def _masked(argument: str, mask: Array, n_features: int) -> Array:
             f"features, selected or not; got {len(mask):,}."
         )
     return np.flatnonzero(mask)
-
-
-def _refuse_numeric_mask(argument: str, numbers: Array, n_features: int) -> None:
-    if len(numbers) == n_features > 2 and np.isin(numbers, (0, 1)).all():
-        raise ValueError(
-            f"{argument} has a 0 or a 1 for each feature, like a mask, but whole "
-            "numbers are positions. Pass the mask as bools, with .astype(bool)."
-        )
 
 
 def _positioned(argument: str, positions: Array, n_features: int) -> Array:

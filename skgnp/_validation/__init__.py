@@ -4,33 +4,19 @@ Input that cannot be used is refused, with a message that names the cause and th
 Input that can be used, but was probably meant another way, gets an `InputWarning`. The
 thresholds of those warnings decide only what is said, never a result.
 
-The parameters:
+Start at `read_input` in study.py, and at `read_options` in options.py.
 
-parameters.py  checks of single values
-options.py     the selector's parameters, read into `Options`
-conflicts.py   options that do not go together
-
-The arguments with one row per sample:
-
-study.py       y, the covariates and the groups, read together into a `Study`
-reference.py   the same, split into comparisons with a reference class
+options.py     the selector's parameters, and those that do not go together
+study.py       y, the covariates and the groups, read together into a `Study`, or into
+               one for each comparison with a reference class
 rows.py        any container as a table whose rows match those of X
 columns.py     one column of such a table, as numbers or as coded labels
-labels.py      stray spaces, look-alike spellings and markers of missing values
 y.py           which kind of target y is
-y_warnings.py  signs that y was meant as another kind, or holds a row of totals
-survival.py    a time and an event
+y_warnings.py  signs that y was meant another way, or holds a row of totals
 covariates.py  the covariates, and signs that one was given in the wrong type
-batch_codes.py signs that a numeric covariate holds codes of batches
-groups.py      replicates and repeated measures
-untested_classes.py
-               classes that the groups or a covariate keep from being compared
+groups.py      replicates, repeated measures, and classes that are never compared
+features.py    columns of X that are no features, or whose labels differ from the fit's
 
-X, which `_containers` reads, and z:
-
-text.py        text where numbers were meant, in X, y or a covariate
-features.py    selected columns that are row numbers, or constant but for rounding
-order.py       columns whose labels differ between `fit` and `transform`
-subset.py      a set of features, by name, position or mask
-z.py           a user's z statistics
+X itself is read by `_containers`, and a user's z by ../_gnp/z.py. The checks that those
+share with this folder are in `_utils`.
 """

@@ -37,29 +37,6 @@ _TIME_KINDS = {
     "period",
 }
 
-# Soft hyphens, zero-width spaces and joiners, direction marks and the byte-order mark.
-_INVISIBLE = "\u00ad\u180e\u200b-\u200f\u202a-\u202e\u2060\ufeff"
-_ACCENTS = "\u0300-\u036f"
-_QUOTES = '"`\u201c\u201d'
-_DASHES = "\u2010\u2011\u2013\u2014\u2212"
-_CURLY_APOSTROPHE = "\u2019"
-
-_PADDING = re.compile(f"^[\\s{_INVISIBLE}]+|[\\s{_INVISIBLE}]+$")
-_IGNORED_MARKS = re.compile(f"[{_INVISIBLE}{_ACCENTS}{_QUOTES}]")
-_TO_ASCII = str.maketrans(dict.fromkeys(_DASHES, "-") | {_CURLY_APOSTROPHE: "'"})
-# Separators between a letter and a letter or digit, or between a digit and a letter.
-# Elsewhere a sign or a point makes another label, as in "CD4-" and "1.5".
-_SEPARATORS = re.compile(r"(?<=[^\W\d_])[\s_.-]+(?=[^\W_])|(?<=\d)[\s_-]+(?=[^\W\d_])")
-_WHOLE_NUMBER = re.compile(r"(-?\d+)([.,]0+)?")
-
-_MISSING_MARKERS = frozenset(
-    ["", "na", "n/a", "#n/a", "nan", "<na>", "null", "?", "-", "--", "missing"]
-)
-# Beyond this many labels only case is ignored: the rest would cost more than the fit.
-_MAX_LABELS_NORMALISED = 5000
-# Floats that agree to this many digits, of float64's 16, differ by rounding error.
-_SIGNIFICANT_DIGITS = 13
-
 
 @dataclass(frozen=True)
 class Column:
@@ -100,7 +77,7 @@ class Column:
         codes, distinct = pd.factorize(self.values, sort=True)
         if self.labels is not None:
             return codes, self.labels[distinct]
-        warn_of_stray_labels(distinct, source)
+        _warn_of_stray_labels(distinct, source)
         return codes, distinct
 
 
@@ -118,9 +95,9 @@ def read_column(name: Any, column: pd.Series, source: str) -> Column:
         ) from None
     labels = np.asarray(distinct)
     if labels.dtype == object:
-        tidy_codes, labels = pd.factorize(tidy_labels(labels, source))
+        tidy_codes, labels = pd.factorize(_tidy_labels(labels, source))
         codes = tidy_codes[codes]
-    warn_of_stray_labels(labels, source)
+    _warn_of_stray_labels(labels, source)
 
     is_ordered = bool(getattr(column.dtype, "ordered", False))
     if is_ordered:
@@ -186,7 +163,33 @@ def _as_numeric_dtype(values: Array) -> Array:
     return values.astype(float)
 
 
-def tidy_labels(labels: Array, source: str) -> Array:
+# Labels that were spelled in several ways.
+
+# Soft hyphens, zero-width spaces and joiners, direction marks and the byte-order mark.
+_INVISIBLE = "\u00ad\u180e\u200b-\u200f\u202a-\u202e\u2060\ufeff"
+_ACCENTS = "\u0300-\u036f"
+_QUOTES = '"`\u201c\u201d'
+_DASHES = "\u2010\u2011\u2013\u2014\u2212"
+_CURLY_APOSTROPHE = "\u2019"
+
+_PADDING = re.compile(f"^[\\s{_INVISIBLE}]+|[\\s{_INVISIBLE}]+$")
+_IGNORED_MARKS = re.compile(f"[{_INVISIBLE}{_ACCENTS}{_QUOTES}]")
+_TO_ASCII = str.maketrans(dict.fromkeys(_DASHES, "-") | {_CURLY_APOSTROPHE: "'"})
+# Separators between a letter and a letter or digit, or between a digit and a letter.
+# Elsewhere a sign or a point makes another label, as in "CD4-" and "1.5".
+_SEPARATORS = re.compile(r"(?<=[^\W\d_])[\s_.-]+(?=[^\W_])|(?<=\d)[\s_-]+(?=[^\W\d_])")
+_WHOLE_NUMBER = re.compile(r"(-?\d+)([.,]0+)?")
+
+_MISSING_MARKERS = frozenset(
+    ["", "na", "n/a", "#n/a", "nan", "<na>", "null", "?", "-", "--", "missing"]
+)
+# Beyond this many labels only case is ignored: the rest would cost more than the fit.
+_MAX_LABELS_NORMALISED = 5000
+# Floats that agree to this many digits, of float64's 16, differ by rounding error.
+_SIGNIFICANT_DIGITS = 13
+
+
+def _tidy_labels(labels: Array, source: str) -> Array:
     """Strip the spaces around labels and unify their Unicode forms, with a warning.
 
     If none has such spaces and no two would merge, the labels stay as they are.
@@ -209,7 +212,7 @@ def tidy_labels(labels: Array, source: str) -> Array:
     return tidy
 
 
-def warn_of_stray_labels(labels: Array, source: str) -> None:
+def _warn_of_stray_labels(labels: Array, source: str) -> None:
     """Warn of labels that look like each other, or like a missing value."""
     if labels.dtype.kind not in "Of":
         return
@@ -239,19 +242,15 @@ def warn_of_stray_labels(labels: Array, source: str) -> None:
         )
 
 
-def _strip(label: str | bytes) -> str | bytes:
-    if isinstance(label, bytes) or label.isascii():
-        return label.strip()
-    return _PADDING.sub("", label)
+def _strip(label: Any) -> Any:
+    if isinstance(label, str) and not label.isascii():
+        return _PADDING.sub("", label)
+    return label.strip() if isinstance(label, str | bytes) else label
 
 
 def _tidy(label: Any) -> Any:
-    if not isinstance(label, str | bytes):
-        return label
-    stripped = _strip(label)
-    if isinstance(stripped, bytes):
-        return stripped
-    return unicodedata.normalize("NFC", stripped)
+    label = _strip(label)
+    return unicodedata.normalize("NFC", label) if isinstance(label, str) else label
 
 
 def _lower_case(label: Any) -> str:

@@ -22,17 +22,6 @@ from .rows import XLayout, read_table
 # Pairs, the finest sensible blocks, have half as many levels as rows.
 _MAX_LEVELS_PER_ROW = 0.6
 
-# Whole numbers can be batch codes if they are few and repeat. Looser bounds would
-# notice more batches, but test more measurements for nothing.
-_MAX_CODES = 100
-_MIN_ROWS_PER_CODE = 3
-# More values than this could be years of age, so a smooth curve through them is no
-# sign of codes. A higher degree excuses more curves, and hides more batch effects.
-_MAX_CODES_WITHOUT_CURVE = 12
-_CURVE_DEGREE = 5
-# The level of each feature's lack-of-fit test; small, as many features are tested.
-_LACK_OF_FIT_ALPHA = 1e-3
-
 
 def read_covariates(given: Any, layout: XLayout) -> Covariates:
     covariates = Covariates()
@@ -86,6 +75,20 @@ def _check_levels(name: Any, levels: Array, counts: Array, is_declared: bool) ->
             "features. Convert dates to a number or to months, or merge rare levels.",
             InputWarning,
         )
+
+
+# Codes of batches.
+
+# Whole numbers can be batch codes if they are few and repeat. Looser bounds would
+# notice more batches, but test more measurements for nothing.
+_MAX_CODES = 100
+_MIN_ROWS_PER_CODE = 3
+# More values than this could be years of age, so a smooth curve through them is no
+# sign of codes. A higher degree excuses more curves, and hides more batch effects.
+_MAX_CODES_WITHOUT_CURVE = 12
+_CURVE_DEGREE = 5
+# The level of each feature's lack-of-fit test; small, as many features are tested.
+_LACK_OF_FIT_ALPHA = 1e-3
 
 
 def possible_codes(values: Array) -> Array | None:

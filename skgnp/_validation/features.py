@@ -1,8 +1,8 @@
-"""Selected columns of X that are probably not features at all.
+"""Columns of X that are probably no features, or are not those that were fitted.
 
-Each check takes a dense block of shape (n_columns, n_rows_read) and the number of rows
-in all of X, and returns one bool per column. It skips NaN. A check of a few rows clears
-nearly every column, so that only the suspects need to be read in full.
+Each of `COLUMN_CHECKS` takes a dense block of shape (n_columns, n_rows_read) and the
+number of rows in all of X, and returns one bool per column. It skips NaN. A check of a
+few rows clears nearly every column, so that only the suspects need to be read in full.
 """
 
 from collections.abc import Callable
@@ -36,7 +36,7 @@ def are_row_numbers(block: Array, n_samples: int) -> Array:
     return _are_whole(block) & (is_rising | is_falling | fills_range) & has_enough_rows
 
 
-def vary_only_by_rounding(block: Array, n_samples: int) -> Array:
+def _vary_only_by_rounding(block: Array, n_samples: int) -> Array:
     """Find columns whose range is within rounding error of their magnitude."""
     magnitude = np.fmax.reduce(np.abs(block), axis=1)
     with np.errstate(over="ignore"):
@@ -53,7 +53,7 @@ def vary_only_by_rounding(block: Array, n_samples: int) -> Array:
 COLUMN_CHECKS: dict[Callable[[Array, int], Array], str] = {
     are_row_numbers: "count the rows, like an index or id, and so follow any sorted y. "
     "Drop them, or read the file with index_col=0.",
-    vary_only_by_rounding: "are constant but for rounding error, which happens to "
+    _vary_only_by_rounding: "are constant but for rounding error, which happens to "
     "follow y. Drop or round them.",
 }
 

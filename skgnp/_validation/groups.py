@@ -1,6 +1,10 @@
-"""Rows that belong together: replicates, pairs and repeated measures."""
+"""Rows that belong together: replicates, pairs and repeated measures.
 
-from typing import Any, NamedTuple
+Classes are compared only within such groups, or within the levels of a covariate. That
+can leave some untested, which the second half of this file warns of.
+"""
+
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,35 +20,46 @@ from .rows import XLayout, read_table
 _MIN_VARYING_PROPORTION = 0.5
 
 
-class _Cells(NamedTuple):
-    """A cell is a combination of a group and a value of y."""
-
-    of_row: Array
-    group_of_cell: Array
-    y_varies: Array  # for each group, whether it has several cells
-
-
 def read_groups(given: Any, y: list[Column], layout: XLayout) -> Array | None:
     """Return each row's group, coded from 0 in the order of first appearance."""
     if given is None:
         return None
-    ids = _read_ids(given, layout)
-    group_of_row = _code_ids(ids)
-    y_varies = _find_cells(group_of_row, y).y_varies
-    if y_varies.any():
-        _warn_if_few_vary(y_varies, ids.to_numpy(), group_of_row)
+    table = read_table(given, "groups", layout)
+    if table.shape[1] != 1:
+        raise ValueError(
+            f"groups must be one column; got shape {table.shape}. To combine columns, "
+            "pass table.groupby(columns).ngroup()."
+        )
+    ids = table.iloc[:, 0]
+    refuse_missing(ids, "groups", "Give every row its group, or drop it.")
+    # Numbers skip read_column, which would round very long ids to floats.
+    keys = ids if holds_numbers(ids) else read_column("groups", ids, "groups").values
+    group_of_row = pd.factorize(keys)[0]
+
+    _, group_of_cell = _find_cells(group_of_row, y)
+    y_varies = np.bincount(group_of_cell) > 1
+    if 0 < y_varies.mean() < _MIN_VARYING_PROPORTION:
+        varying_ids = pd.unique(ids.to_numpy()[y_varies[group_of_row]])
+        warn(
+            f"y varies within only {np.count_nonzero(y_varies):,} of {len(y_varies):,} "
+            f"groups ({first_few(varying_ids)}). Rows are then compared within groups, "
+            "and the other groups tell nothing. If each group should have one value "
+            "of y, correct those.",
+            InputWarning,
+        )
     return group_of_row
 
 
 def arrange_groups(group_of_row: Array | None, y: list[Column]) -> Groups:
     """Find the replicates, and whether y varies within groups.
 
-    The rows of a cell are replicates, which become one sample. If any group has several
-    cells, the study has repeated measures.
+    A *cell* is a combination of a group and a value of y. Its rows are replicates, and
+    become one sample. If any group has several cells, the study has repeated measures.
     """
     if group_of_row is None:
         return Groups("none")
-    cell_of_row, group_of_cell, y_varies = _find_cells(group_of_row, y)
+    cell_of_row, group_of_cell = _find_cells(group_of_row, y)
+    y_varies = np.bincount(group_of_cell) > 1
     n_rows = len(group_of_row)
     if not y_varies.any():
         has_replicates = len(group_of_cell) < n_rows
@@ -59,46 +74,14 @@ def arrange_groups(group_of_row: Array | None, y: list[Column]) -> Groups:
     return Groups("repeated measures", replicates, within=group_of_sample)
 
 
-def _find_cells(group_of_row: Array, y: list[Column]) -> _Cells:
+def _find_cells(group_of_row: Array, y: list[Column]) -> tuple[Array, Array]:
+    """Return the cell of each row, and the group of each cell."""
     cell_of_row = group_of_row
     for column in y:
         cell_of_row = cross(cell_of_row, pd.factorize(column.values)[0])
     group_of_cell = np.empty(cell_of_row.max() + 1, dtype=np.intp)
     group_of_cell[cell_of_row] = group_of_row
-    return _Cells(cell_of_row, group_of_cell, y_varies=np.bincount(group_of_cell) > 1)
-
-
-def _read_ids(given: Any, layout: XLayout) -> pd.Series:
-    table = read_table(given, "groups", layout)
-    if table.shape[1] != 1:
-        raise ValueError(
-            f"groups must be one column; got shape {table.shape}. To combine columns, "
-            "pass table.groupby(columns).ngroup()."
-        )
-    ids = table.iloc[:, 0]
-    refuse_missing(ids, "groups", "Give every row its group, or drop it.")
-    return ids
-
-
-def _code_ids(ids: pd.Series) -> Array:
-    """Code the groups from 0, in the order of first appearance."""
-    if holds_numbers(ids):
-        # Not by read_column, which would round very long ids to floats.
-        return pd.factorize(ids)[0]
-    return pd.factorize(read_column("groups", ids, "groups").values)[0]
-
-
-def _warn_if_few_vary(y_varies: Array, id_of_row: Array, group_of_row: Array) -> None:
-    """`y_varies` tells for each group whether y takes several values in it."""
-    if y_varies.mean() < _MIN_VARYING_PROPORTION:
-        varying_ids = pd.unique(id_of_row[y_varies[group_of_row]])
-        warn(
-            f"y varies within only {np.count_nonzero(y_varies):,} of {len(y_varies):,} "
-            f"groups ({first_few(varying_ids)}). Rows are then compared within groups, "
-            "and the other groups tell nothing. If each group should have one value "
-            "of y, correct those.",
-            InputWarning,
-        )
+    return cell_of_row, group_of_cell
 
 
 def warn_of_untested_classes(study: Study, y_by_row: Column) -> None:
@@ -106,8 +89,7 @@ def warn_of_untested_classes(study: Study, y_by_row: Column) -> None:
 
     `y_by_row` is y as it was given, before any rows were averaged or left out.
     """
-    classes = study.target.classes
-    if classes is None:
+    if study.target.classes is None:
         return
     if study.groups.within is not None:
         _warn_if_left_out(study, y_by_row)

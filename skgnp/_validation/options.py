@@ -27,8 +27,8 @@ from .._utils.parameters import (
 )
 
 # Each permutation keeps its k_fwer largest statistics: 800 MB at the second limit.
-MAX_PERMUTATIONS = 10_000_000
-MAX_STORED_MAXIMA = 100_000_000
+_MAX_PERMUTATIONS = 10_000_000
+_MAX_STORED_MAXIMA = 100_000_000
 
 _TARGETS = ("auto", "categorical", "continuous", "survival")
 
@@ -56,12 +56,18 @@ CASES = {
     "covariates": ("none", "given"),
     "groups": ("none", "replicates", "repeated measures"),
 }
-
-
 OUTPUTS = ("two-valued outputs", "numeric outputs")
 # When y is tested by one F test.
 F_TEST = {"y": ("many classes",), "multiclass": ("anova",), "reference": ("None",)}
-_NO_COMMON_RHO = "The z of different contrasts do not correlate as the features do."
+
+
+def _no_common_rho(**when: tuple[str, ...]) -> Conflict:
+    return Conflict(
+        {"rho": ("features",), **when},
+        "The z of different contrasts do not correlate as the features do.",
+        "Use rho='mom'.",
+    )
+
 
 # What no fit allows. A statistic or a null adds its own `conflicts`.
 CONFLICTS = (
@@ -71,16 +77,8 @@ CONFLICTS = (
         "Only one column of classes has a rest to compare with.",
         "Leave multiclass at its default, or pass target='categorical'.",
     ),
-    Conflict(
-        {"rho": ("features",), "multiclass": ("one-vs-rest",)},
-        _NO_COMMON_RHO,
-        "Use rho='mom'.",
-    ),
-    Conflict(
-        {"rho": ("features",), "y": OUTPUTS},
-        _NO_COMMON_RHO,
-        "Use rho='mom'.",
-    ),
+    _no_common_rho(multiclass=("one-vs-rest",)),
+    _no_common_rho(y=OUTPUTS),
     Conflict(
         {"reference": ("given",), "multiclass": ("one-vs-rest",)},
         "A class is compared either with the reference or with the rest.",
@@ -91,11 +89,7 @@ CONFLICTS = (
         "A reference is one class in one column of classes.",
         "Leave reference at its default, or pass target='categorical'.",
     ),
-    Conflict(
-        {"rho": ("features",), "reference": ("given",), "y": ("many classes",)},
-        _NO_COMMON_RHO,
-        "Use rho='mom'.",
-    ),
+    _no_common_rho(reference=("given",), y=("many classes",)),
 )
 
 
@@ -148,14 +142,16 @@ def read_options(
     check_flag("post_hoc", params["post_hoc"])
     check_rho(params["rho"], (*RHO_METHODS, "features", "effective"))
     check_choice("target", params["target"], _TARGETS)
-    check_choice("multiclass", params["multiclass"], ("anova", "one-vs-rest"))
-    _check_reference(params["reference"])
-    check_choice("nan_policy", params["nan_policy"], ("raise", "omit"))
+    check_choice("multiclass", params["multiclass"], CASES["multiclass"])
+    reference = params["reference"]
+    if reference is not None and (is_list_like(reference) or isna(reference)):
+        refuse("reference", "None or one label of y", reference)
+    check_choice("nan_policy", params["nan_policy"], CASES["nan_policy"])
     check_choice("pvalue_method", params["pvalue_method"], CASES["pvalue_method"])
     check_choice("null", params["null"], nulls)
     statistic = _name_of_statistic(params["statistic"], statistics)
     n_permutations = check_count(
-        "n_permutations", params["n_permutations"], 1, MAX_PERMUTATIONS
+        "n_permutations", params["n_permutations"], 1, _MAX_PERMUTATIONS
     )
     _check_execution(params)
 
@@ -167,7 +163,7 @@ def read_options(
         pvalue_method=params["pvalue_method"],
         target=params["target"],
         multiclass=params["multiclass"],
-        reference=params["reference"],
+        reference=reference,
         nan_policy=params["nan_policy"],
         null=params["null"],
         step_down=bool(params["step_down"]),
@@ -180,9 +176,9 @@ def read_options(
 
 
 def check_stored_maxima(options: Options) -> None:
-    if options.k_fwer * options.n_permutations > MAX_STORED_MAXIMA:
+    if options.k_fwer * options.n_permutations > _MAX_STORED_MAXIMA:
         raise ValueError(
-            f"k_fwer times n_permutations must be at most {MAX_STORED_MAXIMA:,}; "
+            f"k_fwer times n_permutations must be at most {_MAX_STORED_MAXIMA:,}; "
             f"got {options.k_fwer:,} times {options.n_permutations:,}."
         )
 
@@ -195,11 +191,6 @@ def _name_of_statistic(statistic: Any, statistics: Collection[str]) -> str:
         allowed = ", ".join(map(repr, names)) + " or a callable (X, y) -> z"
         refuse("statistic", allowed, statistic)
     return str(statistic)
-
-
-def _check_reference(reference: Any) -> None:
-    if reference is not None and (is_list_like(reference) or isna(reference)):
-        refuse("reference", "None or one label of y", reference)
 
 
 def _check_execution(params: dict[str, Any]) -> None:

@@ -43,11 +43,7 @@ class FitInput(NamedTuple):
 
     target: Target
     comparisons: list[Comparison]
-    has_covariates: bool = False  # even if they are constant
-
-    @classmethod
-    def of_one(cls, study: Study) -> "FitInput":
-        return cls(study.target, [Comparison(None, study)])
+    has_covariates: bool  # even if they are constant
 
     @property
     def groups_case(self) -> str:
@@ -60,13 +56,20 @@ def read_input(
     y: Any, covariates: Any, groups: Any, options: Options, layout: XLayout
 ) -> FitInput:
     rows = read_rows(y, covariates, groups, options.target, layout)
+    has_covariates = covariates is not None
+    reading = TargetOptions(options.multiclass, options.alternative)
     # A reference for any other y is refused as a conflict.
     if options.reference is not None and _has_classes(rows):
-        given = _compare_with_reference(rows, options.reference)
-    else:
-        reading = TargetOptions(options.multiclass, options.alternative)
-        given = FitInput.of_one(build_study(rows, reading))
-    return given._replace(has_covariates=covariates is not None)
+        codes, classes = _put_reference_first(rows.y[0], options.reference)
+        recoded = Column(rows.y[0].name, codes, labels=classes)
+        rows = rows._replace(y=[recoded], kind="categorical")
+        reading = TargetOptions()
+        if len(classes) > 2:  # two classes make an ordinary study
+            target = AgainstReference(classes[codes], codes, classes)
+            comparisons = [_compare(rows, classes, i) for i in range(1, len(classes))]
+            return FitInput(target, comparisons, has_covariates)
+    study = build_study(rows, reading)
+    return FitInput(study.target, [Comparison(None, study)], has_covariates)
 
 
 def read_rows(
@@ -116,34 +119,33 @@ def _has_classes(rows: Rows) -> bool:
     return looks_categorical(rows.y[0]) if is_auto else rows.kind == "categorical"
 
 
-def _compare_with_reference(rows: Rows, reference: Any) -> FitInput:
-    """Put the reference first. Two classes then make an ordinary study."""
-    codes, classes = rows.y[0].factorize("y")
-    place = _find_reference(reference, classes)
+def _put_reference_first(y: Column, reference: Any) -> tuple[Array, Array]:
+    """Return codes and classes, in which the reference has the code 0."""
+    codes, classes = y.factorize("y")
+    labels = classes.tolist()
+    if reference not in labels:
+        raise ValueError(
+            f"reference={reference!r} is not a label of y, whose labels are "
+            f"{first_few(labels, limit=_LABELS_LISTED)}. Pass one of those. If this y "
+            "is a cross-validation fold, the fold has lost every row of that class: "
+            "use a splitter that keeps each class in each fold, such as "
+            "StratifiedKFold or StratifiedGroupKFold."
+        )
     check_number_of_classes(classes, n_samples=len(codes))
+    place = labels.index(reference)
     order = np.r_[place, np.delete(np.arange(len(classes)), place)]
-    classes = classes[order]
-    codes = np.argsort(order)[codes]
-
-    if len(classes) == 2:
-        y = Column(rows.y[0].name, codes, labels=classes)
-        pair = rows._replace(y=[y], kind="categorical")
-        return FitInput.of_one(build_study(pair, TargetOptions()))
-    comparisons = []
-    for other in range(1, len(classes)):
-        with naming_errors(classes[[0, other]]):
-            comparisons.append(_compare(rows, codes, classes, other))
-    target = AgainstReference(labels=classes[codes], values=codes, names=classes)
-    return FitInput(target, comparisons)
+    return np.argsort(order)[codes], classes[order]
 
 
-def _compare(rows: Rows, codes: Array, classes: Array, other: int) -> Comparison:
-    chosen = np.flatnonzero((codes == 0) | (codes == other))
-    y = Column(rows.y[0].name, codes[chosen], labels=classes)
+def _compare(rows: Rows, classes: Array, other: int) -> Comparison:
+    """Make a study of the rows of the reference and of one other class."""
+    (y,) = rows.y
+    chosen = np.flatnonzero((y.values == 0) | (y.values == other))
     groups = None if rows.groups is None else pd.factorize(rows.groups[chosen])[0]
-    pair = Rows([y], "categorical", rows.covariates.take(chosen), groups)
-    study = build_study(pair, TargetOptions())
-    _warn_if_mostly_left_out(study, is_other=codes[chosen] == other)
+    with naming_errors(classes[[0, other]]):
+        pair = Rows([y.take(chosen)], rows.kind, rows.covariates.take(chosen), groups)
+        study = build_study(pair, TargetOptions())
+        _warn_if_mostly_left_out(study, is_other=y.values[chosen] == other)
     return Comparison(chosen, study)
 
 
@@ -161,16 +163,3 @@ def _warn_if_mostly_left_out(study: Study, is_other: Array) -> None:
             "correct or drop the few that have both.",
             InputWarning,
         )
-
-
-def _find_reference(reference: Any, classes: Array) -> int:
-    labels = classes.tolist()
-    if reference in labels:
-        return labels.index(reference)
-    raise ValueError(
-        f"reference={reference!r} is not a label of y, whose labels are "
-        f"{first_few(labels, limit=_LABELS_LISTED)}. Pass one of those. If this y is "
-        "a cross-validation fold, the fold has lost every row of that class: use a "
-        "splitter that keeps each class in each fold, such as StratifiedKFold or "
-        "StratifiedGroupKFold."
-    )

@@ -1,6 +1,5 @@
-"""Reading y, and deciding what kind of target it is."""
+"""Reading y as classes, a measurement, several outputs, or survival times."""
 
-import re
 from enum import IntEnum
 from typing import Any, NamedTuple
 
@@ -19,7 +18,7 @@ from .._design.targets import (
     Target,
     log_rank_scores,
 )
-from .._utils.messages import InputWarning, first_few, warn
+from .._utils.messages import first_few
 from .._utils.text import explain_cells, explain_text
 from .._utils.typing import Array
 from .columns import (
@@ -30,7 +29,12 @@ from .columns import (
     refuse_missing,
 )
 from .rows import XLayout, read_table
-from .y_warnings import inspect_classes, inspect_measurements, inspect_outputs
+from .y_warnings import (
+    inspect_classes,
+    inspect_event,
+    inspect_measurements,
+    inspect_outputs,
+)
 
 # The intercept, the target and the error each need a degree of freedom.
 _MIN_SAMPLES = 3
@@ -42,17 +46,6 @@ _FEW_VALUES = 20
 _MIN_ROWS_PER_VALUE_IF_FEW = 1.5
 _MIN_ROWS_PER_VALUE_IF_MANY = 3
 _MIN_PROPORTION_OF_RANGE_USED = 0.9
-
-# NumPy's dtype kinds: bool, signed and unsigned integer, and float.
-_NUMERIC_KINDS = "biuf"
-
-# Names under which true often marks the rows without an event. CNSR is CDISC's. A bare
-# "cens" is left out, since it marks the events in well-known data such as GBSG2.
-_NO_EVENT_NAME = re.compile(
-    r"censor|cnsr|alive|living|surviv(ed|ing|or)|(event|no)[\W_]?(free|event)",
-    re.IGNORECASE,
-)
-_NEGATED_NAME = re.compile(r"(un|non|not)[\W_]?(censor|alive|surviv)", re.IGNORECASE)
 
 
 class TargetOptions(NamedTuple):
@@ -101,7 +94,7 @@ def read_target(columns: list[Column], kind: str, reading: TargetOptions) -> Tar
             f"{_MIN_SAMPLES}. Replicates within a group count as one."
         )
     if kind == "survival":
-        return read_survival(columns)
+        return _read_survival(columns)
     if len(columns) > 1:
         return _read_outputs(columns, kind)
 
@@ -214,7 +207,7 @@ def _as_output(column: Column, kind: str) -> Array:
 def _as_measurements(column: Column, source: str) -> Array:
     """Return floats that vary. Ordered labels count as their categories' positions."""
     values = column.decoded
-    if values.dtype.kind not in _NUMERIC_KINDS:
+    if values.dtype.kind not in "biuf":
         if column.category_positions is None:
             raise ValueError(
                 f"target='continuous' needs numbers, but {source} holds "
@@ -231,13 +224,7 @@ def _as_measurements(column: Column, source: str) -> Array:
     return values
 
 
-class _Content(IntEnum):
-    """What a column holds, from the least to the most like an event indicator."""
-
-    LABELS = 0
-    NUMBERS = 1
-    ZEROS_AND_ONES = 2
-    BOOLS = 3
+# Survival.
 
 
 def is_survival_array(y: Any) -> bool:
@@ -258,14 +245,21 @@ def refuse_text_among_numbers(columns: list[Column]) -> None:
             )
 
 
-def read_survival(columns: list[Column]) -> Survival:
+def _read_survival(columns: list[Column]) -> Survival:
     """Read a time and an event column, in either order, as log-rank scores."""
     if len(columns) != 2:
         raise ValueError(
             "target='survival' needs two columns, time and event; y has "
             f"{len(columns)}."
         )
-    time, event = _time_and_event(columns)
+    time, event = sorted(columns, key=_content_of)
+    if not _Content.NUMBERS <= _content_of(time) < _content_of(event):
+        first, second = (column.decoded for column in columns)
+        raise ValueError(
+            "It is unclear which column of y is the event and which the time: they "
+            f"begin {first_few(first[:3])} and {first_few(second[:3])}. Give the "
+            "times as numbers, and the event as bools or as 0 and 1."
+        )
     y = np.empty(len(time.values), [("event", bool), ("time", float)])
     y["event"] = event.decoded
     y["time"] = time.decoded
@@ -283,32 +277,17 @@ def read_survival(columns: list[Column]) -> Survival:
             "nothing to test. The event column must be true or 1 where the event was "
             "seen."
         )
-    _warn_if_named_for_censoring(event.name, y["event"])
+    inspect_event(event.name, y["event"])
     return Survival(labels=y, values=scores[None], names=np.array(["hazard"], object))
 
 
-def _time_and_event(columns: list[Column]) -> tuple[Column, Column]:
-    """Tell two columns apart by their values."""
-    time, event = sorted(columns, key=_content_of)
-    if not _Content.NUMBERS <= _content_of(time) < _content_of(event):
-        first, second = (column.decoded for column in columns)
-        raise ValueError(
-            "It is unclear which column of y is the event and which the time: they "
-            f"begin {first_few(first[:3])} and {first_few(second[:3])}. Give the "
-            "times as numbers, and the event as bools or as 0 and 1."
-        )
-    return time, event
+class _Content(IntEnum):
+    """What a column holds, from the least to the most like an event indicator."""
 
-
-def _warn_if_named_for_censoring(name: Any, is_event: Array) -> None:
-    if _NO_EVENT_NAME.search(str(name)) and not _NEGATED_NAME.search(str(name)):
-        warn(
-            f"Column {name!r} of y was read as the event: true or 1, in "
-            f"{is_event.sum():,} of {len(is_event):,} samples, means that the event "
-            f"was seen. Its name suggests the opposite. If so, replace it by a column "
-            f"'event' that holds y[{name!r}] == 0; if not, rename it 'event'.",
-            InputWarning,
-        )
+    LABELS = 0
+    NUMBERS = 1
+    ZEROS_AND_ONES = 2
+    BOOLS = 3
 
 
 def _content_of(column: Column) -> _Content:

@@ -1,4 +1,4 @@
-"""Signs that y was meant as another kind of target, or holds a row of totals.
+"""Signs that y was meant another way, or holds a row of totals.
 
 Each `inspect_` function warns at most once. `is_declared` tells whether the user said
 what kind y is, by `target` or with a Categorical; its kind is then not questioned.
@@ -6,6 +6,7 @@ what kind y is, by `target` or with a Categorical; its kind is then not question
 
 import re
 from collections import defaultdict
+from typing import Any
 
 import numpy as np
 
@@ -28,6 +29,15 @@ _EVENT_CODES = (0, 1, 2)
 _EVENT_NAME = re.compile("event|status|cens|cnsr|dead|death|alive", re.IGNORECASE)
 # A few negative times can be mistakes; more show another kind of quantity.
 _MAX_NEGATIVE_PROPORTION = 0.05
+
+# Names under which true often marks the rows without an event. CNSR is CDISC's. A bare
+# "cens" is left out, since it marks the events in well-known data such as GBSG2.
+_NO_EVENT_NAME = re.compile(
+    r"censor|cnsr|alive|living|surviv(ed|ing|or)|(event|no)[\W_]?(free|event)",
+    re.IGNORECASE,
+)
+_NEGATED_NAME = re.compile(r"(un|non|not)[\W_]?(censor|alive|surviv)", re.IGNORECASE)
+
 
 # Whole numbers that were read as amounts may be class codes. Loosening these bounds
 # warns of more codes, and also of more true ages and counts.
@@ -84,9 +94,7 @@ def inspect_outputs(values: Array, names: Array, is_declared: bool) -> None:
 
     `values` has shape (n_outputs, n_samples).
     """
-    if any(_warn_if_total(output) for output in values):
-        return
-    if is_declared:
+    if any(_warn_if_total(output) for output in values) or is_declared:
         return
     if _look_like_survival(values, names):
         warn(
@@ -103,6 +111,18 @@ def inspect_outputs(values: Array, names: Array, is_declared: bool) -> None:
             "another. Pass the column of labels as y, and the baseline as reference to "
             "compare each level with it. If they are separate outputs, pass "
             "target='continuous'.",
+            InputWarning,
+        )
+
+
+def inspect_event(name: Any, is_event: Array) -> None:
+    """Warn of an event column whose name suggests that it marks the censored rows."""
+    if _NO_EVENT_NAME.search(str(name)) and not _NEGATED_NAME.search(str(name)):
+        warn(
+            f"Column {name!r} of y was read as the event: true or 1, in "
+            f"{is_event.sum():,} of {len(is_event):,} samples, means that the event "
+            f"was seen. Its name suggests the opposite. If so, replace it by a column "
+            f"'event' that holds y[{name!r}] == 0; if not, rename it 'event'.",
             InputWarning,
         )
 
