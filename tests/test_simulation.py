@@ -17,6 +17,7 @@ def test_draws_have_the_stated_moments():
     )
 
 
+@pytest.mark.slow
 def test_all_180_sizes_agree_with_the_paper():
     n_draws = 3000
     n_paper_draws = 10_000
@@ -44,11 +45,12 @@ def test_power_and_its_error_match_the_exact_value():
     )
 
 
-def test_seed_fixes_the_draws_whatever_the_batch(monkeypatch):
-    expected = simulation.draw_statistics(10, 0.5, n_draws=50, random_state=3)
-    monkeypatch.setattr(simulation, "_BATCH_CELLS", 70)
-    again = simulation.draw_statistics(10, 0.5, n_draws=50, random_state=3)
-    assert_array_equal(again, expected)
+def test_seed_fixes_the_draws_whatever_the_batch():
+    few, more = (  # so wide that they end in batches of different sizes
+        simulation.draw_statistics(250_000, 0.5, n_draws=n_draws, random_state=3)
+        for n_draws in (3, 4)
+    )
+    assert_array_equal(few, more[:3])
 
 
 def test_draws_are_not_all_kept_in_memory():

@@ -87,6 +87,7 @@ def confounded(rng, target="two"):
     return X, y, batch.astype(str)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("target", TARGETS)
 @pytest.mark.parametrize("null", ["exchangeable", "permutation"])
 def test_batch_effects_are_not_selected(null, target):

@@ -162,6 +162,7 @@ def test_order_of_rows_and_names_of_groups_do_not_matter(seed, statistic):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("make", [replicated, paired, lambda rng: paired(rng, 300)])
 def test_error_rate_holds_and_the_signal_is_found(make):
     rng = np.random.default_rng(0)
@@ -231,6 +232,7 @@ def test_groups_reach_the_selector_only_when_asked():
         assert_same_fit(search(GNPSelector()), fit(X, y))
 
 
+@pytest.mark.slow
 def test_estimate_fwer_permutes_as_the_study_allows():
     rng = np.random.default_rng(0)
     options = {"n_shuffles": 60, "random_state": 0}

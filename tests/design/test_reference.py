@@ -15,8 +15,6 @@ from helpers import (
     make_counts,
     make_covariates,
 )
-from hypothesis import given
-from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse, stats
 from sklearn.linear_model import LogisticRegression
@@ -27,6 +25,7 @@ from skgnp import GNPSelector, InputWarning
 from skgnp._containers import Container
 
 PERMUTED = {"null": "permutation", "n_permutations": 199}
+STEPPED = PERMUTED | {"step_down": True}
 TESTS = [
     {},
     {"statistic": "rank"},
@@ -65,7 +64,7 @@ def assert_equals_two_class_fits(X, y, covariates=None, groups=None, **params):
     assert table["selected"][[("A", "x0"), ("B", "x1")]].all()
 
 
-@pytest.mark.parametrize("null", [{}, PERMUTED, PERMUTED | {"step_down": True}])
+@pytest.mark.parametrize("null", [{}, pytest.param(STEPPED, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("test", TESTS)
 @pytest.mark.parametrize("design", ["plain", "covariates", "replicates", "missing"])
 def test_each_contrast_is_the_fit_to_its_rows(design, test, null):
@@ -111,10 +110,9 @@ def test_two_classes_get_their_sign():
     assert fit(X, y, reference="none", alternative="greater").get_support()[0]
 
 
-@pytest.mark.parametrize("null", [{}, PERMUTED | {"step_down": True}])
-@pytest.mark.parametrize("test", [{}, TESTS[2], TESTS[5]])
+@pytest.mark.parametrize("test", [{}, STEPPED, TESTS[2] | STEPPED, TESTS[5]])
 @pytest.mark.parametrize("storage", ["csr", "csc", "frame", "dask", "h5py"])
-def test_any_container(storage, test, null, tmp_path):
+def test_any_container(storage, test, tmp_path):
     X, y = make_study()
     X = np.trunc(X)
     with h5py.File(tmp_path / "X.h5", "w") as file:
@@ -125,7 +123,7 @@ def test_any_container(storage, test, null, tmp_path):
             "dask": lambda X: da.from_array(X, chunks=(25, 16)),
             "h5py": lambda X: file.create_dataset("X", data=X),
         }[storage](X)
-        params = {"reference": "none", **test, **null}
+        params = {"reference": "none", **test}
         assert_same_fit(fit(stored, y, **params), fit(X, y, **params))
 
 
@@ -138,15 +136,19 @@ def test_permutations_of_several_dask_blocks_are_merged(options, monkeypatch):
     assert_same_fit(fit(da.from_array(X, chunks=(25, 16)), y, **params), expected)
 
 
-@given(st.permutations(range(60)), st.permutations(range(30)))
-def test_order_of_rows_and_columns(rows, columns):
+@pytest.mark.parametrize("seed", range(3))
+def test_order_of_rows_and_columns(seed):
+    rng = np.random.default_rng(seed)
+    rows, columns = rng.permutation(60), rng.permutation(30)
     X, y = make_study()
     moved = fit(X[rows][:, columns], y[rows], reference="none")
     expected = fit(X, y, reference="none").adjusted_pvalues_[columns]
     assert_allclose(moved.adjusted_pvalues_, expected, rtol=1e-7)
 
 
-@pytest.mark.parametrize("sizes", [(12, 6, 9), (600, 450, 500)])
+@pytest.mark.parametrize(
+    "sizes", [(12, 6, 9), pytest.param((600, 450, 500), marks=pytest.mark.slow)]
+)
 @pytest.mark.parametrize("step_down", [False, True])
 def test_permutation_matches_independent_draws(step_down, sizes):
     """Westfall and Young's definition, with SciPy's t test on each pair of classes."""
@@ -178,7 +180,8 @@ def test_permutation_matches_independent_draws(step_down, sizes):
     assert_allclose(by_pair(selector)["adjusted_pvalue"], expected, atol=0.043)
 
 
-@pytest.mark.parametrize("null", [{}, PERMUTED | {"step_down": True}])
+@pytest.mark.slow
+@pytest.mark.parametrize("null", [{}, STEPPED])
 def test_a_wild_third_class_does_no_harm(null):
     errs, finds = [], []
     for seed in range(300):

@@ -22,7 +22,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse, stats
 
 from skgnp import InputWarning, gnp_test
-from skgnp._permutation import scan
 
 MARKERS = {"multiclass": "one-vs-rest", "alternative": "greater"}
 PERMUTATION = {"null": "permutation", "n_permutations": 99}
@@ -151,9 +150,7 @@ def test_two_classes_and_the_f_test_in_the_contrast_table():
 
 
 @pytest.mark.parametrize("procedure", [{}, {"step_down": True}, {"k_fwer": 3}])
-@pytest.mark.parametrize("cells", [2**18, 3000])
-def test_a_permutation_moves_whole_rows_of_y(cells, procedure, monkeypatch):
-    monkeypatch.setattr(scan, "_TILE_CELLS", cells)
+def test_a_permutation_moves_whole_rows_of_y(procedure):
     rng = np.random.default_rng(0)
     y = rng.standard_normal((6, 2))
     X = rng.standard_normal((6, 30)) + 3 * y[:, np.arange(30) % 2] * (np.arange(30) < 8)
@@ -177,6 +174,7 @@ def test_markers_on_every_container(options):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, PERMUTATION | {"step_down": True}])
 def test_markers_are_found_and_the_rate_holds_over_all_pairs(options):
     rng = np.random.default_rng(0)

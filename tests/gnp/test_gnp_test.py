@@ -94,6 +94,7 @@ def test_step_down_equals_removing_one_at_a_time(method, alternative):
     assert np.all(result.adjusted_pvalues[~exact] > 0.5)
 
 
+@pytest.mark.slow
 def test_step_down_recovers_what_strong_signals_hide():
     single, stepped = (
         estimate_selection(
@@ -106,6 +107,7 @@ def test_step_down_recovers_what_strong_signals_hide():
     assert stepped["power"] - single["power"] > ERRORS * error
 
 
+@pytest.mark.slow
 def test_k_fwer_holds_its_level_and_finds_more():
     settings = {"assumed_rho": 0, "n_draws": 3000, "random_state": 0}
     null = estimate_selection(200, 0, [], k_fwer=3, **settings)

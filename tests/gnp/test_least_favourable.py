@@ -24,6 +24,7 @@ def test_k_fwer_takes_the_least_favourable_rho(k, two_sided):
     assert_allclose(result.adjusted_pvalues[400:495:20], worst, rtol=0.02)
 
 
+@pytest.mark.slow
 def test_k_fwer_holds_beside_strong_signals():
     table = estimate_selection(
         500, 0.4, [6] * 30, k_fwer=20, n_draws=1000, random_state=0

@@ -65,7 +65,9 @@ def test_logsf_where_sf_underflows():
 
 @pytest.mark.parametrize("two_sided", [True, False])
 @pytest.mark.parametrize("k", [1, 5])
-@pytest.mark.parametrize("rho", [0, 0.5, 0.9999, 1])
+@pytest.mark.parametrize(
+    "rho", [0, 0.5, pytest.param(0.9999, marks=pytest.mark.slow), 1]
+)
 def test_quantiles_invert_and_draws_follow_the_distribution(rho, k, two_sided):
     distribution = MaxNormal(200, rho, two_sided=two_sided, k=k)
     q = np.array([1e-20, 0.05, 0.5, 0.99])

@@ -115,6 +115,7 @@ def test_step_down_removes_one_statistic_at_a_time(options):
     assert_array_equal(stepped.reject, np.abs(t) >= stepped.critical_value)
 
 
+@pytest.mark.slow
 def test_estimate_follows_its_definition_and_holds_the_size():
     t = draw_t(np.random.default_rng(0), 1500, 100, 0.9, 5)
     mean_inverse_s = np.sqrt(2.5) * special.gamma(2) / special.gamma(2.5)

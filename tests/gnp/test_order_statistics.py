@@ -44,6 +44,7 @@ def test_one_rank_is_max_normal(n, k, rho, two_sided):
     assert_allclose(null.tail(np.array([k]), c), 0.05, atol=0.001)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("two_sided", [True, False])
 @pytest.mark.parametrize("rho", [0, 0.05, 0.6])
 def test_envelope_against_simulation(rho, two_sided):
@@ -53,6 +54,7 @@ def test_envelope_against_simulation(rho, two_sided):
     assert crosses.mean() == pytest.approx(0.05, abs=margin(0.05, len(crosses)))
 
 
+@pytest.mark.slow
 def test_an_estimate_is_a_floor():
     null = OrderStatistics(60, 0.1, True, True)
     ranks, thresholds = exchangeable_envelope(null, 0.05)
@@ -83,6 +85,7 @@ def test_the_bound_equals_its_formula(scores):
     assert envelope.bounds_along(np.array(scores)).tolist() == expected[1:]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings(
     "ignore:Every z has the same sign"
 )  # by a far common factor
@@ -136,6 +139,7 @@ def test_refusals(arguments, message):
         true_discoveries(with_signals(), **arguments)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("alternative", ["two-sided", "greater"])
 @pytest.mark.parametrize("rho", [0, 0.4])
 def test_max_fdp_equals_its_definition(rho, alternative):
@@ -155,6 +159,7 @@ def test_max_fdp_equals_its_definition(rho, alternative):
     assert_array_equal(result.reject, scores >= result.critical_value)
 
 
+@pytest.mark.slow
 def test_max_fdp_holds_and_finds_more():
     draws = draw_statistics(60, 0.3, [3] * 30, n_draws=250, random_state=0)
     rejects = np.array([gnp_test(z, max_fdp=0.1, rho=0.3).reject for z in draws])
