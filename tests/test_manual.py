@@ -39,6 +39,8 @@ def tables(text):
 
 @pytest.mark.parametrize("text", list(sessions()))
 def test_sessions_print_what_the_manual_shows(text, monkeypatch):
+    if "from rnanorm" in text:
+        pytest.importorskip("rnanorm")  # it has no release for the newest Pythons
     monkeypatch.chdir(ROOT)
     session = doctest.DocTestParser().get_doctest(text, {}, "manual", None, 0)
     flags = doctest.NORMALIZE_WHITESPACE | doctest.ELLIPSIS

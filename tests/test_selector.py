@@ -108,6 +108,7 @@ def test_golub_matches_bonferroni_and_r(golub):
 
 
 @pytest.mark.parametrize("rho", [0, 0.5, 0.9])
+@pytest.mark.slow
 def test_error_rate_is_alpha(rho):
     rng, y = np.random.default_rng(0), np.arange(100) % 2
     errors = [
@@ -117,6 +118,7 @@ def test_error_rate_is_alpha(rho):
     assert_rate(errors, 0.05)
 
 
+@pytest.mark.slow
 def test_finds_far_more_than_selectfwe_under_correlation():
     rng, y = np.random.default_rng(0), np.arange(100) % 2
     found = np.zeros(2)

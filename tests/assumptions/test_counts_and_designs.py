@@ -75,6 +75,7 @@ def test_the_remedies_for_the_data_work():
         assert not doubts
 
 
+@pytest.mark.slow
 def test_permutation_holds_when_cases_and_noise_rise_with_age():
     rng = np.random.default_rng(0)
     kept = []
@@ -122,6 +123,7 @@ def test_other_covariates_do_not_hide_an_interaction():
 
 
 @pytest.mark.parametrize(("n", "n_batches"), [(16, 1), (16, 2), (30, 1)])
+@pytest.mark.slow
 def test_ranks_of_few_rows_seldom_err_in_silence(n, n_batches):
     rng = np.random.default_rng(0)
     batches = np.arange(n) < n // 2 if n_batches > 1 else None

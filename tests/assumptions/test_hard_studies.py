@@ -21,6 +21,7 @@ def skewed_numbers(rng, q):
 
 @pytest.mark.parametrize("options", [{}, PERMUTATION])
 @pytest.mark.parametrize("noisy", [slice(None), slice(300)])
+@pytest.mark.slow
 def test_unequal_spread_warns_and_welch_cures_it(noisy, options):
     rng, y, outcomes = np.random.default_rng(0), np.arange(150) < 30, []
     for _ in range(25):
@@ -123,6 +124,7 @@ def few_wide_features(rng):
         few_wide_features,
     ],
 )
+@pytest.mark.slow
 def test_studies_that_break_the_test_are_warned_of(make):
     rng, outcomes = np.random.default_rng(0), []
     for _ in range(40):

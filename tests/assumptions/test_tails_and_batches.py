@@ -36,6 +36,7 @@ def tight_block(rng):
 @pytest.mark.parametrize(
     "make", [rare_words, heavy_tailed_target, counts_in_unequal_classes, tight_block]
 )
+@pytest.mark.slow
 def test_false_selections_rarely_go_unwarned(make):
     rng = np.random.default_rng(0)
     X, y = make(rng)
@@ -88,6 +89,7 @@ def test_quiet_on_real_targets(golub, gasoline):
             assert selects_and_warns(X, y, **options) == (True, False)
 
 
+@pytest.mark.slow
 def test_quiet_on_exchangeable_normal_data():
     rng, rows, outcomes = np.random.default_rng(0), np.arange(80), []
     for _ in range(12):

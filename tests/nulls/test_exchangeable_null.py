@@ -38,6 +38,7 @@ def test_feature_rho_ignores_signals_and_is_floored():
     assert fit(np.c_[X, -X], y, rho="features").rho_ == 0
 
 
+@pytest.mark.slow
 def test_feature_rho_with_many_classes_holds_its_level():
     rng, y = np.random.default_rng(0), np.arange(80) % 4
     masks = []

@@ -94,6 +94,7 @@ def test_every_container_agrees_and_a_tiny_max_fdp_is_single_step(options, monke
         assert_same_fit(fit(container, y, max_fdp=0.4, n_jobs=2, **options), expected)
 
 
+@pytest.mark.slow
 def test_bound_holds_beside_planted_signals(golub):
     rng = np.random.default_rng(0)
     X = golub[0].to_numpy()[:, :600]

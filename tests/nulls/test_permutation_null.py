@@ -77,6 +77,7 @@ def test_rows_are_shuffled_within_batches():
     assert_allclose(permute(X, y, covariates=batch).adjusted_pvalues_, expected)
 
 
+@pytest.mark.slow
 def test_error_rate_holds_when_batches_differ_in_spread_and_balance():
     rng, batch, masks = np.random.default_rng(0), np.arange(120) < 60, []
     for _ in range(300):
@@ -125,6 +126,7 @@ def test_callable_sees_the_same_shuffles(procedure):
     )
 
 
+@pytest.mark.slow
 def test_error_rate_holds_where_the_t_tail_fails():
     rng = np.random.default_rng(0)
     X = rng.exponential(size=(120, 300)) * (rng.random((120, 300)) < 0.05)

@@ -122,6 +122,7 @@ def test_segments_contrasts_and_containers(multiclass, few_segments, monkeypatch
 
 
 @pytest.mark.parametrize("shape", ["sorted", "periodic", "sparse"])
+@pytest.mark.slow
 def test_error_rate_holds_whatever_the_order_of_the_rows(shape):
     rng = np.random.default_rng(0)
     y = {"sorted": ROWS < 300, "periodic": ROWS % 4 == 0, "sparse": ROWS < 30}[shape]

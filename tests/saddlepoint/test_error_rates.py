@@ -45,6 +45,7 @@ def noisy_batch(rng):
         noisy_batch,
     ],
 )
+@pytest.mark.slow
 def test_default_null(study):
     rng = np.random.default_rng(0)
     kept = {"t": [], "saddlepoint": []}

@@ -19,6 +19,7 @@ PROCEDURES = [{}, {"step_down": True}, {"k_fwer": 3}, {"max_fdp": 0.3}]
 @pytest.mark.parametrize("procedure", PROCEDURES[:3])
 @pytest.mark.parametrize("alternative", ["two-sided", "less"])
 @pytest.mark.parametrize("groups", [None, np.arange(8) % 4])
+@pytest.mark.slow
 def test_enumeration_equals_the_definition(groups, alternative, procedure):
     y = np.arange(8) // (5 if groups is None else 4)
     X = np.random.default_rng(0).lognormal(size=(8, 12)).round(1)

@@ -113,6 +113,7 @@ def test_any_container_and_the_same_selection(storage, n_copies):
 
 
 @pytest.mark.parametrize("kind", ["near copies", "binary"])
+@pytest.mark.slow
 def test_permutation_holds_where_the_model_does_not(kind):
     errs, found = [], []
     for seed in range(400):

@@ -37,6 +37,7 @@ def test_intervals_are_scipys_at_sidaks_level(design, alternative):
 
 
 @pytest.mark.parametrize("options", [{}, PERMUTATION, {"statistic": "moderated"}])
+@pytest.mark.slow
 def test_intervals_cover_all_differences_at_once(options):
     rng, y, misses = np.random.default_rng(0), np.arange(40) % 2, []
     truth = np.r_[2, -1, 0.5, np.zeros(47)]

@@ -54,6 +54,7 @@ def test_fitted_selector_keeps_its_results_at_any_alpha(stored, stored_again):
 
 
 @pytest.mark.parametrize("kind", ["scores", "volcano", "alpha", "null"])
+@pytest.mark.slow
 def test_fitted_selector_plots(stored, kind):
     display = SelectionDisplay.from_estimator(stored["selector"], kind=kind)
     assert len(display.scores) == 11
@@ -167,6 +168,7 @@ def test_other_objects_in_later_formats(file):
     assert type(load("display_format_1.pkl")["warning"]) is AssumptionWarning
 
 
+@pytest.mark.slow
 def test_a_fresh_process_finds_the_old_modules():
     stored = pickle.dumps(MaxNormal(5, 0.5), 0).replace(
         b"skgnp", b"skgnp._inference.distribution"

@@ -27,6 +27,7 @@ def zeros(rng, _):
 
 
 @pytest.mark.parametrize("make", [skewed_numbers, zeros])
+@pytest.mark.slow
 def test_ranks_beside_a_numeric_covariate(make):
     rng, masks = np.random.default_rng(0), []
     for _ in range(150):

@@ -182,6 +182,7 @@ def test_every_container_agrees(options):
         assert_same_fit(fit(held, y, **OMIT, **options), expected)
 
 
+@pytest.mark.slow
 def test_error_rate_holds_with_uneven_gaps():
     rng, masks = np.random.default_rng(0), []
     for _ in range(200):
