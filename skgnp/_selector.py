@@ -28,8 +28,7 @@ from ._utils.messages import first_few
 from ._utils.parameters import check_count
 from ._utils.threads import Runner
 from ._utils.typing import Array, Seed
-from ._validation.features import compare_columns
-from ._validation.rows import XLayout
+from ._validation.rows import XLayout, compare_columns
 from ._validation.study import read_input
 
 

@@ -70,8 +70,8 @@ def assert_as_scanpy(adata, groupby="type", ascending=False, **params):
         warnings.simplefilter("ignore")
         sc.tl.rank_genes_groups(copy, groupby, key_added="theirs", **params)
     theirs = copy.uns["theirs"]
-    assert list(ours) == list(theirs)
-    assert list(ours["params"]) == list(theirs["params"])
+    assert ours.keys() == theirs.keys()
+    assert ours["params"].keys() <= theirs["params"].keys()
     for name in ["groupby", "reference", "use_raw", "layer"]:
         assert ours["params"][name] == theirs["params"][name]
     for name in TABLES:

@@ -7,10 +7,10 @@ found to work. The limits in these files trade missed faults against false alarm
 benchmarks of error rates and hard studies measure both.
 
 - `tails`: skew, sparsity, ties and a misleading prior, which make a tail too light.
-- `class_spread`, `row_spread`: variances that differ by class, batch or group.
-- `welch`: the limits of Welch's t.
+- `class_spread`, `row_spread`: variances that differ by class, batch or group, and the
+  limits of Welch's t.
 - `dependence`: tests that do not depend on each other as the null assumes.
 - `replicates`: rows that are not independent, or averages of unequally many.
 - `confounding`, `depth`: what follows both y and the features, and is not adjusted for.
-- `misreadings`: the InputWarnings that need X's values.
+- `stray_columns`: selected columns that are no features, such as an index.
 """

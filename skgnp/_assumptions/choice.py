@@ -12,7 +12,6 @@ from . import (
     replicates,
     row_spread,
     tails,
-    welch,
 )
 from .contrast_fit import Check, ContrastFit, Violation
 
@@ -29,14 +28,18 @@ _OF_MODEL: dict[str | None, list[Check]] = {
     None: _OF_ROWS,
     "pooled": _OF_LINEAR_MODEL,
     "moderated": [tails.mostly_constant, *_OF_LINEAR_MODEL],
-    "by class": [welch.tiny_class, *_OF_MEANS, welch.skew_with_unequal_variances],
+    "by class": [
+        class_spread.tiny_class,
+        *_OF_MEANS,
+        class_spread.skew_with_unequal_variances,
+    ],
 }
 # Likewise, those of a t or F tail. A prior keeps an exact fit from doing harm.
 _OF_T_TAIL: dict[str | None, list[Check]] = {
     None: [],
     "pooled": [tails.wrong_tail_or_exact_fit, row_spread.noisy_batches],
     "moderated": [tails.misleading_prior, tails.wrong_tail, row_spread.noisy_batches],
-    "by class": [tails.wrong_tail_or_exact_fit, welch.skew_with_unequal_classes],
+    "by class": [tails.wrong_tail_or_exact_fit, class_spread.skew_with_unequal_classes],
 }
 # By the null's name: those of how it takes the features to correlate.
 _OF_CORRELATION: dict[str, list[Check]] = {

@@ -1,18 +1,19 @@
-"""What a linear adjustment leaves in: curves and interactions."""
+"""What a linear adjustment leaves in: curves, interactions and codes of batches."""
 
 import math
 from collections.abc import Iterator, Sequence
 from itertools import combinations
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import stats
+from numpy.polynomial.legendre import legvander
+from scipy import special, stats
 
 from .._design.design import Design
 from .._design.nuisance import orthonormal_rows, unit_residuals
 from .._utils.blocks import Block
+from .._utils.messages import InputWarning, first_few, warn
 from .._utils.typing import Array
-from .._validation.covariates import has_lack_of_fit, possible_codes
 from .contrast_fit import BEYOND_DOUBT, STRONG, ContrastFit, Violation, if_any_selected
 from .residuals import decompose, pvalues_of, unit_parts
 
@@ -30,6 +31,20 @@ _TERMS_PVALUE = 0.01
 _TYPICAL_SHIFT = 0.6
 
 
+# Codes of batches.
+
+# Whole numbers can be batch codes if they are few and repeat. Looser bounds would
+# notice more batches, but test more measurements for nothing.
+_MAX_CODES = 100
+_MIN_ROWS_PER_CODE = 3
+# More values than this could be years of age, so a smooth curve through them is no
+# sign of codes. A higher degree excuses more curves, and hides more batch effects.
+_MAX_CODES_WITHOUT_CURVE = 12
+_CURVE_DEGREE = 5
+# The level of each feature's lack-of-fit test; small, as many features are tested.
+_LACK_OF_FIT_ALPHA = 1e-3
+
+
 class _Shifts(NamedTuple):
     """The part of each feature's z that some terms account for."""
 
@@ -40,7 +55,7 @@ class _Shifts(NamedTuple):
 @if_any_selected
 def missing_terms(fit: ContrastFit) -> Violation | None:
     """Find features that follow, as y does, a function of the covariates."""
-    coded = coded_covariates(fit)  # an InputWarning has better advice for those
+    coded = _coded_covariates(fit)  # an InputWarning has better advice for those
     numbers = [
         values
         for place, values in enumerate(fit.study.covariates.numbers)
@@ -66,12 +81,14 @@ def missing_terms(fit: ContrastFit) -> Violation | None:
     )
 
 
-def coded_covariates(fit: ContrastFit) -> list[int]:
+def _coded_covariates(fit: ContrastFit) -> list[int]:
     """Return the places of the numeric covariates that act like codes of batches."""
     samples = [fit.tested_sample, fit.selected_sample]
     return [
         place
-        for place, codes in enumerate(map(possible_codes, fit.study.covariates.numbers))
+        for place, codes in enumerate(
+            map(_possible_codes, fit.study.covariates.numbers)
+        )
         if codes is not None
         and any(
             len(sample.if_many(sample.measure(_differ_by_code, codes)))
@@ -148,4 +165,65 @@ def _shifts(block: Block, design: Design, terms: Array) -> _Shifts:
 
 def _differ_by_code(block: Block, design: Design, codes: Array) -> Array:
     residuals = decompose(block, design).residuals
-    return has_lack_of_fit(residuals, codes, design.residual_df)
+    return _has_lack_of_fit(residuals, codes, design.residual_df)
+
+
+def warn_of_coded_covariates(fit: ContrastFit) -> None:
+    covariates = fit.study.covariates
+    for place in _coded_covariates(fit):
+        _warn_of_codes(covariates.number_names[place], covariates.numbers[place])
+
+
+def _possible_codes(values: Array) -> Array | None:
+    """Return each sample's level if a numeric covariate could be codes of batches."""
+    if np.any(values != np.round(values)):
+        return None
+    distinct, codes = np.unique(values, return_inverse=True)
+    max_codes = min(_MAX_CODES, len(values) / _MIN_ROWS_PER_CODE)
+    return codes if len(distinct) <= max_codes else None
+
+
+def _has_lack_of_fit(residuals: Array, codes: Array, df: int) -> Array:
+    """Tell for each feature whether its residuals differ between a covariate's levels.
+
+    This is the lack-of-fit F test of a polynomial in the codes, against one mean per
+    level. For normal errors and a polynomial that fits::
+
+        SS_lack_of_fit / (SS_lack_of_fit + SS_within)
+            ~ Beta(df_lack_of_fit / 2, df_within / 2)
+
+    `residuals` has shape (n_features, n_samples) and `df` degrees of freedom, from a
+    model with the covariate as a straight line. `codes` is from `_possible_codes`.
+    """
+    counts = np.bincount(codes)
+    n_levels = len(counts)
+    degree = 1 if n_levels <= _MAX_CODES_WITHOUT_CURVE else _CURVE_DEGREE
+
+    # Residuals and polynomials, as coordinates on the levels' orthonormal indicators.
+    root_counts = counts**0.5
+    level_sums = np.array([np.bincount(codes, weights=row) for row in residuals])
+    coordinates = level_sums / root_counts
+    polynomials = legvander(np.linspace(-1, 1, n_levels), degree)
+    basis, _ = np.linalg.qr(polynomials * root_counts[:, None])
+
+    ss_polynomial = np.square(coordinates @ basis).sum(axis=1)
+    ss_lack_of_fit = np.square(coordinates).sum(axis=1) - ss_polynomial
+    ss_residual = np.square(residuals).sum(axis=1) - ss_polynomial
+    with np.errstate(all="ignore"):
+        proportion = np.clip(ss_lack_of_fit / ss_residual, 0, 1)
+
+    df_lack_of_fit = n_levels - degree - 1
+    # Of the levels' degrees of freedom, `df` has already lost the intercept and slope.
+    df_within = max(df - (n_levels - 2), 1)
+    pvalues = special.betaincc(df_lack_of_fit / 2, df_within / 2, proportion)
+    return pvalues < _LACK_OF_FIT_ALPHA
+
+
+def _warn_of_codes(name: Any, values: Array) -> None:
+    warn(
+        f"Covariate {name!r} holds whole numbers "
+        f"({first_few(np.unique(values).astype(int))}) and entered as a straight "
+        "line, but its values have effects of their own. If they are codes, such as "
+        "batches, pass it as a categorical: .astype('category').",
+        InputWarning,
+    )

@@ -17,6 +17,7 @@ from .._utils.typing import Array
 from .._validation.study import FitInput
 from .advice import Advisor
 from .choice import find_violations
+from .confounding import warn_of_coded_covariates
 from .contrast_fit import (
     Claim,
     Setting,
@@ -24,7 +25,7 @@ from .contrast_fit import (
     columns_to_read,
     contrast_fits,
 )
-from .misreadings import columns_to_see, warn_of_coded_covariates, warn_of_stray_columns
+from .stray_columns import columns_to_see, warn_of_stray_columns
 
 # The bound on true features is checked at its default confidence.
 _BOUND_ALPHA = 0.05

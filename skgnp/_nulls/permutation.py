@@ -11,10 +11,13 @@ from .._statistics.base import Observed
 from .._statistics.family import Family, Permuter
 from .._utils.conflicts import Conflict, check_k_fits
 from .._utils.typing import Array
-from .._validation.options import Options, check_stored_maxima
+from .._validation.options import Options
 from .base import Adjustment, Null, PostHoc, TailCurve
 from .fdp import FDPSteps, first_failures
 from .post_hoc import PermutedEnvelope
+
+# Each permutation keeps its k_fwer largest statistics: 800 MB at this limit.
+_MAX_STORED_MAXIMA = 100_000_000
 
 
 class _Counts(NamedTuple):
@@ -82,7 +85,11 @@ class PermutationNull(Null):
 
     @classmethod
     def check_size(cls, options: Options) -> None:
-        check_stored_maxima(options)
+        if options.k_fwer * options.n_permutations > _MAX_STORED_MAXIMA:
+            raise ValueError(
+                f"k_fwer times n_permutations must be at most {_MAX_STORED_MAXIMA:,}; "
+                f"got {options.k_fwer:,} times {options.n_permutations:,}."
+            )
 
     def post_hoc(self, scores: Array, alpha: float) -> PostHoc:
         if self.envelope is None:

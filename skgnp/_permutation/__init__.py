@@ -13,9 +13,7 @@ computed in *tiles*, each a *strip* of features under a *batch* of permutations.
 Schemes say which permutations are used:
 
 - strata.py: which rows may change places.
-- schemes.py: random permutations, or all distinct ones.
-- cyclic.py: permutations in *runs* of cyclic shifts, for many rows.
-- plan.py: the choice among these.
+- schemes.py: random permutations, all distinct ones, or *runs* of cyclic shifts.
 
 Scans compute the permuted statistics of a block of X:
 

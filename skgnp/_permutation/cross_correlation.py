@@ -1,6 +1,6 @@
 """Products of features with every cyclic shift of a target, by FFT.
 
-A *ring* is the rows of one stratum, standing in a circle (see cyclic.py). With x and y
+A *ring* is the rows of one stratum, standing in a circle (see schemes.py). With x and y
 in the order of their positions, the product at shift s is a cross-correlation:
 
     product[s] = sum over rings, and over i, of x[i] * y[(i + s) % ring size]
@@ -27,7 +27,7 @@ from scipy import fft, sparse
 
 from .._utils.blocks import Block
 from .._utils.typing import Array
-from .cyclic import CyclicPermutations
+from .schemes import CyclicPermutations
 
 # Rough costs in nanoseconds. They choose among ways to the same products.
 _TRANSFORM_COST = 0.6  # times length * log2(length)

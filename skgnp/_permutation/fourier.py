@@ -17,11 +17,10 @@ from .._utils.blocks import Block, as_slice, float_rows, spans, to_dense
 from .._utils.threads import Advance, Runner
 from .._utils.typing import Array
 from .cross_correlation import CrossCorrelator
-from .cyclic import CyclicPermutations
 from .maxima import MaximaTracker, NullMaxima, Tile
 from .products import ProductScan, Scale, all_exact
 from .scan import whitening
-from .schemes import Permutations
+from .schemes import CyclicPermutations, Permutations
 
 # These sizes are tuned for speed and memory. No result depends on them.
 # Values in a block of X. A sparse block's count is of its stored values.

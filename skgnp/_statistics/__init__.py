@@ -1,9 +1,9 @@
 """From X to one z per feature and contrast, observed and permuted.
 
 `linear` is the default, and the place to start: it fits each feature by least squares
-(`least_squares/`), and `zscores` turns the fit into z. `rank` (with `mid_ranks`),
-`moderated`, `welch` and `custom` are the other statistics. `saddlepoint/` gives the
-linear and rank statistics another tail.
+(`least_squares/`), and `zscores` turns the fit into z. `rank`, `moderated`, `welch`
+and `custom` are the other statistics. `saddlepoint/` gives the linear and rank
+statistics another tail.
 
 `base` says what a statistic declares and must do, and `block` is the short way to a new
 one. A null sees a `family`, which is X with its statistics.

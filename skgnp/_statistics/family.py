@@ -15,8 +15,7 @@ from .._containers import Container
 from .._containers.row_subset import take_rows
 from .._design.targets import Target
 from .._permutation.maxima import MaximaTracker, NullMaxima, RescaledTracker
-from .._permutation.plan import plan_permutations, sample_permutations
-from .._permutation.schemes import Permutations
+from .._permutation.schemes import Permutations, plan_permutations, sample_permutations
 from .._utils.threads import Runner, no_progress
 from .._utils.typing import Array
 from .._validation.options import Options

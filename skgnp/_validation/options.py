@@ -26,9 +26,7 @@ from .._utils.parameters import (
     refuse,
 )
 
-# Each permutation keeps its k_fwer largest statistics: 800 MB at the second limit.
 _MAX_PERMUTATIONS = 10_000_000
-_MAX_STORED_MAXIMA = 100_000_000
 
 _TARGETS = ("auto", "categorical", "continuous", "survival")
 
@@ -173,14 +171,6 @@ def read_options(
         n_permutations=n_permutations,
         function=params["statistic"] if statistic == "callable" else None,
     )
-
-
-def check_stored_maxima(options: Options) -> None:
-    if options.k_fwer * options.n_permutations > _MAX_STORED_MAXIMA:
-        raise ValueError(
-            f"k_fwer times n_permutations must be at most {_MAX_STORED_MAXIMA:,}; "
-            f"got {options.k_fwer:,} times {options.n_permutations:,}."
-        )
 
 
 def _name_of_statistic(statistic: Any, statistics: Collection[str]) -> str:

@@ -12,8 +12,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse, stats
 
 from skgnp._permutation import cross_correlation, fourier
-from skgnp._permutation.cyclic import CyclicPermutations
 from skgnp._permutation.fourier import FourierScan
+from skgnp._permutation.schemes import CyclicPermutations
 from skgnp._permutation.strata import Strata
 
 N = 1009  # prime

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 from helpers import (
     assert_rate_at_most,
     assert_same_fit,
@@ -23,6 +24,7 @@ def noisy_batch(rng, n_others):
     return X, y, pd.DataFrame(others | {"batch": batch}).astype("category")
 
 
+@pytest.mark.slow
 def test_noisy_batch_listed_last():
     rng = np.random.default_rng(0)
     fits = (
@@ -52,6 +54,7 @@ def test_too_fine_a_crossing_keeps_the_noisy_batch_and_warns():
     assert "'batch'" not in warning
 
 
+@pytest.mark.slow
 def test_many_subjects_with_three_visits_hold_the_rate_and_find_a_signal():
     rng = np.random.default_rng(0)
     subject, visit = np.divmod(np.arange(900), 3)

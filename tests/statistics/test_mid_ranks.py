@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import sparse, stats
 
-from skgnp._statistics.mid_ranks import mid_ranks
+from skgnp._statistics.rank import mid_ranks
 
 
 @pytest.mark.parametrize("store", [np.asarray, sparse.csr_array])
