@@ -12,8 +12,8 @@ from .._utils.libraries import library_of
 from .._utils.threads import Runner, progress
 from .._utils.typing import Array
 from .base import Container, Weights
-from .checks import check_layout
 from .column_copy import ColumnCopy
+from .errors import check_layout
 from .slabs import READ_CELLS, SLAB_CELLS, SlabContainer
 from .sparse import SparseContainer
 

@@ -7,8 +7,8 @@ import pandas as pd
 
 from .._utils.libraries import fill_masked, refuse_unknown_array
 from .base import Container
-from .checks import REAL_KINDS, check_layout
 from .dense import DenseContainer
+from .errors import REAL_KINDS, check_layout
 from .pandas import PandasContainer
 
 

@@ -25,7 +25,7 @@ from .._utils.blocks import (
 )
 from .._utils.threads import Advance, Runner, progress
 from .._utils.typing import Array
-from .checks import check_layout, non_finite_error
+from .errors import check_layout, non_finite_error
 
 Result = TypeVar("Result")
 

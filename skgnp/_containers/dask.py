@@ -15,8 +15,8 @@ from .._utils.libraries import is_dask, library_of
 from .._utils.threads import Advance, Runner, no_progress, progress
 from .._utils.typing import Array
 from .base import MAX_SAMPLE_BYTES, BlockAccumulator, Container, Result, Weights
-from .checks import REAL_KINDS, check_layout, non_finite_error
 from .dense_sums import raw_sums
+from .errors import REAL_KINDS, check_layout, non_finite_error
 
 # Values in a block: more than in memory, as each costs the scheduler a few tasks.
 _BLOCK_CELLS = 2**21

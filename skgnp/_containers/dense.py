@@ -17,7 +17,6 @@ from .._utils.blocks import (
 from .._utils.threads import Runner
 from .._utils.typing import Array
 from .base import CACHE_LINE_CELLS, Container, Weights
-from .checks import has_finite_sum
 from .dense_sums import (
     ROWS_PER_WEIGHT,
     TILE_CELLS,
@@ -26,6 +25,7 @@ from .dense_sums import (
     tile_shape,
     whole_units,
 )
+from .errors import has_finite_sum
 
 # Values that one task sums. Smaller tasks balance the threads better, and larger ones
 # cost less to hand out.

@@ -11,8 +11,6 @@ from .._utils.blocks import as_slice, read_only
 from .._utils.typing import Array
 from .base import Container, Part
 
-# The error for columns of text names only the first few, so it needs no more of them.
-TEXT_COLUMNS_SHOWN = 5
 # A frame that stores each column apart is slower to slice a column than to copy it. So
 # one of up to so many values (176 MB of float64) is converted whole.
 _MAX_COPIED_CELLS = 22_000_000

@@ -10,9 +10,9 @@ from .._utils.libraries import library_of
 from .._utils.threads import Runner
 from .._utils.typing import Array
 from .base import Container, Weights
-from .checks import REAL_KINDS, check_layout
 from .dense import DenseContainer
 from .dense_sums import ROWS_PER_WEIGHT, sum_regions, whole_units
+from .errors import REAL_KINDS, check_layout
 from .slabs import READ_CELLS, SLAB_CELLS, SlabContainer
 
 # A dataset without chunks is stored row by row, and is read as if its chunks were one

@@ -8,12 +8,11 @@ import pandas as pd
 from pandas.api import types
 
 from .._utils.libraries import library_of
-from .._utils.text import text_error
 from .._utils.typing import Array
 from .base import Container
-from .checks import check_layout
 from .dense import DenseContainer
-from .frames import TEXT_COLUMNS_SHOWN, FrameContainer
+from .errors import TEXT_COLUMNS_SHOWN, check_layout, text_error
+from .frames import FrameContainer
 from .sparse import SparseContainer
 
 # What pandas' infer_dtype calls a column of objects that are all numbers.

@@ -6,11 +6,10 @@ import numpy as np
 import pandas as pd
 
 from .._utils.libraries import library_of
-from .._utils.text import text_error
 from .._utils.typing import Array
 from .base import Container
-from .checks import check_layout
-from .frames import TEXT_COLUMNS_SHOWN, FrameContainer
+from .errors import TEXT_COLUMNS_SHOWN, check_layout, text_error
+from .frames import FrameContainer
 
 # Casting a wide frame takes several times as long as converting it. Any mixture of
 # these converts without a cast, to the same values and with NaN for null.

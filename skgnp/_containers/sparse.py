@@ -24,7 +24,7 @@ from .._utils.blocks import (
 from .._utils.threads import Runner
 from .._utils.typing import Array
 from .base import BlockAccumulator, Container, Part, Result, Weights
-from .checks import check_layout, has_finite_sum
+from .errors import check_layout, has_finite_sum
 
 # Entries that one task sums. Smaller tasks balance the threads better, and larger ones
 # cost less to hand out.

@@ -7,7 +7,7 @@ import numpy as np
 from .._utils.libraries import library_of
 from .._utils.typing import Array
 from .base import Container
-from .checks import REAL_KINDS, check_layout
+from .errors import REAL_KINDS, check_layout
 from .h5py_zarr import ChunkedFileContainer
 
 

@@ -8,7 +8,7 @@ front, or "" if they have nothing to add.
 """
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -33,11 +33,9 @@ _FIX_BY_NUMERAL = {
     # $12 or 12 mg
     r"[-+]?[^\w<>]{0,2}-?\d[\d.,]*\s?[^\s\d]{0,5}": "the number without its unit",
 }
-# A digit, then a separator and more: 1;2 or 1,2,3 or 1 2 3. One comma could be decimal.
-_UNSPLIT_LINE = r"\d\s*([;\t|]|, ?\S+,| +\S+ )\s*\S"
 
 # Values are matched one by one in Python, so this bounds the wait for a message.
-_MAX_ROWS_SEARCHED = 100_000
+MAX_ROWS_SEARCHED = 100_000
 # Text was meant as numbers if at least half of it reads as numbers.
 _MIN_NUMERIC_PROPORTION = 0.5
 
@@ -86,10 +84,10 @@ def are_serial_codes(distinct: Array) -> bool:
 
 def explain_text(labels: Array) -> str:
     """Say what keeps labels that are mostly numerals from being numbers."""
-    labels = labels[:_MAX_ROWS_SEARCHED]
-    if labels.dtype != object or not _are_mostly_numerals(labels):
+    labels = labels[:MAX_ROWS_SEARCHED]
+    if labels.dtype != object or not are_mostly_numerals(labels):
         return ""
-    unreadable = [label for label in labels if not _is_readable(label)]
+    unreadable = [label for label in labels if not is_readable(label)]
     if not unreadable:
         return (
             " These are numbers stored as text, as np.column_stack makes them beside "
@@ -101,76 +99,16 @@ def explain_text(labels: Array) -> str:
 
 def explain_cells(name: Any, cells: Array) -> str:
     """Name the first value and row that keep a column of mostly numerals as text."""
-    if cells.dtype != object or not _are_mostly_numerals(cells[:_MAX_ROWS_SEARCHED]):
+    if cells.dtype != object or not are_mostly_numerals(cells[:MAX_ROWS_SEARCHED]):
         return ""
     distinct = pd.Series(cells).drop_duplicates()  # which keeps the first row of each
-    return f" {_cause_among_numerals(name, distinct)}"
+    return f" {cause_among_numerals(name, distinct)}"
 
 
-def explain_blank_columns(names: Array) -> str:
-    """Say where empty columns come from, if read_csv made up the first few `names`."""
-    if not any(str(name).startswith("Unnamed: ") for name in names[:5]):
-        return ""
-    return " An unnamed, empty column comes from a separator at the end of each line."
-
-
-def text_error(names: Sequence[Any], first: pd.DataFrame, n_columns: int) -> ValueError:
-    """Return the error for an X that has text in some of its `n_columns` columns.
-
-    `names` lists all the columns with text, and `first` holds the first few of them.
-    """
-    is_all_text = len(names) == n_columns
-    cause = _cause_of_text(first.iloc[:_MAX_ROWS_SEARCHED], is_all_text)
-    return ValueError(
-        f"X must hold real numbers, but columns {first_few(names)} hold text, dates or "
-        f"other values. {cause}"
-    )
-
-
-def no_columns_error(n_rows: int) -> ValueError:
-    return ValueError(
-        f"X has 0 feature(s) (shape=({n_rows}, 0)) while a minimum of 1 is required. "
-        "If it comes from a file that was read as one column, give read_csv its sep=."
-    )
-
-
-def _cause_of_text(table: pd.DataFrame, is_all_text: bool) -> str:
-    """Name the likeliest reason that the columns of `table` hold text, and its fix."""
-    first_values = table.iloc[:, 0].dropna().iloc[:3].tolist()
-    is_one_column = table.shape[1] == 1
-    if (
-        is_all_text
-        and is_one_column
-        and re.search(_UNSPLIT_LINE, str(first_values[:1]))
-    ):
-        return "The file was not split into columns: give read_csv its sep=."
-    if is_all_text and not is_one_column and _starts_with_header(table):
-        return (
-            "The first row holds names, units or nothing "
-            f"({first_few(table.iloc[0].tolist())}). If the file was transposed, read "
-            "it with index_col=0 first; if it has more lines above the data, use "
-            "skiprows= or header=."
-        )
-    for name, column in table.items():
-        cells = column.dropna()
-        if len(cells) and _are_mostly_numerals(cells):
-            return _cause_among_numerals(name, cells)
-    return (
-        f"The first begins {first_few(first_values)}. Drop or encode them, "
-        "pass them as covariates, or make row names the index with index_col=0."
-    )
-
-
-def _starts_with_header(table: pd.DataFrame) -> bool:
-    """Tell whether numbers follow a first row without any, and perhaps one of units."""
-    if len(table) <= 2 or any(map(_is_numeral, table.iloc[0].tolist())):
-        return False
-    return all(map(_is_readable, table.iloc[2:].to_numpy().ravel()))
-
-
-def _cause_among_numerals(name: Any, cells: pd.Series) -> str:
+def cause_among_numerals(name: Any, cells: pd.Series) -> str:
+    """Name the first of a column's `cells` that is not a plain number, and the fix."""
     for row, cell in cells.items():
-        if not _is_readable(cell):
+        if not is_readable(cell):
             fix = _fix_for(cell, header=name)
             return f"Column {name!r} has {cell!r} in row {row!r}. {fix}"
     return "They are numbers stored as text: convert them with pd.to_numeric."
@@ -195,7 +133,7 @@ def _parse_number(label: Any) -> float:
     return float(text) if re.fullmatch(_PLAIN_NUMBER, text) else np.nan
 
 
-def _is_readable(value: Any) -> bool:
+def is_readable(value: Any) -> bool:
     """Tell whether a value is missing, or a plain number among ordinary spaces."""
     # pd.isna gives an array for a cell that holds a list.
     if pd.isna(value) is True:
@@ -203,12 +141,12 @@ def _is_readable(value: Any) -> bool:
     return bool(re.fullmatch(_PLAIN_NUMBER, str(value).strip(" ")))
 
 
-def _is_numeral(value: Any) -> bool:
+def is_numeral(value: Any) -> bool:
     text = str(value).strip()
     patterns = (_PLAIN_NUMBER, *_FIX_BY_NUMERAL)
     return any(re.fullmatch(pattern, text) for pattern in patterns)
 
 
-def _are_mostly_numerals(values: Iterable[Any]) -> bool:
-    proportion = np.mean([_is_numeral(value) for value in values])
+def are_mostly_numerals(values: Iterable[Any]) -> bool:
+    proportion = np.mean([is_numeral(value) for value in values])
     return bool(proportion >= _MIN_NUMERIC_PROPORTION)
