@@ -9,12 +9,12 @@ from scipy import sparse
 
 from .._utils.blocks import Record, are_finite, runs_of
 from .._utils.libraries import library_of
-from .._utils.threads import Runner, progress
+from .._utils.threads import Runner
 from .._utils.typing import Array
 from .base import Container, Weights
 from .column_copy import ColumnCopy
 from .errors import check_layout
-from .slabs import READ_CELLS, SLAB_CELLS, SlabContainer
+from .slabs import READ_CELLS, SLAB_CELLS, SlabContainer, with_progress
 from .sparse import SparseContainer
 
 # An entry is a value and its index, so it counts as two of a slab's cells.
@@ -26,6 +26,8 @@ _MAX_POOLED_SUMS = 2**25
 class BackedSparseContainer(SlabContainer):
     """Never built itself: `open` returns the container for the file's format."""
 
+    is_sparse = True
+
     @staticmethod
     def accepts(X: Any) -> bool:
         return library_of(X) == "anndata" and hasattr(X, "group")
@@ -34,10 +36,6 @@ class BackedSparseContainer(SlabContainer):
     def open(cls, X: Any) -> Container:
         check_layout(X.shape, X.dtype)
         return _BackedCSR(X) if X.format == "csr" else _BackedCSC(X)
-
-    @property
-    def sample_capacity(self) -> int:
-        return self.n_features  # the copy stays sparse
 
     @cached_property
     def _indptr(self) -> Array:
@@ -48,15 +46,15 @@ class _BackedCSC(BackedSparseContainer):
     def load(self, columns: Array) -> Container:
         no_columns = self.data[:, :1][:, :0]  # hstack needs at least one piece
         pieces = [no_columns]
-        for run in runs_of(self._indptr, READ_CELLS):
-            wanted = columns[(run.start <= columns) & (columns < run.stop)]
+        for span in runs_of(self._indptr, READ_CELLS):
+            wanted = columns[(span.start <= columns) & (columns < span.stop)]
             if len(wanted):
                 first = int(wanted[0])
                 last = int(wanted[-1])
                 pieces.append(self.data[:, first : last + 1][:, wanted - first])
         return SparseContainer(sparse.hstack(pieces, format="csc"))
 
-    def _slabs(self, columns: Array) -> list[Array]:
+    def _slabs(self, columns: Array, runner: Runner) -> list[Array]:
         return _cut_by_entries(columns, np.diff(self._indptr))
 
 
@@ -68,13 +66,13 @@ class _BackedCSR(BackedSparseContainer):
 
     def __init__(self, data: Any) -> None:
         super().__init__(data)
-        self._by_columns = ColumnCopy()  # a densified view shares it
+        self._by_columns = ColumnCopy()
 
     def load(self, columns: Array) -> Container:
         if self._by_columns.is_written:
             return SparseContainer(self._by_columns.read(columns))
-        runs = runs_of(self._indptr, READ_CELLS)
-        pieces = [self.data[rows][:, columns] for rows in runs]
+        row_spans = runs_of(self._indptr, READ_CELLS)
+        pieces = [self.data[rows][:, columns] for rows in row_spans]
         return SparseContainer(sparse.vstack(pieces, format="csr"))
 
     def sums(
@@ -91,20 +89,20 @@ class _BackedCSR(BackedSparseContainer):
             return None
         total = np.zeros((len(weights.rows) + 1, self.n_features))
         pooled = [np.zeros((each.shape[0], self.n_features)) for each in pools]
-        for rows, band in self._bands(runner, "Scoring"):
+        for rows, slab in self._row_slabs(runner, "Scoring"):
             own_weights = Weights(weights.rows[:, rows])
-            sums = SparseContainer(band).sums(own_weights, np.transpose, runner)
+            sums = SparseContainer(slab).sums(own_weights, np.transpose, runner)
             if sums is None:
                 return None
             with np.errstate(all="ignore"):
                 total += sums.T
                 for own_pools, own_sums in zip(pools, pooled, strict=True):
-                    product = (own_pools[:, rows] @ band).tocoo()
+                    product = (own_pools[:, rows] @ slab).tocoo()
                     own_sums[product.row, product.col] += product.data
         return np.vstack([total, *(np.einsum("ij,ij->j", x, x) for x in pooled)])
 
     def has_missing(self, runner: Runner) -> bool:
-        return any(np.isnan(band.data).any() for _, band in self._bands(runner))
+        return any(np.isnan(slab.data).any() for _, slab in self._row_slabs(runner))
 
     def check_finite(self, columns: Array) -> None:
         """Go by rows, so that `transform` needs no copy by columns."""
@@ -114,26 +112,24 @@ class _BackedCSR(BackedSparseContainer):
             is_finite &= are_finite(block, or_nan=self.allows_missing)
         self.refuse_non_finite(columns[~is_finite])
 
-    def _prepare_pass(self, columns: Array, runner: Runner) -> None:
-        most_entries = min(len(columns) * self.n_samples, self._indptr[-1])
-        if most_entries > SLAB_CELLS and not self._by_columns.is_written:
-            bands = (band for _, band in self._bands(runner, "Copying by columns"))
-            self._by_columns.write(bands, runner)
-
-    def _slabs(self, columns: Array) -> list[Array]:
+    def _slabs(self, columns: Array, runner: Runner) -> list[Array]:
         if not self._by_columns.is_written:
-            return [columns]
+            most_entries = min(len(columns) * self.n_samples, self._indptr[-1])
+            if most_entries <= SLAB_CELLS:
+                return [columns]
+            by_rows = self._row_slabs(runner, "Copying by columns")
+            self._by_columns.write((slab for _, slab in by_rows), runner)
         return _cut_by_entries(columns, self._by_columns.entries_per_column)
 
-    def _bands(self, runner: Runner, label: str = "") -> Iterator[tuple[slice, Any]]:
-        """Read the file once, and yield each run of rows with its values."""
-        runs = runs_of(self._indptr, SLAB_CELLS // _CELLS_PER_ENTRY)
-        with progress(label, len(runs), runner.verbose if label else 0) as advance:
-            for rows in runs:
-                yield rows, self.data[rows]
-                advance(1)
+    def _row_slabs(
+        self, runner: Runner, label: str = ""
+    ) -> Iterator[tuple[slice, Any]]:
+        """Read the file once, and yield each span of rows with its values."""
+        row_spans = runs_of(self._indptr, SLAB_CELLS // _CELLS_PER_ENTRY)
+        for rows in with_progress(row_spans, runner, label):
+            yield rows, self.data[rows]
 
 
 def _cut_by_entries(columns: Array, entries_per_column: Array) -> list[Array]:
     indptr = np.r_[0, np.cumsum(entries_per_column[columns])]
-    return [columns[run] for run in runs_of(indptr, SLAB_CELLS // _CELLS_PER_ENTRY)]
+    return [columns[span] for span in runs_of(indptr, SLAB_CELLS // _CELLS_PER_ENTRY)]

@@ -1,4 +1,4 @@
-"""What a fit needs from X, however it is stored."""
+"""What a fit needs from X, however it is stored, and the one view of it."""
 
 import copy
 import functools
@@ -6,7 +6,7 @@ import operator
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from functools import partial
-from typing import Any, ClassVar, NamedTuple, Protocol, Self, TypeVar
+from typing import Any, ClassVar, NamedTuple, Protocol, Self, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -28,21 +28,44 @@ from .._utils.typing import Array
 from .errors import check_layout, non_finite_error
 
 Result = TypeVar("Result")
+Task: TypeAlias = Callable[[Block], Result]
+Merge: TypeAlias = Callable[[Result, Result], Result]
 
 # So many float64 fill a cache line of 64 bytes. Reading fewer adjacent columns of a
 # row-major X fetches values only to drop them.
 CACHE_LINE_CELLS = 8
 # The size of a dense copy of a few columns: 256 MiB.
-MAX_SAMPLE_BYTES = 2**28
+_MAX_SAMPLE_BYTES = 2**28
 # Columns searched for NaN first. Most data with missing values show one there.
 _FIRST_SEARCHED = 8
 
 
-class Part(NamedTuple):
+class LazyBlock(NamedTuple):
     """Some columns of X, and the function that reads them as a block."""
 
     columns: Array
     read: Callable[[], Block]
+
+
+class Form(NamedTuple):
+    """What a `View` asks of each block. Unlike the view, it can go to a Dask worker."""
+
+    rows: Array | None = None  # sorted; None is all
+    is_dense: bool = False
+
+    def apply(self, block: Block) -> Block:
+        block = to_dense(block) if self.is_dense else block
+        return block if self.rows is None else block[:, self.rows]
+
+    def then(self, other: "Form") -> "Form":
+        """Return the form that applies this one, and then the `other`."""
+        rows = self.rows
+        if other.rows is not None:
+            rows = other.rows if rows is None else rows[other.rows]
+        return Form(rows, self.is_dense or other.is_dense)
+
+
+AS_STORED = Form()
 
 
 class Weights(NamedTuple):
@@ -111,6 +134,10 @@ class Container(ABC):
 
     # Where the work runs, "local" or "distributed". Some options conflict with it.
     location: ClassVar[str] = "local"
+    # Whether its blocks are sparse.
+    is_sparse = False
+    # Whether reading a few columns can cost a pass over X. If so, it needs `load`.
+    has_slow_columns = False
     # Whether NaN is a missing value, and not an error.
     allows_missing = False
     # Turns selected values and their positions into what `transform` returns.
@@ -145,12 +172,16 @@ class Container(ABC):
     def read(self, columns: Array) -> Block:
         """Return the columns as a block, of shape (len(columns), n_samples)."""
 
-    def parts(self, columns: Array, cells: int) -> list[Part]:
-        """Cut the columns into blocks of about so many values, to be read later."""
+    def blocks(self, columns: Array, cells: int, form: Form) -> list[LazyBlock]:
+        """Cut the columns into blocks of about so many values, once in that `form`."""
         return [
-            Part(columns[span], partial(self.read, columns[span]))
+            LazyBlock(columns[span], partial(self.read, columns[span]))
             for span in spans(len(columns), cells // self.n_samples)
         ]
+
+    def load(self, columns: Array) -> "Container":
+        """Return a copy of some sorted columns, where they are quick to read."""
+        raise NotImplementedError
 
     def select(self, columns: Array) -> Any:
         """Return ``X[:, columns]``, in the form that `transform` gives it."""
@@ -159,34 +190,6 @@ class Container(ABC):
     def whole(self) -> Any:
         """Return all of X for a user's statistic, protected against writes."""
         return self.select(np.arange(self.n_features))
-
-    def densified(self) -> "Container":
-        """Return a view whose blocks are dense, and small enough for that."""
-        return self
-
-    def copy_rows(self, rows: Array) -> "Container | None":
-        """Return some rows in memory, or None if X should be read through a view."""
-        return None
-
-    @property
-    def sample_capacity(self) -> int:
-        """How many columns `copy_columns` can hold.
-
-        It is 0 unless a few columns can cost a pass over X, so that a copy pays.
-        """
-        return 0
-
-    def copy_columns(self, columns: Array) -> "Container":
-        """Return a few sorted columns where they are quick to read."""
-        raise NotImplementedError
-
-    def _holding(self, data: Any) -> Self:
-        """Return a container like this one for a part of its values."""
-        other = copy.copy(self)
-        other.data = data
-        other.n_samples, other.n_features = data.shape
-        other.frame = other.index = None
-        return other
 
     @property
     def labels(self) -> Array | None:
@@ -200,29 +203,57 @@ class Container(ABC):
         labels = self.labels
         return columns if labels is None else labels[columns]
 
-    # Running a function over blocks. A `label` is the text of a progress bar.
+    # Views
+
+    def densified(self) -> "Container":
+        """Return X with blocks that are dense, and small enough for that."""
+        return View(self, Form(is_dense=True)) if self.is_sparse else self
+
+    def take_rows(self, rows: Array) -> "Container":
+        """Return the sorted `rows`: as a copy where that is cheap, else as a view."""
+        return View(self, Form(rows))
+
+    def with_sample(self, choose: Callable[[], Array]) -> "Container":
+        """Return X, prepared to read the columns that `choose` gives in a single pass.
+
+        If there is no room for them all, the first ones are taken.
+        """
+        if not self.has_slow_columns:
+            return self
+        room = _MAX_SAMPLE_BYTES // (self.n_samples * self.data.dtype.itemsize)
+        if self.is_sparse:  # so is the copy
+            room = self.n_features
+        return View(self, choose=lambda: pd.unique(choose())[:room]) if room else self
+
+    def _holding(self, data: Any) -> Self:
+        """Return a container like this one for some of its rows."""
+        other = copy.copy(self)
+        other.data = data
+        other.n_samples, other.n_features = data.shape
+        other.frame = other.index = None
+        return other
+
+    # Running a function over blocks. A `label` is the text of a progress bar, and only
+    # a `View` passes a `form`.
 
     def reduce(
         self,
-        task: Callable[[Block], Result],
-        merge: Callable[[Result, Result], Result],
+        task: Task[Result],
+        merge: Merge[Result],
         columns: Array,
         runner: Runner,
         label: str = "",
+        form: Form = AS_STORED,
     ) -> Result:
         """Run `task` on blocks of the columns, and merge the results in order."""
         # A block of tall data grows, by a bounded factor, to stay a cache line wide.
         one_line_wide = CACHE_LINE_CELLS * min(self.n_samples, BLOCK_CELLS)
-        parts = self.parts(columns, max(BLOCK_CELLS, one_line_wide))
-        results = runner.map(lambda part: task(part.read()), parts, label)
+        blocks = self.blocks(columns, max(BLOCK_CELLS, one_line_wide), form)
+        results = runner.map(lambda lazy: task(form.apply(lazy.read())), blocks, label)
         return functools.reduce(merge, results)
 
     def collect(
-        self,
-        task: Callable[[Block], Record],
-        columns: Array,
-        runner: Runner,
-        label: str = "",
+        self, task: Task[Record], columns: Array, runner: Runner, label: str = ""
     ) -> Record:
         """Run `task` on blocks of the columns, and join the results."""
         results = self.reduce(
@@ -231,11 +262,7 @@ class Container(ABC):
         return join_records(results)
 
     def collect_rows(
-        self,
-        task: Callable[[Array], Array],
-        rows: Array,
-        columns: Array,
-        runner: Runner,
+        self, task: Task[Array], rows: Array, columns: Array, runner: Runner
     ) -> Array:
         """Do as `collect`, on dense float blocks that hold only a few `rows` of X."""
 
@@ -245,38 +272,45 @@ class Container(ABC):
         return self.collect(task_on_rows, columns, runner)
 
     def gather(
-        self, prepare: Callable[[Block], Block], columns: Array, runner: Runner
-    ) -> Callable[[Callable[[Block], Result]], Result]:
+        self,
+        prepare: Task[Block],
+        columns: Array,
+        runner: Runner,
+        form: Form = AS_STORED,
+    ) -> Callable[[Task[Result]], Result]:
         """Prepare a few columns as one dense block, for several tasks to use.
 
         Returns a function that takes a task and returns ``task(block)``. The block
         itself is not returned, because Dask keeps it on its workers.
         """
-        block = self.collect(lambda part: to_dense(prepare(part)), columns, runner)
+        view = View(self, form)
+        block = view.collect(lambda each: to_dense(prepare(each)), columns, runner)
         return lambda task: task(block)
 
     def accumulate(
-        self, work: BlockAccumulator[Result], runner: Runner, label: str = ""
+        self,
+        work: BlockAccumulator[Result],
+        runner: Runner,
+        label: str = "",
+        form: Form = AS_STORED,
     ) -> Result:
         """Add each block of its columns to `work`, and return the final result."""
         result = None
         with progress(label, len(work.columns), runner.verbose) as advance:
-            for part in self.accumulator_parts(work, runner):
-                advance_part = _scaled(advance, len(part.columns))
-                result = work.add(
-                    part.read(), part.columns, result, runner, advance_part
-                )
-                del part  # frees what it has loaded from a file, before the next load
+            for columns, read in self._accumulator_blocks(work, runner, form):
+                step = _scaled(advance, len(columns))
+                result = work.add(form.apply(read()), columns, result, runner, step)
+                del read  # frees what it has loaded from a file, before the next load
         assert result is not None
         return result
 
-    def accumulator_parts(
-        self, work: BlockAccumulator[Result], runner: Runner
-    ) -> Iterable[Part]:
-        return self.parts(work.columns, self.accumulator_cells(work))
+    def _accumulator_blocks(
+        self, work: BlockAccumulator[Result], runner: Runner, form: Form
+    ) -> Iterable[LazyBlock]:
+        return self.blocks(work.columns, self.accumulator_cells(work, form), form)
 
-    def accumulator_cells(self, work: BlockAccumulator[Result]) -> int:
-        return work.cells(self.n_samples, False)
+    def accumulator_cells(self, work: BlockAccumulator[Result], form: Form) -> int:
+        return work.cells(self.n_samples, self.is_sparse and not form.is_dense)
 
     # Summaries of all columns
 
@@ -340,6 +374,101 @@ class Container(ABC):
         """Raise the error that these columns hold NaN or inf, if any are given."""
         if len(columns):
             raise non_finite_error(self.names(columns), self.allows_missing)
+
+
+class View(Container):
+    """X in another `form`, or with a sample of its columns at hand.
+
+    X still reads the blocks and runs the work, each in its own way. The sample is the
+    columns that `choose` gives, and is loaded when it is first needed.
+    """
+
+    def __init__(
+        self,
+        X: Container,
+        form: Form = AS_STORED,
+        choose: Callable[[], Array] | None = None,
+    ) -> None:
+        super().__init__(X.data)
+        self.n_samples = X.n_samples if form.rows is None else len(form.rows)
+        self.columns = X.columns
+        self.is_sparse = X.is_sparse and not form.is_dense
+        self.allows_missing = X.allows_missing
+        self._X = X
+        self._form = form
+        self._choose = choose
+        self._sample: tuple[Array, Container] | None = None
+
+    def _source_of(self, columns: Array) -> tuple[Container, Array]:
+        """Return the container to read the columns from, and their positions in it."""
+        if self._choose is None:
+            return self._X, columns
+        if self._sample is None:
+            chosen = np.sort(self._choose())
+            self._sample = chosen, self._X.load(chosen)
+        chosen, sample = self._sample
+        if np.isin(columns, chosen).all():
+            return sample, np.searchsorted(chosen, columns)
+        return self._X, columns
+
+    def read(self, columns: Array) -> Block:
+        source, positions = self._source_of(columns)
+        # Not made dense, since `whole` reads any number of columns.
+        return Form(self._form.rows).apply(source.read(positions))
+
+    def whole(self) -> Any:
+        return self._X.whole() if self._form.rows is None else super().whole()
+
+    def reduce(
+        self,
+        task: Task[Result],
+        merge: Merge[Result],
+        columns: Array,
+        runner: Runner,
+        label: str = "",
+        form: Form = AS_STORED,
+    ) -> Result:
+        source, positions = self._source_of(columns)
+        form = self._form.then(form)
+        return source.reduce(task, merge, positions, runner, label, form)
+
+    def collect_rows(
+        self, task: Task[Array], rows: Array, columns: Array, runner: Runner
+    ) -> Array:
+        source, positions = self._source_of(columns)
+        rows = rows if self._form.rows is None else self._form.rows[rows]
+        return source.collect_rows(task, rows, positions, runner)
+
+    def gather(
+        self,
+        prepare: Task[Block],
+        columns: Array,
+        runner: Runner,
+        form: Form = AS_STORED,
+    ) -> Callable[[Task[Result]], Result]:
+        source, positions = self._source_of(columns)
+        return source.gather(prepare, positions, runner, self._form.then(form))
+
+    def accumulate(
+        self,
+        work: BlockAccumulator[Result],
+        runner: Runner,
+        label: str = "",
+        form: Form = AS_STORED,
+    ) -> Result:
+        return self._X.accumulate(work, runner, label, self._form.then(form))
+
+    def sums(
+        self, weights: Weights, finish: Callable[[Array], Record], runner: Runner
+    ) -> Record | None:
+        has_all_rows = self._form.rows is None
+        return self._X.sums(weights, finish, runner) if has_all_rows else None
+
+    def sums_with_pools(
+        self, weights: Weights, pools: list[sparse.csr_array], runner: Runner
+    ) -> Array | None:
+        has_all_rows = self._form.rows is None
+        return self._X.sums_with_pools(weights, pools, runner) if has_all_rows else None
 
 
 def _scaled(advance: Advance, factor: int) -> Advance:

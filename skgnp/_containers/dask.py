@@ -6,7 +6,7 @@ Dask is an extra, so each function imports it late.
 import operator
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +14,16 @@ from .._utils.blocks import Block, Record, are_finite, as_slice, digest, spans, 
 from .._utils.libraries import is_dask, library_of
 from .._utils.threads import Advance, Runner, no_progress, progress
 from .._utils.typing import Array
-from .base import MAX_SAMPLE_BYTES, BlockAccumulator, Container, Result, Weights
+from .base import (
+    AS_STORED,
+    BlockAccumulator,
+    Container,
+    Form,
+    Merge,
+    Result,
+    Task,
+    Weights,
+)
 from .dense_sums import raw_sums
 from .errors import REAL_KINDS, check_layout, non_finite_error
 
@@ -22,13 +31,9 @@ from .errors import REAL_KINDS, check_layout, non_finite_error
 _BLOCK_CELLS = 2**21
 
 
-class _DelayedPart(NamedTuple):
-    columns: Array
-    block: Any  # a dask.delayed of their values
-
-
 class DaskContainer(Container):
     location = "distributed"
+    has_slow_columns = True
 
     @staticmethod
     def accepts(X: Any) -> bool:
@@ -75,21 +80,21 @@ class DaskContainer(Container):
     def check_finite(self, columns: Array) -> None:
         """Leave the check to `select`, where it is lazy."""
 
-    @property
-    def sample_capacity(self) -> int:
-        return int(MAX_SAMPLE_BYTES // (self.n_samples * self.data.dtype.itemsize))
-
-    def copy_columns(self, columns: Array) -> Container:
+    def load(self, columns: Array) -> Container:
         # On a cluster the copy stays with the workers.
         return DaskContainer(self.data[:, columns].rechunk(-1).persist())
 
     def gather(
-        self, prepare: Callable[[Block], Block], columns: Array, runner: Runner
-    ) -> Callable[[Callable[[Block], Result]], Result]:
+        self,
+        prepare: Task[Block],
+        columns: Array,
+        runner: Runner,
+        form: Form = AS_STORED,
+    ) -> Callable[[Task[Result]], Result]:
         from dask import delayed
 
-        (part,) = self._delayed_parts(columns, len(columns) * self.n_samples)
-        prepared = delayed(_run)(prepare, part.block)
+        ((_, block),) = self._delayed_blocks(columns, len(columns) * self.n_samples)
+        prepared = delayed(_run)(partial(_run_in_form, prepare, form), block)
         return lambda task: delayed(_run)(task, prepared).compute()
 
     def has_missing(self, runner: Runner) -> bool:
@@ -132,46 +137,49 @@ class DaskContainer(Container):
 
     def reduce(
         self,
-        task: Callable[[Block], Result],
-        merge: Callable[[Result, Result], Result],
+        task: Task[Result],
+        merge: Merge[Result],
         columns: Array,
         runner: Runner,
         label: str = "",
+        form: Form = AS_STORED,
     ) -> Result:
         from dask import delayed
 
         # The task may hold large arrays, so it is sent to each worker only once.
-        shared_task = delayed(task)
+        shared_task = delayed(partial(_run_in_form, task, form))
         run = delayed(_run)
-        parts = self._delayed_parts(columns, _BLOCK_CELLS)
-        results = [run(shared_task, part.block) for part in parts]
+        blocks = self._delayed_blocks(columns, _BLOCK_CELLS)
+        results = [run(shared_task, block) for _, block in blocks]
         merged = _merge_as_tree(delayed(merge), results)
         return _compute(merged, results, label, runner)
 
     def accumulate(
-        self, work: BlockAccumulator[Result], runner: Runner, label: str = ""
+        self,
+        work: BlockAccumulator[Result],
+        runner: Runner,
+        label: str = "",
+        form: Form = AS_STORED,
     ) -> Result:
         from dask import delayed
 
         # In any other order the columns would have to move between workers.
         columns = np.sort(work.columns)
-        parts = self._delayed_parts(columns, self.accumulator_cells(work))
+        blocks = self._delayed_blocks(columns, self.accumulator_cells(work, form))
         shared_work = delayed(work, traverse=False)
+        shared_form = delayed(form, traverse=False)
         accumulate = delayed(_accumulate_block)
-        results = [accumulate(shared_work, part.block, part.columns) for part in parts]
+        results = [accumulate(shared_work, shared_form, *each) for each in blocks]
         merge = partial(delayed(type(work).merge), shared_work)
         merged = _merge_as_tree(merge, results)
         return _compute(merged, results, label, runner)
 
-    def _delayed_parts(self, columns: Array, cells: int) -> list[_DelayedPart]:
-        """Cut the columns into blocks of about so many values, each with all rows."""
+    def _delayed_blocks(self, columns: Array, cells: int) -> list[tuple[Array, Any]]:
+        """Cut the columns as `blocks` does, and give each block as a dask.delayed."""
         column_spans = spans(len(columns), cells // self.n_samples)
         widths = tuple(span.stop - span.start for span in column_spans)
         blocks = self.read(columns).rechunk((widths, -1)).to_delayed().ravel()
-        return [
-            _DelayedPart(columns[span], block)
-            for span, block in zip(column_spans, blocks, strict=True)
-        ]
+        return list(zip([columns[span] for span in column_spans], blocks, strict=True))
 
 
 def _as_array(chunk: Any) -> Array:
@@ -206,26 +214,30 @@ def _quiet_sum(sums: Array, axis: tuple[int, ...], keepdims: Any) -> Array:
         return sums.sum(axis=axis, keepdims=keepdims)
 
 
-def _run(task: Callable[[Block], Result], block: Block) -> Result:
+def _run(task: Task[Result], block: Block) -> Result:
     """Run a task with one BLAS thread, so that it rounds as it does in memory."""
     with Runner():
         return task(block)
 
 
+def _run_in_form(task: Task[Result], form: Form, block: Block) -> Result:
+    return task(form.apply(block))
+
+
 def _accumulate_block(
-    work: BlockAccumulator[Result], block: Block, columns: Array
+    work: BlockAccumulator[Result], form: Form, columns: Array, block: Block
 ) -> Result:
     with Runner() as runner:
-        return work.add(block, columns, None, runner, no_progress)
+        return work.add(form.apply(block), columns, None, runner, no_progress)
 
 
-def _merge_as_tree(merge: Callable[[Any, Any], Any], parts: list[Any]) -> Any:
-    """Apply a delayed `merge` to the parts in order, as a balanced tree."""
-    if len(parts) == 1:
-        return parts[0]
-    half = len(parts) // 2
-    first = _merge_as_tree(merge, parts[:half])
-    second = _merge_as_tree(merge, parts[half:])
+def _merge_as_tree(merge: Callable[[Any, Any], Any], results: list[Any]) -> Any:
+    """Apply a delayed `merge` to the results in order, as a balanced tree."""
+    if len(results) == 1:
+        return results[0]
+    half = len(results) // 2
+    first = _merge_as_tree(merge, results[:half])
+    second = _merge_as_tree(merge, results[half:])
     return merge(first, second)
 
 

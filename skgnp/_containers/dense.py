@@ -16,7 +16,7 @@ from .._utils.blocks import (
 )
 from .._utils.threads import Runner
 from .._utils.typing import Array
-from .base import CACHE_LINE_CELLS, Container, Weights
+from .base import CACHE_LINE_CELLS, Container, Task, Weights
 from .dense_sums import (
     ROWS_PER_WEIGHT,
     TILE_CELLS,
@@ -51,17 +51,14 @@ class DenseContainer(Container):
     def whole(self) -> Array:
         return read_only(self.data)
 
-    def copy_rows(self, rows: Array) -> Container | None:
+    def take_rows(self, rows: Array) -> Container:
         is_small = len(rows) * self.n_features <= _MAX_COPIED_CELLS
-        return self._holding(self.data[rows]) if is_small else None
+        return self._holding(self.data[rows]) if is_small else super().take_rows(rows)
 
     def collect_rows(
-        self,
-        task: Callable[[Array], Array],
-        rows: Array,
-        columns: Array,
-        runner: Runner,
+        self, task: Task[Array], rows: Array, columns: Array, runner: Runner
     ) -> Array:
+        # By blocks, a default fit of 20,000 x 500 takes 1.5 times as long.
         return task(self.data[np.ix_(rows, columns)].T.astype(float))
 
     def sums(
@@ -100,6 +97,9 @@ class DenseContainer(Container):
                 pooled = weights @ self.data[rows, columns].astype(float, copy=False)
                 squares[columns] = np.einsum("ij,ij->j", pooled, pooled)
         return squares
+
+    # Without these three, a cached fit, a fit that omits NaN and a `transform` of half
+    # the features each take 1.2 to 1.3 times as long on 1,000 x 10,000.
 
     def fingerprint(self, runner: Runner) -> str:
         digests = runner.map(digest, self._views_in_memory_order(), "Hashing")

@@ -9,7 +9,7 @@ import pandas as pd
 
 from .._utils.blocks import as_slice, read_only
 from .._utils.typing import Array
-from .base import Container, Part
+from .base import Container, Form, LazyBlock
 
 # A frame that stores each column apart is slower to slice a column than to copy it. So
 # one of up to so many values (176 MB of float64) is converted whole.
@@ -45,12 +45,12 @@ class FrameContainer(Container):
             by_position = getattr(self.data, "iloc", self.data)
             return self._to_floats(by_position[:, as_slice(columns)]).T
 
-    def parts(self, columns: Array, cells: int) -> list[Part]:
+    def blocks(self, columns: Array, cells: int, form: Form) -> list[LazyBlock]:
         is_small = self.n_samples * self.n_features <= _MAX_COPIED_CELLS
         reads_many = len(columns) > _MIN_PROPORTION_READ * self.n_features
         if is_small and reads_many and self._is_cheap_to_copy():
             self.whole()  # `read` uses this copy from now on
-        return super().parts(columns, cells)
+        return super().blocks(columns, cells, form)
 
     def select(self, columns: Array) -> Array:
         """Keep the dtype if all columns are whole numbers, or all are float32."""

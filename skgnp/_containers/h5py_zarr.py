@@ -63,7 +63,7 @@ class ChunkedFileContainer(SlabContainer):
         column_spans = spans(self.n_features, width)
         return sum_regions(self.data, row_spans, column_spans, weights, finish, runner)
 
-    def _slabs(self, columns: Array) -> list[Array]:
+    def _slabs(self, columns: Array, runner: Runner) -> list[Array]:
         width = max(SLAB_CELLS // self.n_samples, 1)
         if self._chunk_width < width < len(columns):
             # Slabs that end between chunks read no chunk twice.

@@ -6,7 +6,7 @@ A line is what the format stores together: a row of CSR, or a column of CSC.
 import copy
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -23,7 +23,7 @@ from .._utils.blocks import (
 )
 from .._utils.threads import Runner
 from .._utils.typing import Array
-from .base import BlockAccumulator, Container, Part, Result, Weights
+from .base import Container, Form, LazyBlock, Weights
 from .errors import check_layout, has_finite_sum
 
 # Entries that one task sums. Smaller tasks balance the threads better, and larger ones
@@ -39,13 +39,14 @@ _MAX_CSR_SUMS = 2**23
 _FEATURE_OVERHEAD = 16
 
 
-class _Sums(NamedTuple):
-    products: Array  # with each weight: (n_weights, features)
-    squares: Array  # (features,)
-
-
 class SparseContainer(Container):
     """Holds CSR or CSC. Any other format is converted to CSC."""
+
+    is_sparse = True
+
+    def __init__(self, data: Any, frame: Any = None) -> None:
+        super().__init__(data, frame)
+        self.has_slow_columns = data.format == "csr"
 
     @staticmethod
     def accepts(X: Any) -> bool:
@@ -65,11 +66,16 @@ class SparseContainer(Container):
         chosen = self.data if is_all_in_order else self.data[:, columns]
         return _lines(chosen.tocsc(), slice(0, len(columns)))
 
-    def parts(self, columns: Array, cells: int) -> list[Part]:
+    def blocks(self, columns: Array, cells: int, form: Form) -> list[LazyBlock]:
         # Taking columns from CSR reads all of it, so do that only once.
-        block = self.read(columns)
-        runs = runs_of(block.indptr, cells, _FEATURE_OVERHEAD)
-        return [Part(columns[run], partial(_lines, block, run)) for run in runs]
+        chosen = self.read(columns)
+        if form.is_dense:  # then the zeros count as values
+            cuts = spans(len(columns), cells // self.n_samples)
+        else:
+            cuts = runs_of(chosen.indptr, cells, _FEATURE_OVERHEAD)
+        return [
+            LazyBlock(columns[span], partial(_lines, chosen, span)) for span in cuts
+        ]
 
     def select(self, columns: Array) -> Any:
         return self.data[:, columns].tocsr()
@@ -81,35 +87,11 @@ class SparseContainer(Container):
         arrays = (read_only(X.data), read_only(X.indices), read_only(X.indptr))
         return type(X)(arrays, X.shape)
 
-    def copy_rows(self, rows: Array) -> Container:
+    def take_rows(self, rows: Array) -> Container:
         return self._holding(self.data[rows])
 
-    def copy_columns(self, columns: Array) -> Container:
-        return self._holding(self.data[:, columns].tocsc())
-
-    @property
-    def sample_capacity(self) -> int:
-        return self.n_features if self.data.format == "csr" else 0
-
-    def densified(self) -> Container:
-        view = _DensifiedContainer(self.data, self.frame)
-        vars(view).update(vars(self))
-        return view
-
-    def collect_rows(
-        self,
-        task: Callable[[Array], Array],
-        rows: Array,
-        columns: Array,
-        runner: Runner,
-    ) -> Array:
-        X = self.data
-        # Taking the lines first skips the others' entries.
-        chosen = X[rows][:, columns] if X.format == "csr" else X[:, columns][rows]
-        return task(chosen.toarray().T.astype(float))
-
-    def accumulator_cells(self, work: BlockAccumulator[Result]) -> int:
-        return work.cells(self.n_samples, True)
+    def load(self, columns: Array) -> Container:
+        return SparseContainer(self.data[:, columns].tocsc())
 
     def sums(
         self, weights: Weights, finish: Callable[[Array], Record], runner: Runner
@@ -125,32 +107,33 @@ class SparseContainer(Container):
     def _csc_sums(
         self, weights: Array, finish: Callable[[Array], Record], runner: Runner
     ) -> Record:
-        """Sum and finish a run of columns at a time."""
-        # By blocks, a default fit of 20 million entries takes 1.8 times as long.
+        """Sum and finish a block at a time."""
+        # Through `reduce`, a default fit of 20 million entries takes 1.8 times as long.
         by_sample = np.ascontiguousarray(weights.T)
 
-        def sum_columns(run: slice) -> Record:
-            sums = _raw_sums(_lines(self.data, run), by_sample)
-            return finish(np.vstack([sums.products, sums.squares]))
+        def sum_columns(span: slice) -> Record:
+            return finish(_raw_sums(_lines(self.data, span), by_sample))
 
-        runs = runs_of(self.data.indptr, _TASK_ENTRIES, overhead=len(weights))
-        return join_records(list(runner.map(sum_columns, runs, "Scoring")))
+        cuts = runs_of(self.data.indptr, _TASK_ENTRIES, overhead=len(weights))
+        return join_records(list(runner.map(sum_columns, cuts, "Scoring")))
 
     def _csr_sums(self, weights: Array, runner: Runner) -> Array:
-        """Add up the sums of runs of rows, which needs no conversion to CSC."""
+        """Add up the sums of a few rows at a time, which needs no conversion to CSC."""
         by_sample = np.ascontiguousarray(weights.T)
 
-        def sum_rows(run: slice) -> _Sums:
-            return _raw_sums(_lines(self.data, run).T, by_sample[run])
+        def sum_rows(span: slice) -> Array:
+            return _raw_sums(_lines(self.data, span).T, by_sample[span])
 
         entries = max(_TASK_ENTRIES, _MIN_CSR_ENTRIES_PER_FEATURE * self.n_features)
-        runs = runs_of(self.data.indptr, entries)
+        cuts = runs_of(self.data.indptr, entries)
         total = np.zeros((len(weights) + 1, self.n_features))
-        for sums in runner.map(sum_rows, runs, "Scoring"):
+        for sums in runner.map(sum_rows, cuts, "Scoring"):
             with np.errstate(all="ignore"):
-                total[:-1] += sums.products
-                total[-1] += sums.squares
+                total += sums
         return total
+
+    # Without these three, a cached fit, a fit that omits NaN and a `transform` each
+    # take 2 to 3 times as long on 2 million entries.
 
     def fingerprint(self, runner: Runner) -> str:
         return self.data.format + digest(self.data)
@@ -163,27 +146,9 @@ class SparseContainer(Container):
             super().check_finite(columns)
 
 
-class _DensifiedContainer(SparseContainer):
-    """A sparse matrix whose blocks are made dense, so their zeros count as values."""
-
-    def parts(self, columns: Array, cells: int) -> list[Part]:
-        block = self.read(columns)
-
-        def read_dense(span: slice) -> Array:
-            return _lines(block, span).toarray()
-
-        return [
-            Part(columns[span], partial(read_dense, span))
-            for span in spans(len(columns), cells // self.n_samples)
-        ]
-
-    def accumulator_cells(self, work: BlockAccumulator[Result]) -> int:
-        return work.cells(self.n_samples, False)
-
-
-def _lines(X: Any, run: slice) -> Block:
-    """Return a run of X's lines as the rows of a CSR matrix, free of duplicates."""
-    indptr = X.indptr[run.start : run.stop + 1]
+def _lines(X: Any, span: slice) -> Block:
+    """Return a span of X's lines as the rows of a CSR matrix, free of duplicates."""
+    indptr = X.indptr[span.start : span.stop + 1]
     entries = slice(indptr[0], indptr[-1])
     line_length = X.shape[1] if X.format == "csr" else X.shape[0]
     lines = sparse.csr_array(
@@ -196,8 +161,8 @@ def _lines(X: Any, run: slice) -> Block:
     return lines
 
 
-def _raw_sums(block: Any, weights: Array) -> _Sums:
-    """Return the sums of a CSR or CSC `block` of (features, samples), in float64.
+def _raw_sums(block: Any, weights: Array) -> Array:
+    """Return the rows of `Container.sums` for a CSR or CSC `block`, in float64.
 
     `weights` is (samples, n_weights).
     """
@@ -209,4 +174,4 @@ def _raw_sums(block: Any, weights: Array) -> _Sums:
     with np.errstate(all="ignore"):
         squared = with_values(values**2)
     products = with_values(values) @ weights
-    return _Sums(products.T, squared @ np.ones(block.shape[1]))
+    return np.vstack([products.T, squared @ np.ones(block.shape[1])])

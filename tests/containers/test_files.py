@@ -12,8 +12,6 @@ from numpy.testing import assert_array_equal
 
 from skgnp import InputWarning
 from skgnp._containers import h5py_zarr, open_container, slabs
-from skgnp._containers.row_subset import take_rows
-from skgnp._containers.sampled import with_sample
 
 PERMUTATION = {"null": "permutation", "n_permutations": 99, "step_down": True}
 
@@ -136,7 +134,7 @@ def test_views_of_a_file_read_the_columns_in_the_order_asked(store):
     stored = open_container(store(X, (7, 40)))
     columns, rows = np.array([9, 2, 30]), np.arange(5, 20)
     assert_array_equal(stored.read(columns), X[:, columns].T)
-    assert_array_equal(take_rows(stored, rows).read(columns), X[rows][:, columns].T)
+    assert_array_equal(stored.take_rows(rows).read(columns), X[rows][:, columns].T)
     for sample in (columns, columns[:1]):
-        sampled = with_sample(stored, lambda sample=sample: sample)
+        sampled = stored.with_sample(lambda sample=sample: sample)
         assert_array_equal(sampled.read(columns), X[:, columns].T)

@@ -9,8 +9,7 @@ import pytest
 from helpers import assert_same_fit, fit, fit_and_listen
 from scipy import sparse
 
-from skgnp._containers import anndata_sparse, column_copy
-from skgnp._containers import dask as dask_container
+from skgnp._containers import anndata_sparse, base, column_copy
 
 N_ROWS = 3000  # so many that the checks' samples differ from each other
 REST = {"multiclass": "one-vs-rest"}
@@ -144,7 +143,7 @@ def test_transform_of_a_csr_file_checks_the_selected_columns(value, tmp_path):
 def test_a_sample_with_room_for_some_columns_still_saves_reads(monkeypatch):
     counts = []
     for room in (400, 130, 0):
-        monkeypatch.setattr(dask_container, "MAX_SAMPLE_BYTES", room * X[:, 0].nbytes)
+        monkeypatch.setattr(base, "_MAX_SAMPLE_BYTES", room * X[:, 0].nbytes)
         lazy, count = counted_chunks()
         with dask.config.set(scheduler="synchronous"):
             assert_same_fit(fit(lazy, Y, **REST), fit(X, Y, **REST))
