@@ -1,19 +1,33 @@
-"""Writing a fit into an AnnData, in the format of scanpy's ``rank_genes_groups``."""
+"""Writing a fit into an AnnData, in the format of scanpy's ``rank_genes_groups``.
+
+Neither scanpy nor anndata is imported.
+"""
 
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ._report.markers.fold_changes import log_fold_changes, warn_if_not_logged
-from ._report.markers.groups import read_groups, warn_if_not_text
-from ._report.markers.matching import fitted_matrix, strongest_genes
-from ._report.markers.matrices import Matrix, chosen_location, open_matrices
+from ._report.marker_groups import read_groups, warn_if_not_text
+from ._report.marker_matrix import (
+    Matrix,
+    Means,
+    chosen_location,
+    fitted_matrix,
+    strongest_genes,
+)
 from ._screening.result import Screening
 from ._selector import GNPSelector, selection_of
+from ._utils.blocks import Block, stored_values
 from ._utils.libraries import library_of
+from ._utils.messages import InputWarning, warn
 from ._utils.threads import Runner
 from ._utils.typing import Array
+
+# scanpy adds this to both sides of the ratio, for genes that a group never expresses.
+_PSEUDOCOUNT = 1e-9
+# As a natural logarithm, this stands for 500 million counts of one gene in one cell.
+_MAX_LOGGED = 20
 
 
 def store_markers(
@@ -92,9 +106,8 @@ def store_markers(
     log_of_base = 1.0 if base is None else float(np.log(base))
 
     with Runner(selector.n_jobs) as runner:
-        matrices = open_matrices(adata, chosen, screening, groups, runner)
-        matrix = fitted_matrix(screening, matrices, is_chosen=chosen is not None)
-        warn_if_not_logged(matrix, strongest_genes(screening), log_of_base)
+        matrix = fitted_matrix(adata, chosen, screening, groups, runner)
+        _warn_if_not_logged(matrix, strongest_genes(screening), log_of_base)
         tables = _tables(screening, matrix, log_of_base)
     warn_if_not_text(adata.obs[groupby])
 
@@ -155,7 +168,7 @@ def _tables(
             records[name] = values[order[:, contrast], contrast]
         return records
 
-    fold_changes = log_fold_changes(matrix.means, log_of_base)
+    fold_changes = _log_fold_changes(matrix.means, log_of_base)
     return {
         "names": ranked(matrix.gene_names[:, None], object),
         "scores": ranked(scores, np.float32),
@@ -165,3 +178,42 @@ def _tables(
         ),
         "logfoldchanges": ranked(fold_changes, np.float32),
     }
+
+
+def _log_fold_changes(means: Means, log_of_base: float) -> Array:
+    """Return log2 of the ratio of the two means, each with its log1p undone."""
+    with np.errstate(all="ignore"):  # values that are not logged have had a warning
+        group = np.expm1(means.group * log_of_base) + _PSEUDOCOUNT
+        reference = np.expm1(means.reference * log_of_base) + _PSEUDOCOUNT
+        return np.log2(group / reference)
+
+
+def _warn_if_not_logged(matrix: Matrix, genes: Array, log_of_base: float) -> None:
+    """Judge by the means of all genes, and by each value of a few `genes`."""
+    columns = np.sort(matrix.columns[genes])
+    ranges = matrix.container.collect(_describe, columns, matrix.runner)
+    lowest, highest, fraction = ranges.T
+    means = matrix.means
+    largest = np.fmax.reduce(means.group, axis=None, initial=highest.max())
+    if lowest.min() < 0 or np.any(means.group < -_PSEUDOCOUNT):
+        sign = "some are negative, as after scaling"
+    elif highest.any() and not fraction.any():
+        sign = "they are whole numbers, like counts"
+    elif largest * log_of_base > _MAX_LOGGED:
+        sign = f"they reach {largest:,.0f}"
+    else:
+        return
+    warn(
+        f"The values in {matrix.location} do not look like the result of log1p: "
+        f"{sign}. The log fold changes mean nothing for other values. Fit to those "
+        "after sc.pp.normalize_total and sc.pp.log1p, and before any sc.pp.scale.",
+        InputWarning,
+    )
+
+
+def _describe(block: Block) -> Array:
+    """Return the lowest and highest value and largest fractional part, as a row."""
+    values = stored_values(block)
+    values = values[np.isfinite(values)].astype(float)
+    extremes = [values.min(initial=0), values.max(initial=0)]
+    return np.array([*extremes, (values % 1).max(initial=0)])[None]

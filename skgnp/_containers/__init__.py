@@ -1,22 +1,29 @@
-"""Reading X a block of columns at a time, with one file for each kind of storage.
+"""Reading X, however it is stored. A container never sees y or a statistic.
 
-A container never sees y or a statistic. `base` has the interface; `frames` and `slabs`
-have what data frames and what files have in common, `row_subset` views some rows, and
-`sampled` keeps some columns at hand.
+A block is some columns of X, held as rows. A slab is what is loaded from a file at
+once, and a tile is what stays in the CPU's cache.
+
+base.py           the interface, and the view of some rows or of dense blocks
+errors.py         what is refused in X
+dense.py          NumPy arrays
+sparse.py         SciPy's sparse matrices
+frames.py         pandas, polars and Arrow
+files.py          what files have in common; h5py and zarr
+backed_sparse.py  anndata's sparse matrices in a file
+dask.py           Dask arrays
+wrappers.py       lists, xarray and AnnData, which hold one of the above
+transform.py      taking the selected columns, and putting them back
 """
 
 from typing import Any
 
-from .anndata import AnnDataContainer
-from .anndata_sparse import BackedSparseContainer
-from .array_like import ArrayLikeContainer
+from .backed_sparse import BackedSparseContainer
 from .base import Container
 from .dask import DaskContainer
-from .h5py_zarr import ChunkedFileContainer
-from .pandas import PandasContainer
-from .polars import PolarsContainer
+from .files import ChunkedFileContainer
+from .frames import PandasContainer, PolarsContainer
 from .sparse import SparseContainer
-from .xarray import XarrayContainer
+from .wrappers import AnnDataContainer, ArrayLikeContainer, XarrayContainer
 
 # The first that accepts X reads it. The last accepts anything.
 CONTAINERS: tuple[type[Container], ...] = (

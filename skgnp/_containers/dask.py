@@ -24,7 +24,7 @@ from .base import (
     Task,
     Weights,
 )
-from .dense_sums import raw_sums
+from .dense import raw_sums
 from .errors import REAL_KINDS, check_layout, non_finite_error
 
 # Values in a block: more than in memory, as each costs the scheduler a few tasks.

@@ -11,10 +11,9 @@ from sklearn.utils import check_array
 from .._utils.libraries import fill_masked, is_dask, library_of
 from .._utils.typing import Array
 from . import open_container
-from .anndata import AnnDataContainer, values_of
 from .base import Container
-from .frames import take_columns
-from .polars import PolarsContainer
+from .frames import PolarsContainer, take_columns
+from .wrappers import AnnDataContainer, values_of
 
 
 def select(X: Container, columns: Array, checked: Array, output: str) -> Any:

@@ -12,7 +12,7 @@ from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import make_pipeline
 
 from skgnp import GNPSelector, InputWarning
-from skgnp._containers import anndata_sparse
+from skgnp._containers import backed_sparse
 from skgnp._containers import sparse as sparse_container
 from skgnp._utils.blocks import to_dense
 
@@ -49,8 +49,8 @@ def in_file(adata, folder):
 @pytest.mark.parametrize("part", ["whole", "view", "raw"])
 @pytest.mark.parametrize("backed", [False, True])
 def test_fit_and_transform(backed, part, store, tmp_path, monkeypatch):
-    monkeypatch.setattr(anndata_sparse, "SLAB_CELLS", 400)
-    monkeypatch.setattr(anndata_sparse, "READ_CELLS", 150)
+    monkeypatch.setattr(backed_sparse, "SLAB_CELLS", 400)
+    monkeypatch.setattr(backed_sparse, "READ_CELLS", 150)
     adata = annotated(store)
     if backed:
         adata = in_file(adata, tmp_path)
@@ -242,7 +242,7 @@ def test_missing_values_in_a_backed_csr_file(options, tmp_path):
 
 @pytest.mark.parametrize(
     ("module", "limit"),
-    [(anndata_sparse, "_MAX_POOLED_SUMS"), (sparse_container, "_MAX_CSR_SUMS")],
+    [(backed_sparse, "_MAX_POOLED_SUMS"), (sparse_container, "_MAX_CSR_SUMS")],
 )
 def test_sums_too_large_to_hold_go_by_blocks(module, limit, tmp_path, monkeypatch):
     stored = in_file(annotated(sparse.csr_matrix), tmp_path)

@@ -6,7 +6,7 @@ import pytest
 from helpers import TARGETS, assert_same_fit, fit, make_counts, make_data, peak_bytes
 from scipy import sparse
 
-from skgnp._containers import base, dense, dense_sums
+from skgnp._containers import base, dense
 from skgnp._containers import sparse as sparse_container
 
 PERMUTATION = {"null": "permutation", "n_permutations": 99, "step_down": True}
@@ -22,7 +22,7 @@ def test_block_borders(cells, target, options, monkeypatch):
     X, y = make_counts(target, n=61, p=43)
     X[:, 7] += 1e9
     expected = fit(X, y, **options)
-    monkeypatch.setattr(dense_sums, "TILE_CELLS", cells)
+    monkeypatch.setattr(dense, "_TILE_CELLS", cells)
     monkeypatch.setattr(dense, "_TASK_CELLS", 3 * cells)
     monkeypatch.setattr(base, "BLOCK_CELLS", cells)
     monkeypatch.setattr(sparse_container, "_TASK_ENTRIES", cells)

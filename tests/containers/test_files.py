@@ -11,7 +11,7 @@ from helpers import assert_same_fit, fit, make_counts, make_data, peak_bytes
 from numpy.testing import assert_array_equal
 
 from skgnp import InputWarning
-from skgnp._containers import h5py_zarr, open_container, slabs
+from skgnp._containers import files, open_container
 
 PERMUTATION = {"null": "permutation", "n_permutations": 99, "step_down": True}
 
@@ -32,8 +32,8 @@ def store(request, tmp_path):
 
 @pytest.mark.parametrize("chunks", [None, (7, 40), (60, 3), (25, 11)])
 def test_results_equal_those_in_memory(store, chunks, monkeypatch):
-    monkeypatch.setattr(h5py_zarr, "SLAB_CELLS", 900)
-    monkeypatch.setattr(h5py_zarr, "READ_CELLS", 300)
+    monkeypatch.setattr(files, "SLAB_CELLS", 900)
+    monkeypatch.setattr(files, "READ_CELLS", 300)
     X, y = make_counts()
     stored = store(X.astype(np.int16), chunks)
     for options in (
@@ -66,9 +66,9 @@ def test_is_never_loaded_whole_and_each_chunk_is_read_a_few_times(
     options, tmp_path, monkeypatch
 ):
     for module, name, cells in [
-        (h5py_zarr, "SLAB_CELLS", 2**17),
-        (h5py_zarr, "READ_CELLS", 2**17),
-        (slabs, "_MAX_ACCUMULATOR_CELLS", 2**16),
+        (files, "SLAB_CELLS", 2**17),
+        (files, "READ_CELLS", 2**17),
+        (files, "_MAX_ACCUMULATOR_CELLS", 2**16),
     ]:
         monkeypatch.setattr(module, name, cells)
     X, y = make_data(n=300, p=20_000)

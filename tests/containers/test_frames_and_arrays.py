@@ -284,7 +284,7 @@ def test_frame_too_large_to_copy_gives_the_same_fit(store, monkeypatch):
     X, y = make_counts()
     expected = fit(store(X), y)
     monkeypatch.setattr(frames, "_MAX_COPIED_CELLS", 0)
-    monkeypatch.delattr(frames.FrameContainer, "whole")
+    monkeypatch.delattr(frames._FrameContainer, "whole")
     assert_array_equal(fit(store(X), y).adjusted_pvalues_, expected.adjusted_pvalues_)
 
 

@@ -9,7 +9,7 @@ import pytest
 from helpers import assert_same_fit, fit, fit_and_listen
 from scipy import sparse
 
-from skgnp._containers import anndata_sparse, base, column_copy
+from skgnp._containers import backed_sparse, base
 
 N_ROWS = 3000  # so many that the checks' samples differ from each other
 REST = {"multiclass": "one-vs-rest"}
@@ -69,7 +69,7 @@ def test_dask_computes_each_chunk_at_most_twice(study, check_assumptions):
 @pytest.fixture
 def backed(tmp_path, monkeypatch):
     anndata = pytest.importorskip("anndata")
-    monkeypatch.setattr(anndata_sparse, "SLAB_CELLS", 40_000)
+    monkeypatch.setattr(backed_sparse, "SLAB_CELLS", 40_000)
     anndata.AnnData(sparse.csr_matrix(X)).write_h5ad(tmp_path / "cells.h5ad")
     stored = anndata.read_h5ad(tmp_path / "cells.h5ad", backed="r").X
     read, n_rows = type(stored).__getitem__, []
@@ -111,7 +111,7 @@ def test_the_copy_is_always_removed(failure, backed, tmp_path, monkeypatch):
             files[0].write = failing
         return files[0]
 
-    monkeypatch.setattr(column_copy.tempfile, "TemporaryFile", recording)
+    monkeypatch.setattr(tempfile, "TemporaryFile", recording)
     if failure:
         with pytest.raises(failure, match="TMPDIR" if failure is OSError else "space"):
             fit(backed[0], Y, **MARKERS)
@@ -123,7 +123,7 @@ def test_the_copy_is_always_removed(failure, backed, tmp_path, monkeypatch):
 
 def test_transform_makes_no_copy(backed, monkeypatch):
     selector = fit(X, Y)
-    monkeypatch.delattr(column_copy.ColumnCopy, "write")
+    monkeypatch.delattr(backed_sparse._ColumnCopy, "write")
     selected = selector.transform(backed[0])
     np.testing.assert_array_equal(selected.toarray(), selector.transform(X))
 

@@ -6,7 +6,7 @@ import xarray as xr
 from helpers import assert_same_fit, fit, make_data, peak_bytes
 from numpy.testing import assert_array_equal
 
-from skgnp._containers import h5py_zarr, open_container
+from skgnp._containers import files, open_container
 
 DIMS = ("sample", "gene")
 
@@ -45,7 +45,7 @@ def is_unloaded(array):
 
 @pytest.mark.parametrize("view", ["plain", "transposed", "sliced", "picked"])
 def test_fit_and_transform_leave_it_unloaded(view, on_disk, monkeypatch):
-    monkeypatch.setattr(h5py_zarr, "SLAB_CELLS", 900)
+    monkeypatch.setattr(files, "SLAB_CELLS", 900)
     X, y = make_data()
     array = labelled(X)
     stored = on_disk(array.T).T if view == "transposed" else on_disk(array)
@@ -76,8 +76,8 @@ def test_packed_values_and_fill_values_are_decoded(on_disk):
 
 
 def test_it_is_never_held_whole(on_disk, monkeypatch):
-    monkeypatch.setattr(h5py_zarr, "SLAB_CELLS", 2**17)
-    monkeypatch.setattr(h5py_zarr, "READ_CELLS", 2**16)
+    monkeypatch.setattr(files, "SLAB_CELLS", 2**17)
+    monkeypatch.setattr(files, "READ_CELLS", 2**16)
     X, y = make_data(n=1000, p=3000)
     stored = on_disk(xr.DataArray(X, dims=DIMS))
     assert peak_bytes(lambda: fit(stored, y)) < X.nbytes / 2

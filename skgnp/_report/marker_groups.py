@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..._screening.result import Screening
-from ..._utils.messages import InputWarning, first_few, warn
-from ..._utils.typing import Array
+from .._screening.result import Screening
+from .._utils.messages import InputWarning, first_few, warn
+from .._utils.typing import Array
 
 # scanpy's name for the reference when each group is compared with all other cells.
 REST = "rest"

@@ -1,4 +1,7 @@
-"""An AnnData, or its ``raw``: values in another container, with labels on both axes."""
+"""Objects that wrap their values: lists and the like, xarray and AnnData.
+
+Each `open` unwraps them, and returns the container that suits the values.
+"""
 
 import copy
 from functools import partial
@@ -8,14 +11,100 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .._utils.libraries import is_dask, library_of
+from .._utils.libraries import fill_masked, is_dask, library_of, refuse_unknown_array
 from .._utils.messages import InputWarning, first_few, warn
 from .._utils.typing import Array
 from .base import Container
+from .dense import DenseContainer
+from .errors import REAL_KINDS, check_layout
+from .files import ChunkedFileContainer
+from .frames import PandasContainer
+
+
+class ArrayLikeContainer(DenseContainer):
+    """Anything that NumPy can turn into an array, such as lists or a masked array."""
+
+    @staticmethod
+    def accepts(X: Any) -> bool:
+        return True
+
+    @classmethod
+    def open(cls, X: Any) -> Container:
+        refuse_unknown_array(X, "X")
+        X = fill_masked(X)
+        array = np.asarray(X)
+        check_layout(array.shape, array.dtype)
+        if array.dtype.kind in REAL_KINDS:
+            return cls(array)
+
+        if array.dtype.kind in "SU":  # NumPy turns numbers beside text into text
+            array = np.asarray(X, dtype=object)
+        # pandas converts objects column by column, and names those that hold text.
+        container = PandasContainer.open(pd.DataFrame(array, copy=False))
+        # The user passed no frame, so its labels must not reach the output.
+        container.frame = None
+        container.columns = None
+        container.index = None
+        return container
+
+
+class XarrayContainer(Container):
+    """An xarray DataArray, with its coordinates as labels."""
+
+    @staticmethod
+    def accepts(X: Any) -> bool:
+        return library_of(X) == "xarray"
+
+    @classmethod
+    def open(cls, X: Any) -> Container:
+        from . import open_container  # late, because it lists this class
+
+        if not hasattr(X, "dtype"):
+            raise TypeError(
+                "X is an xarray Dataset. Pass one of its variables, X['name']."
+            )
+        check_layout(X.shape, X.dtype)
+        container: Container
+        if X.dtype.kind in REAL_KINDS and _is_on_disk(X.variable):
+            container = ChunkedFileContainer(_StoredValues(X.variable))
+        else:
+            container = open_container(X.data)
+        sample_dimension, feature_dimension = X.dims
+        container.index = X.indexes.get(sample_dimension)
+        container.columns = X.indexes.get(feature_dimension)
+        return container
+
+
+class _StoredValues:
+    """A variable on disk, with the interface of an h5py dataset.
+
+    xarray reads and decodes only the slice that is asked for, and the variable keeps
+    none of it. Its own ``data`` would load all values, and keep them.
+    """
+
+    def __init__(self, variable: Any) -> None:
+        self._variable = variable
+        self.shape = variable.shape
+        self.dtype = variable.dtype
+        # These go by name, so unlike encoding["chunks"] they hold after a transpose.
+        by_dimension = variable.encoding.get("preferred_chunks") or {}
+        sizes = [by_dimension.get(name) for name in variable.dims]
+        self.chunks: tuple[int, ...] | None = None
+        if all(isinstance(size, int) for size in sizes):
+            self.chunks = tuple(np.minimum(np.array(sizes), self.shape).tolist())
+
+    def __getitem__(self, slices: tuple[slice, slice]) -> Array:
+        return self._variable[slices].to_numpy()
+
+
+def _is_on_disk(variable: Any) -> bool:
+    """Tell, from one value, whether slicing gives new NumPy arrays and not views."""
+    first, second = variable[:1, :1].data, variable[:1, :1].data
+    return isinstance(first, np.ndarray) and not np.may_share_memory(first, second)
 
 
 class AnnDataContainer(Container):
-    """Never built itself: `open` returns the container of the values."""
+    """An AnnData, or its ``raw``, with labels on both axes."""
 
     @staticmethod
     def accepts(X: Any) -> bool:
