@@ -413,8 +413,7 @@ class View(Container):
 
     def read(self, columns: Array) -> Block:
         source, positions = self._source_of(columns)
-        # Not made dense, since `whole` reads any number of columns.
-        return Form(self._form.rows).apply(source.read(positions))
+        return self._form.apply(source.read(positions))
 
     def whole(self) -> Any:
         return self._X.whole() if self._form.rows is None else super().whole()

@@ -94,7 +94,7 @@ class DaskContainer(Container):
         from dask import delayed
 
         ((_, block),) = self._delayed_blocks(columns, len(columns) * self.n_samples)
-        prepared = delayed(_run)(partial(_run_in_form, prepare, form), block)
+        prepared = delayed(partial(_run, prepare, form=form))(block)
         return lambda task: delayed(_run)(task, prepared).compute()
 
     def has_missing(self, runner: Runner) -> bool:
@@ -147,10 +147,11 @@ class DaskContainer(Container):
         from dask import delayed
 
         # The task may hold large arrays, so it is sent to each worker only once.
-        shared_task = delayed(partial(_run_in_form, task, form))
+        shared_task = delayed(task)
+        shared_form = delayed(form, traverse=False)
         run = delayed(_run)
         blocks = self._delayed_blocks(columns, _BLOCK_CELLS)
-        results = [run(shared_task, block) for _, block in blocks]
+        results = [run(shared_task, block, shared_form) for _, block in blocks]
         merged = _merge_as_tree(delayed(merge), results)
         return _compute(merged, results, label, runner)
 
@@ -214,14 +215,10 @@ def _quiet_sum(sums: Array, axis: tuple[int, ...], keepdims: Any) -> Array:
         return sums.sum(axis=axis, keepdims=keepdims)
 
 
-def _run(task: Task[Result], block: Block) -> Result:
+def _run(task: Task[Result], block: Block, form: Form = AS_STORED) -> Result:
     """Run a task with one BLAS thread, so that it rounds as it does in memory."""
     with Runner():
-        return task(block)
-
-
-def _run_in_form(task: Task[Result], form: Form, block: Block) -> Result:
-    return task(form.apply(block))
+        return task(form.apply(block))
 
 
 def _accumulate_block(

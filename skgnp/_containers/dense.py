@@ -40,7 +40,6 @@ _CONTIGUOUS_FOR_MANY_WEIGHTS = 2**11
 # Each task returns a sum per weight and column. Counting it as at least so many rows
 # per weight keeps those sums a small fraction of a task's memory.
 ROWS_PER_WEIGHT = 8
-
 # Values that one task sums. Smaller tasks balance the threads better, and larger ones
 # cost less to hand out.
 _TASK_CELLS = 2**21

@@ -34,8 +34,8 @@ _INFERRED_NUMBERS = {
 }
 _TEXT_AND_DATES = (str, bytes, datetime.date, datetime.time, datetime.timedelta)
 
-# Casting a wide frame takes several times as long as converting it. Any mixture of
-# these converts without a cast, to the same values and with NaN for null.
+# Casting a wide polars frame takes several times as long as converting it. Any mixture
+# of these converts without a cast, to the same values and with NaN for null.
 _NEED_NO_CAST = {"Float64", "Float32", "Int64", "Int32", "Int16", "Int8"}
 
 
