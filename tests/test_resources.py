@@ -33,6 +33,7 @@ def large():
     return X.astype(np.float32), y
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "store",
     [
@@ -49,6 +50,7 @@ def test_x_is_not_copied(store, large):
     assert peak_bytes(lambda: fit(stored, large[1])) < large[0].nbytes / 4
 
 
+@pytest.mark.slow
 def test_read_only_memmap(large, tmp_path):
     X, y = large
     np.save(tmp_path / "X.npy", X)
@@ -112,6 +114,7 @@ def test_interrupt_stops_the_transforms(monkeypatch):
     assert set(threading.enumerate()) <= threads
 
 
+@pytest.mark.slow
 def test_overlapping_fits_restore_blas_threads():
     X, y = make_data(p=2000)
     before = threadpool_info()
@@ -171,6 +174,7 @@ def test_n_jobs_counts_threads_whatever_joblibs_back_end():
         assert sorted(runner.map(lambda _: meeting.wait(), range(2))) == [0, 1]
 
 
+@pytest.mark.slow
 def test_verbose_fit_leaves_the_start_method_open():
     code = (
         "import multiprocessing, skgnp;"

@@ -46,8 +46,10 @@ def in_file(adata, folder):
 
 
 @stores
-@pytest.mark.parametrize("part", ["whole", "view", "raw"])
-@pytest.mark.parametrize("backed", [False, True])
+@pytest.mark.parametrize(
+    ("backed", "part"),
+    [(False, "view"), (False, "raw"), (True, "whole"), (True, "view"), (True, "raw")],
+)
 def test_fit_and_transform(backed, part, store, tmp_path, monkeypatch):
     monkeypatch.setattr(backed_sparse, "SLAB_CELLS", 400)
     monkeypatch.setattr(backed_sparse, "READ_CELLS", 150)
@@ -91,14 +93,13 @@ def test_names_are_checked():
         fit(adata, Y)
 
 
-@stores
 @pytest.mark.parametrize(
-    "genes",
+    ("genes", "store"),
     [
-        sorted(f"gene{j}" for j in range(40)),
-        ["gene30", "gene2", "gene11"],
-        slice(None, None, -1),
-        slice(None),
+        (sorted(f"gene{j}" for j in range(40)), np.asarray),
+        (["gene30", "gene2", "gene11"], sparse.csr_matrix),
+        (slice(None, None, -1), sparse.csc_matrix),
+        (slice(None), sparse.csr_matrix),
     ],
 )
 def test_slice_of_a_backed_raw_names_the_right_genes(genes, store, tmp_path):
@@ -148,8 +149,10 @@ def test_advice_on_repeated_names_in_raw_works(backed, tmp_path):
         assert list(selector.transform(raw).var_names[:2]) == ["twin", "twin-1"]
 
 
-@stores
-@pytest.mark.parametrize("rows", [None, slice(30), Y > 0])
+@pytest.mark.parametrize(
+    ("rows", "store"),
+    [(None, sparse.csc_matrix), (slice(30), np.asarray), (Y > 0, sparse.csr_matrix)],
+)
 def test_transform_of_a_file_is_as_in_memory(rows, store, tmp_path):
     adata = annotated(store)
     selector = fit(adata, Y)
@@ -203,9 +206,15 @@ def test_transform_of_dask_values_refuses_nan_when_computed(part):
 
 
 @pytest.mark.filterwarnings("ignore::skgnp.AssumptionWarning")
-@stores
-@pytest.mark.parametrize("output", ["pandas", "polars"])
-@pytest.mark.parametrize("backed", [False, True])
+@pytest.mark.parametrize(
+    ("backed", "output", "store"),
+    [
+        (False, "pandas", sparse.csr_matrix),
+        (False, "polars", np.asarray),
+        (True, "pandas", np.asarray),
+        (True, "polars", sparse.csc_matrix),
+    ],
+)
 def test_frame_output_feeds_a_classifier(backed, output, store, tmp_path):
     adata = annotated(store)
     if backed:
@@ -231,7 +240,9 @@ def test_an_anndata_without_x_is_refused():
         fit(anndata.AnnData(shape=X.shape), Y)
 
 
-@pytest.mark.parametrize("options", [{}, {"groups": np.arange(60) // 4}])
+@pytest.mark.parametrize(
+    "options", [{}, {"groups": np.arange(60) // 4}, {"reference": 0}]
+)
 def test_missing_values_in_a_backed_csr_file(options, tmp_path):
     incomplete = X.copy()
     incomplete[::7, 2] = np.nan

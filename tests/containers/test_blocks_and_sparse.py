@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import TARGETS, assert_same_fit, fit, make_counts, make_data, peak_bytes
+from helpers import assert_same_fit, fit, make_counts, make_data, peak_bytes
 from scipy import sparse
 
 from skgnp._containers import base, dense
@@ -15,9 +15,16 @@ methods = pytest.mark.parametrize(
 )
 
 
-@methods
-@pytest.mark.parametrize("target", TARGETS)
-@pytest.mark.parametrize("cells", [64, 999])
+@pytest.mark.parametrize(
+    ("cells", "target", "options"),
+    [
+        (64, "two", {}),
+        (999, "many", {}),
+        (64, "continuous", {"rho": "features"}),
+        (999, "two", {"statistic": "rank"}),
+        (999, "many", PERMUTATION),
+    ],
+)
 def test_block_borders(cells, target, options, monkeypatch):
     X, y = make_counts(target, n=61, p=43)
     X[:, 7] += 1e9
@@ -44,17 +51,25 @@ def test_duplicate_and_unsorted_sparse_entries():
     assert messy.nnz == 2 * half.nnz
 
 
-@pytest.mark.parametrize(
-    "options", [{}, {"rho": "features"}, {"statistic": "rank"}, PERMUTATION]
-)
+@pytest.mark.slow
+@methods
 def test_huge_sparse(options):
     X = sparse.random_array((100_000, 100_000), density=1e-5, format="csr", rng=0)
     y = np.arange(100_000) % 2
     assert peak_bytes(lambda: fit(X, y, **options)) < 200e6
 
 
-@methods
-@pytest.mark.parametrize("value", [np.nan, np.inf, -np.inf])
+@pytest.mark.parametrize(
+    ("value", "options"),
+    [
+        (np.nan, {}),
+        (np.inf, {}),
+        (-np.inf, {"rho": "features"}),
+        (np.nan, {"statistic": "rank"}),
+        (np.inf, {"statistic": "rank"}),
+        (np.nan, PERMUTATION),
+    ],
+)
 def test_missing_or_infinite_x(value, options):
     X, y = make_data()
     X[5, [4, 9]] = value

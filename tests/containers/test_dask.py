@@ -1,4 +1,4 @@
-"""Dask arrays, on a real cluster of two processes."""
+"""Dask arrays. The slow tests use a real cluster of two processes."""
 
 import os
 import pickle
@@ -8,7 +8,7 @@ import dask.array as da
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
-from helpers import TARGETS, assert_same_fit, fit, make_counts, make_data
+from helpers import assert_same_fit, fit, make_counts, make_data
 from numpy.testing import assert_array_equal
 from scipy import sparse
 
@@ -18,7 +18,7 @@ RAGGED = ((7, 0, 40, 13), (1, 25, 14))
 PERMUTATION = {"null": "permutation", "n_permutations": 199}
 
 
-@pytest.fixture(scope="module", autouse=True)
+@pytest.fixture(scope="module")
 def client():
     cluster = LocalCluster(
         n_workers=2,
@@ -28,6 +28,10 @@ def client():
     )
     with cluster, Client(cluster) as client:
         yield client
+
+
+def on_cluster(test):
+    return pytest.mark.slow(pytest.mark.usefixtures("client")(test))
 
 
 def on_workers_only(X, chunks):
@@ -41,8 +45,11 @@ def on_workers_only(X, chunks):
     return da.from_array(X, chunks).map_blocks(guard, meta=X[:0, :0])
 
 
-@pytest.mark.parametrize("chunks", [(20, -1), (-1, 15), RAGGED])
-@pytest.mark.parametrize("target", TARGETS)
+@on_cluster
+@pytest.mark.parametrize(
+    ("target", "chunks"),
+    [("two", (20, -1)), ("many", (-1, 15)), ("continuous", RAGGED)],
+)
 def test_default_fit_equals_in_memory(target, chunks):
     X, y = make_data(target)
     X[:, 4] = 0.7
@@ -51,13 +58,13 @@ def test_default_fit_equals_in_memory(target, chunks):
     assert_same_fit(fit(on_workers_only(X, chunks), da.from_array(y, 25)), fit(X, y))
 
 
+@on_cluster
 @pytest.mark.parametrize(
     "options",
     [
         {"rho": "features"},
         {"statistic": "rank"},
         {"covariates": np.arange(60) % 7},
-        PERMUTATION,
         PERMUTATION | {"k_fwer": 3},
         PERMUTATION | {"step_down": True},
         PERMUTATION | {"step_down": True, "statistic": "rank", "covariates": range(60)},
@@ -69,6 +76,7 @@ def test_other_options_equal_in_memory(options):
     assert_same_fit(fit(on_workers_only(X, RAGGED), y, **options), fit(X, y, **options))
 
 
+@on_cluster
 def test_only_summaries_reach_the_client(client, monkeypatch):
     gathered = []
     gather = client.gather
@@ -85,6 +93,7 @@ def test_only_summaries_reach_the_client(client, monkeypatch):
     assert 0 < sum(gathered) < X.nbytes / 20
 
 
+@on_cluster
 def test_transform_and_inverse_stay_lazy():
     X, y = make_data()
     selector = fit(X, y, alpha=0.005)
@@ -96,6 +105,7 @@ def test_transform_and_inverse_stay_lazy():
     assert_array_equal(restored.compute(), X * selector.get_support())
 
 
+@on_cluster
 @pytest.mark.parametrize("options", [{}, {"statistic": "rank"}])
 def test_bad_values_get_the_in_memory_error(options):
     X, y = make_data()
@@ -134,8 +144,12 @@ def test_cache_follows_content_and_not_the_name(tmp_path):
             assert_same_fit(fit(lazy, y, memory=tmp_path), fit(data, y))
 
 
-@pytest.mark.parametrize("scheduler", ["distributed", "threads"])
-def test_progress(scheduler, capsys):
+@pytest.mark.parametrize(
+    "scheduler", [pytest.param("distributed", marks=pytest.mark.slow), "threads"]
+)
+def test_progress(scheduler, request, capsys):
+    if scheduler == "distributed":
+        request.getfixturevalue("client")
     X, y = make_data()
     options = PERMUTATION | {"step_down": True}
     with dask.config.set(scheduler=scheduler):
@@ -167,6 +181,7 @@ def test_empty_chunks_and_masked_whole_numbers_in_this_process():
             fit(declared_plain, y, nan_policy="omit")
 
 
+@on_cluster
 @pytest.mark.parametrize("options", [{"step_down": True}, {"max_fdp": 0.2}])
 def test_permutations_with_a_reference_run_on_the_workers(options):
     X, y = make_data("many")

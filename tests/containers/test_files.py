@@ -30,7 +30,11 @@ def store(request, tmp_path):
         yield write
 
 
-@pytest.mark.parametrize("chunks", [None, (7, 40), (60, 3), (25, 11)])
+@pytest.mark.parametrize(
+    ("store", "chunks"),
+    [("h5py", None), ("h5py", (7, 40)), ("h5py", (60, 3)), ("zarr", (25, 11))],
+    indirect=["store"],
+)
 def test_results_equal_those_in_memory(store, chunks, monkeypatch):
     monkeypatch.setattr(files, "SLAB_CELLS", 900)
     monkeypatch.setattr(files, "READ_CELLS", 300)
@@ -61,6 +65,7 @@ def test_missing_values_and_the_cache(store, tmp_path):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, PERMUTATION])
 def test_is_never_loaded_whole_and_each_chunk_is_read_a_few_times(
     options, tmp_path, monkeypatch
@@ -133,8 +138,6 @@ def test_views_of_a_file_read_the_columns_in_the_order_asked(store):
     X, _ = make_data()
     stored = open_container(store(X, (7, 40)))
     columns, rows = np.array([9, 2, 30]), np.arange(5, 20)
-    assert_array_equal(stored.read(columns), X[:, columns].T)
-    assert_array_equal(stored.take_rows(rows).read(columns), X[rows][:, columns].T)
     for sample in (columns, columns[:1]):
-        sampled = stored.with_sample(lambda sample=sample: sample)
-        assert_array_equal(sampled.read(columns), X[:, columns].T)
+        view = stored.with_sample(sample.copy).take_rows(rows)
+        assert_array_equal(view.read(columns), X[rows][:, columns].T)

@@ -7,6 +7,7 @@ import dask.array as da
 import numpy as np
 import pytest
 from helpers import assert_same_fit, fit, fit_and_listen
+from numpy.testing import assert_array_equal
 from scipy import sparse
 
 from skgnp._containers import backed_sparse, base
@@ -40,13 +41,15 @@ OF_FILES = {
 }
 
 
-def assert_reads(stored, count, check_assumptions, study):
-    params = study | {"check_assumptions": check_assumptions}
-    selector = fit(stored, **params)
-    assert count() <= 1 + check_assumptions
-    assert selector.get_support()[:120].sum() > 10
-    assert_same_fit(selector, fit(X, **params))
-    assert fit_and_listen(stored, **params)[1] == fit_and_listen(X, **params)[1]
+def assert_reads(stored, count, study):
+    expected = fit(X, **study)
+    assert expected.get_support()[:120].sum() > 10
+    assert_same_fit(fit(stored, check_assumptions=False, **study), expected)
+    assert count() == 1
+    kept, warning = fit_and_listen(stored, **study)
+    assert count() <= 1 + 2
+    assert_array_equal(kept, expected.get_support())
+    assert warning == fit_and_listen(X, **study)[1]
 
 
 def counted_chunks():
@@ -59,11 +62,10 @@ def counted_chunks():
     return da.from_array(X, (500, -1)).map_blocks(counting, meta=X[:0, :0]), counts.max
 
 
-@pytest.mark.parametrize("check_assumptions", [True, False])
 @pytest.mark.parametrize("study", STUDIES)
-def test_dask_computes_each_chunk_at_most_twice(study, check_assumptions):
+def test_dask_computes_each_chunk_at_most_twice(study):
     with dask.config.set(scheduler="synchronous"):
-        assert_reads(*counted_chunks(), check_assumptions, STUDIES[study])
+        assert_reads(*counted_chunks(), STUDIES[study])
 
 
 @pytest.fixture
@@ -83,10 +85,9 @@ def backed(tmp_path, monkeypatch):
     return stored, lambda: sum(n_rows) / N_ROWS
 
 
-@pytest.mark.parametrize("check_assumptions", [True, False])
 @pytest.mark.parametrize("study", STUDIES | OF_FILES)
-def test_a_csr_file_is_read_at_most_twice(study, check_assumptions, backed):
-    assert_reads(*backed, check_assumptions, (STUDIES | OF_FILES)[study])
+def test_a_csr_file_is_read_at_most_twice(study, backed):
+    assert_reads(*backed, (STUDIES | OF_FILES)[study])
 
 
 def test_comparisons_and_permutations_share_one_copy(backed):
@@ -125,7 +126,7 @@ def test_transform_makes_no_copy(backed, monkeypatch):
     selector = fit(X, Y)
     monkeypatch.delattr(backed_sparse._ColumnCopy, "write")
     selected = selector.transform(backed[0])
-    np.testing.assert_array_equal(selected.toarray(), selector.transform(X))
+    assert_array_equal(selected.toarray(), selector.transform(X))
 
 
 @pytest.mark.parametrize("value", [np.nan, np.inf])
@@ -140,6 +141,7 @@ def test_transform_of_a_csr_file_checks_the_selected_columns(value, tmp_path):
         selector.transform(stored)
 
 
+@pytest.mark.slow
 def test_a_sample_with_room_for_some_columns_still_saves_reads(monkeypatch):
     counts = []
     for room in (400, 130, 0):

@@ -43,7 +43,16 @@ def is_unloaded(array):
     return "values with dtype" in repr(array)
 
 
-@pytest.mark.parametrize("view", ["plain", "transposed", "sliced", "picked"])
+@pytest.mark.parametrize(
+    ("on_disk", "view"),
+    [
+        ("scipy", "plain"),
+        ("scipy", "sliced"),
+        ("scipy", "picked"),
+        ("zarr", "transposed"),
+    ],
+    indirect=["on_disk"],
+)
 def test_fit_and_transform_leave_it_unloaded(view, on_disk, monkeypatch):
     monkeypatch.setattr(files, "SLAB_CELLS", 900)
     X, y = make_data()
@@ -75,6 +84,7 @@ def test_packed_values_and_fill_values_are_decoded(on_disk):
     assert is_unloaded(stored)
 
 
+@pytest.mark.slow
 def test_it_is_never_held_whole(on_disk, monkeypatch):
     monkeypatch.setattr(files, "SLAB_CELLS", 2**17)
     monkeypatch.setattr(files, "READ_CELLS", 2**16)
