@@ -4,21 +4,40 @@ Public classes now pickle as members of ``skgnp`` itself, so this list never gro
 """
 
 import sys
+from collections import namedtuple
 from types import ModuleType
+from typing import Any
 
-from ._display import details
 from ._estimate_fwer import ConfidenceInterval, FWERResult
 from ._gnp.max_normal import MaxNormal
 from ._gnp.max_t import MaxT
 from ._gnp.public_test import GNPResult
-from ._nulls.base import TailCurve
 from ._utils.messages import AssumptionWarning, InputWarning
 
-# These paths are still real: _selector.GNPSelector, _display.SelectionDisplay,
-# _display.display.SelectionDisplay, and the records in _display.details.
+# The records in a display of 0.2.0.
+Axis = namedtuple("Axis", "values name")
+Law = namedtuple("Law", "scores tail k")
+Grid = namedtuple("Grid", "features contrasts z selected name")
+
+
+class Details:
+    """What a display of 0.2.0 has in place of a dict."""
+
+    def to_plain(self) -> dict[str, Any]:
+        plain = {
+            name: value._asdict() if isinstance(value, Axis | Law | Grid) else value
+            for name, value in vars(self).items()
+        }
+        plain["null_tail"] = plain.pop("law")
+        return plain
+
+
+# These paths are still real: _selector.GNPSelector, _display.SelectionDisplay and
+# _display.display.SelectionDisplay.
 _CLASSES_BY_OLD_MODULE: dict[str, list[type]] = {
     "skgnp._diagnostics": [],
     "skgnp._diagnostics.fwer": [ConfidenceInterval, FWERResult],
+    "skgnp._display.details": [Axis, Details, Grid, Law],
     "skgnp._inference": [],
     "skgnp._inference.distribution": [MaxNormal],
     "skgnp._inference.gnp": [GNPResult],
@@ -32,5 +51,3 @@ def register_old_paths() -> None:
         module = ModuleType(name)
         vars(module).update({each.__name__: each for each in classes})
         sys.modules[name] = module
-    # This module is still real, but TailCurve has replaced one of its records.
-    vars(details)["Law"] = TailCurve

@@ -7,6 +7,7 @@ import numpy as np
 from .._utils.typing import Array
 from .annotations import annotate
 from .frame import MIN_FONT_SIZE, Frame
+from .view import View
 
 # Blue, vermilion and green are Okabe and Ito's colours for colour-blind readers.
 # Markers and dashes repeat every distinction.
@@ -68,10 +69,8 @@ class Canvas:
         self._upright_lines: list[Any] = []  # they end below the legend
         self._legend_height = 0.0  # with its clearance, as a proportion of the Axes'
 
-    def add_features(
-        self, x: Array, y: Array, signs: Array, selected: Array, added: Array
-    ) -> None:
-        """Draw a point per feature. `added` masks those due to `min_features`."""
+    def add_features(self, view: View, x: Array, y: Array) -> None:
+        """Draw a point per feature, whose look shows whether it is selected."""
         is_many = len(x) > _MANY_FEATURES
         area: float = _MARKER_AREA_FOR_MANY if is_many else _MARKER_AREA_FOR_FEW
         area *= _NARROW_MARKER_SCALE if self.frame.is_narrow else 1
@@ -86,13 +85,15 @@ class Canvas:
             self.scatters.append(points)
             return drawn
 
+        selected = view.selected
+        added = selected & (view.adjusted_pvalues > view.alpha)  # to reach min_features
         if not selected.all():
             label = _counted("Not selected", ~selected)
             draw(~selected, label=label, s=small, color=GREY, marker="o", lw=0)
         passing = selected & ~added
         if passing.any():
             drawn = draw(passing, s=large, lw=0)
-            self._show_directions(signs[drawn], signs[passing], large)
+            self._show_directions(view.signs[drawn], view.signs[passing], large)
         if added.any():
             label = _counted("Added by min_features", added)
             draw(added, label=label, s=large, color="black", marker="x", lw=1)

@@ -1,23 +1,29 @@
 """The public plot: it stores a selector's results, and draws them on request."""
 
 from contextlib import ExitStack
-from dataclasses import fields, replace
+from dataclasses import fields
 from typing import Any, Self
 
 import numpy as np
 from sklearn.pipeline import Pipeline
 
+from .._screening.result import Screening
 from .._screening.selection import Selection
 from .._selector import GNPSelector, selection_of
-from .._utils.messages import as_text
+from .._utils.messages import as_text, first_few, warn
 from .._utils.parameters import check_count, check_flag, refuse
 from .._utils.typing import Array
 from .canvas import Canvas
-from .choices import find_contrast
-from .details import Details
+from .contrasts import contrasts_figure_size, make_grid
 from .kinds import KINDS, check_options
-from .results import Results
-from .view import ContrastView, View
+from .view import (
+    View,
+    at_contrast,
+    comparison_name,
+    effect_axis,
+    feature_axis,
+    find_contrast,
+)
 
 
 class SelectionDisplay:
@@ -81,7 +87,7 @@ class SelectionDisplay:
         critical_value: float,
         two_sided: bool,
         effect_type: str,
-        details: Details | None = None,
+        details: dict[str, Any] | None = None,
         contrast: str | None = None,
         bonferroni: bool = True,
     ) -> None:
@@ -96,7 +102,7 @@ class SelectionDisplay:
         self.critical_value = critical_value
         self.two_sided = two_sided
         self.effect_type = effect_type
-        self.details = details or Details()
+        self.details = details or {}
         self.contrast = contrast
         self.bonferroni = bonferroni
 
@@ -152,30 +158,48 @@ class SelectionDisplay:
         n_labels = check_count("n_labels", n_labels, 0)
         selection = _find_selection(selector)
         screening = selection.screening
-        if contrast is None:
-            view = View(selection)
+        position = None if contrast is None else find_contrast(screening, contrast)
+        columns, chosen = _plotted_columns(screening, position, labels)
+
+        def plotted(values: Array, signed: bool = False) -> Array:
+            return at_contrast(screening, position, values, signed)[columns]
+
+        null_tail = screening.null.tail_curve(screening.zscores[screening.tested])
+        # These are pickled as they are, so they must name no private class.
+        details: dict[str, Any] = {
+            "n_tests": screening.n_tests,
+            "has_sign": screening.has_sign,
+            "tolerated_errors": screening.null.tolerated_errors,
+            "comparison": comparison_name(screening, position),
+            "effect_axis": effect_axis(screening, position, columns),
+            "null_tail": null_tail._asdict(),
+            "screening": screening.to_plain(),
+        }
+        if screening.labels is not None:
+            details["feature_axis"] = feature_axis(screening.labels[columns])
+        if position is None:
+            details["contrasts"] = make_grid(selection, chosen, n_labels)
+            selected = selection.support()[columns]
+            ranked = screening.strongest_first()[: len(columns)]
         else:
-            view = ContrastView(selection, find_contrast(screening, contrast))
-        view.refuse_if_empty()
-        chosen = None
-        if labels is not None:
-            chosen = view.only_tested(screening.find_features("labels", labels))
-        named = view.strongest_first()[:n_labels] if chosen is None else chosen
-        positions = np.searchsorted(view.columns, named).tolist()
+            selected = plotted(selection.passing)
+            ranked = columns[np.argsort(-plotted(screening.scores), kind="stable")]
+        named = ranked[:n_labels] if chosen is None else chosen
+        places = np.searchsorted(columns, named).tolist()
         names = map(as_text, screening.names(named))
         display = cls(
-            scores=view.of(screening.scores),
-            pvalues=view.of(screening.pvalues),
-            adjusted_pvalues=view.of(screening.adjusted_pvalues),
-            effect_sizes=view.of(screening.effects.sizes, signed=True),
-            columns=view.columns,
-            selected=view.selected(),
-            labels=dict(zip(positions, names, strict=True)),
+            scores=plotted(screening.scores),
+            pvalues=plotted(screening.pvalues),
+            adjusted_pvalues=plotted(screening.adjusted_pvalues),
+            effect_sizes=plotted(screening.effects.sizes, signed=True),
+            columns=columns,
+            selected=selected,
+            labels=dict(zip(places, names, strict=True)),
             alpha=selection.alpha,
             critical_value=selection.critical_value(),
             two_sided=screening.two_sided,
             effect_type=screening.effects.kind,
-            details=Details.from_view(view, chosen, n_labels),
+            details=details,
             contrast=None if contrast is None else as_text(contrast),
             bonferroni=bonferroni,
         )
@@ -209,15 +233,18 @@ class SelectionDisplay:
                 "or run: pip install matplotlib"
             ) from error
 
-        stored = {field.name: getattr(self, field.name) for field in fields(Results)}
-        results = replace(Results(**stored), bonferroni=bonferroni)
+        stored = vars(self) | self.details
+        stored.setdefault("n_tests", len(self.scores))
+        stored["bonferroni"] = bonferroni
+        names = stored.keys() & {field.name for field in fields(View)}
+        view = View(**{name: stored[name] for name in names})
         with ExitStack() as on_error:
             if ax is None:
-                size = KINDS[kind].figure_size(results)
+                size = contrasts_figure_size(view) if kind == "contrasts" else None
                 figure, ax = plt.subplots(layout="constrained", figsize=size)
                 on_error.callback(plt.close, figure)
             canvas = Canvas(ax)
-            KINDS[kind].draw(results, canvas)
+            KINDS[kind].draw(view, canvas)
             on_error.pop_all()
         self.ax_ = ax
         self.figure_ = ax.figure
@@ -226,16 +253,11 @@ class SelectionDisplay:
         self.annotations_ = canvas.annotations
         return self
 
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"details": self.details.to_plain()}
-
     def __setstate__(self, state: dict[str, Any]) -> None:
-        # skgnp 0.1.0 stored no details, and 0.2.0 stored the object itself.
-        details = state.get("details", Details())
-        if isinstance(details, dict):
-            details = Details.from_plain(details)
-        vars(self).update(contrast=None, bonferroni=True)  # neither stored these
-        vars(self).update(state, details=details)
+        vars(self).update(details={}, contrast=None, bonferroni=True)  # as in 0.1.0
+        vars(self).update(state)
+        if not isinstance(self.details, dict):  # the object of 0.2.0, in _old_paths.py
+            self.details = self.details.to_plain()
 
 
 def _find_selection(estimator: Any) -> Selection:
@@ -256,3 +278,26 @@ def _find_selection(estimator: Any) -> Selection:
         except (AttributeError, ValueError):
             continue
     return selection
+
+
+def _plotted_columns(
+    screening: Screening, position: int | None, labels: Any
+) -> tuple[Array, Array | None]:
+    """Return the columns of X that were tested, and those of them in `labels`."""
+    tested = np.logical_or.reduce(screening.tested, axis=1)
+    scope = ""
+    if position is not None and screening.contrasts is not None:
+        tested = at_contrast(screening, position, screening.tested)
+        scope = f" in contrast {screening.contrasts.tolist()[position]!r}"
+    if not np.any(tested):
+        raise ValueError(f"No feature varies{scope}, so there is nothing to plot.")
+    if labels is None:
+        return np.flatnonzero(tested), None
+    chosen = screening.find_features("labels", labels)
+    if left_out := screening.names(chosen[~tested[chosen]]).tolist():
+        warn(
+            f"labels has features that were not tested{scope}, so the plot leaves them "
+            f"out: {first_few(left_out)}. Such a feature is constant, is fully "
+            "explained by the covariates or groups, or has too few values."
+        )
+    return np.flatnonzero(tested), chosen[tested[chosen]]

@@ -6,19 +6,20 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from .._nulls.base import TailCurve
+from .._screening.result import Screening
+from .._screening.selection import true_along_ranking
 from .._utils.parameters import check_choice
 from .._utils.typing import Array
-from .axes import Axis
-from .canvas import BLUE, GREEN, VERMILION, Canvas
-from .discoveries import plot_discoveries
-from .grid_plot import contrasts_figure_size, plot_contrasts
-from .results import Results
+from .canvas import BLUE, GREEN, GREY, VERMILION, Canvas
+from .contrasts import plot_contrasts
+from .view import Axis, View
 
 # By effect type, for a display without an axis of effects in X's units.
 _EFFECT_NAMES = {
     "mean_difference": "Mean difference",
     "correlation": "Correlation with y",
-    "variance_share": "Proportion of variance between classes",
+    "variance_share": "Proportion of variance explained",
 }
 # Room around a scatter plot, as a proportion of the range of its heights.
 _SCATTER_MARGIN = 0.06
@@ -41,36 +42,38 @@ _NULL_BOTTOM = -0.26
 _NULL_TOP = 1.05
 _DENSITY_TICKS = 5
 
+_CONFIDENCE = 0.95
+# The plot of discoveries goes this many times as far as the bound or the selection.
+_REACH = 1.3
+_FEWEST_SHOWN = 20
 
-def plot_scores(results: Results, canvas: Canvas) -> None:
+
+def plot_scores(view: View, canvas: Canvas) -> None:
     """Plot each feature's score against its column, or against a numeric label."""
-    axis = results.details.feature_axis
-    if axis is None:
-        axis = Axis(results.columns, "Feature (column of X)")
-    is_integer = bool(np.all(axis.values % 1 == 0))
+    axis = view.feature_axis or Axis(values=view.columns, name="Feature (column of X)")
+    is_integer = bool(np.all(axis["values"] % 1 == 0))
     canvas.ax.locator_params(axis="x", integer=is_integer, nbins=_FEATURE_TICKS)
-    _scatter(results, canvas, axis, np.asarray, results.score_name)
+    _scatter(view, canvas, axis, np.asarray, view.score_name)
 
 
-def plot_volcano(results: Results, canvas: Canvas) -> None:
+def plot_volcano(view: View, canvas: Canvas) -> None:
     """Plot -log10 of each feature's p-value against its effect."""
 
     def minus_log10_p(scores: Array | float) -> Array:
         # From z, since p itself may underflow.
-        log_p = special.log_ndtr(-scores) + np.log(results.n_sides)
+        log_p = special.log_ndtr(-scores) + np.log(view.n_sides)
         return -log_p / np.log(10)
 
-    axis = results.details.effect_axis
-    if axis is None:
-        axis = Axis(results.effect_sizes, _EFFECT_NAMES[results.effect_type])
+    name = view.with_comparison(_EFFECT_NAMES[view.effect_type])
+    axis = view.effect_axis or Axis(values=view.effect_sizes, name=name)
     canvas.ax.set_ylabel(r"$-\log_{10}$ p-value")
-    _scatter(results, canvas, axis, minus_log10_p)
+    _scatter(view, canvas, axis, minus_log10_p)
 
 
-def plot_alpha(results: Results, canvas: Canvas) -> None:
+def plot_alpha(view: View, canvas: Canvas) -> None:
     """Plot the number of features selected against alpha, beside Bonferroni's."""
     ax = canvas.ax
-    alpha = results.alpha
+    alpha = view.alpha
     lowest = min(_LOWEST_ALPHA, alpha / 10)
     highest = max(_HIGHEST_ALPHA, alpha)
     levels = np.union1d(np.geomspace(lowest, highest, _N_ALPHAS), [alpha])
@@ -80,42 +83,41 @@ def plot_alpha(results: Results, canvas: Canvas) -> None:
         label = f"{name}: {np.count_nonzero(adjusted <= alpha):,}"
         canvas.lines += ax.step(levels, counts, where="post", label=label, **style)
 
-    name = results.with_guarantee("GNPSelector")
-    draw_counts(name, results.adjusted_pvalues, color=BLUE, linestyle="-")
-    if results.bonferroni:
-        bonferroni = results.pvalues * results.n_tests
+    name = view.with_guarantee("GNPSelector")
+    draw_counts(name, view.adjusted_pvalues, color=BLUE, linestyle="-")
+    if view.bonferroni:
+        bonferroni = view.pvalues * view.n_tests
         draw_counts("Bonferroni", bonferroni, color=VERMILION, linestyle="--")
     canvas.add_threshold(alpha, f"alpha = {alpha:g}", "black", ":", vertical=True)
     ax.locator_params(axis="y", integer=True, min_n_ticks=1)
     ax.set_xscale("log")
-    canvas.frame.name_axes("alpha", results.with_comparison("Features selected"))
+    canvas.frame.name_axes("alpha", view.with_comparison("Features selected"))
     canvas.add_legend()
 
 
-def plot_null(results: Results, canvas: Canvas) -> None:
+def plot_null(view: View, canvas: Canvas) -> None:
     """Plot the null density of the largest score, above a strip of observed scores."""
     ax = canvas.ax
-    curve = results.details.null_tail
-    if curve is None:
+    if view.null_tail is None:
         raise ValueError("kind='null' needs a display made by from_estimator.")
+    curve = TailCurve(**view.null_tail)
     density = -np.diff(curve.tail) / np.diff(curve.scores)
     if curve.k == 1:
         label = "Null distribution of the largest score"
     else:
         label = f"Null distribution of score number {curve.k} from the top"
     ax.stairs(density, curve.scores, fill=True, color="0.82", label=label)
-    _thresholds(results, canvas, np.asarray, vertical=True)
+    _thresholds(view, canvas, np.asarray, vertical=True)
 
-    scores = results.scores
+    scores = view.scores
     left = min(np.percentile(scores, _LOWEST_PERCENTILE), curve.scores[0])
-    right = _NULL_RANGE_MULTIPLE * max(curve.scores[-1], results.bonferroni_threshold)
+    right = _NULL_RANGE_MULTIPLE * max(curve.scores[-1], view.bonferroni_threshold)
     peak = density.max() or 1
     # A fixed seed gives the same picture each time.
     jitter = -peak * np.random.default_rng(0).uniform(*_STRIP_DEPTHS, len(scores))
-    clipped = np.minimum(scores, right)
-    canvas.add_features(clipped, jitter, results.signs, results.selected, results.added)
+    canvas.add_features(view, np.minimum(scores, right), jitter)
 
-    xlabel = results.score_name
+    xlabel = view.score_name
     n_clipped = np.count_nonzero(scores > right)
     if n_clipped:
         xlabel += f"; {n_clipped:,} above {right:.1f} are drawn there"
@@ -129,20 +131,49 @@ def plot_null(results: Results, canvas: Canvas) -> None:
     canvas.add_legend()
 
 
+def plot_discoveries(view: View, canvas: Canvas) -> None:
+    """Plot how many of the strongest features are real, at least."""
+    if view.screening is None:
+        raise ValueError("kind='discoveries' needs a display made by from_estimator.")
+    screening = Screening.from_plain(view.screening)
+    bounds = true_along_ranking(screening, _CONFIDENCE)
+    ax = canvas.ax
+    sizes = np.arange(1, len(bounds) + 1)
+    n_selected = int(view.selected.sum())
+    last = max(_REACH * max(int(bounds.argmax()) + 1, n_selected), _FEWEST_SHOWN)
+    last = min(last, len(bounds) + 0.5)
+    top = min(last, _REACH * max(bounds[-1], 1))
+
+    label = f"Real, at least ({_CONFIDENCE:.0%} confidence)"
+    canvas.lines += ax.plot(sizes, bounds, color=BLUE, label=label)
+    canvas.lines += ax.plot(
+        [0, top], [0, top], color=GREY, linestyle="--", lw=1, label="If all were real"
+    )
+    if view.bonferroni:
+        count = int(np.sum(view.pvalues * view.n_tests <= 1 - _CONFIDENCE))
+        canvas.add_threshold(count, f"Bonferroni: {count:,}", VERMILION, "-.", False)
+    if n_selected:
+        label = f"Selected: at least {bounds[n_selected - 1]:,} of {n_selected:,}"
+        canvas.add_threshold(n_selected, label, "black", ":", vertical=True)
+    ax.set(xlim=(0, last), ylim=(0, top))
+    ax.locator_params(integer=True, min_n_ticks=2)
+    canvas.frame.space_x_ticks()
+    canvas.frame.name_axes("Number of strongest features", "True features among them")
+    canvas.add_legend()
+
+
 class Kind(NamedTuple):
     """A kind of plot."""
 
-    draw: Callable[[Results, Canvas], None]
+    draw: Callable[[View, Canvas], None]
     honours: tuple[str, ...]  # which of the options labels and contrast it can show
-    # A new figure's width and height in inches, or None for matplotlib's default.
-    figure_size: Callable[[Results], tuple[float, float] | None] = lambda results: None
 
 
 KINDS = {
     "scores": Kind(plot_scores, ("labels", "contrast")),
     "volcano": Kind(plot_volcano, ("labels", "contrast")),
     "alpha": Kind(plot_alpha, ("contrast",)),
-    "contrasts": Kind(plot_contrasts, ("labels",), contrasts_figure_size),
+    "contrasts": Kind(plot_contrasts, ("labels",)),
     "null": Kind(plot_null, ("contrast",)),
     "discoveries": Kind(plot_discoveries, ()),
 }
@@ -161,35 +192,35 @@ def check_options(kind: str, **options: object) -> None:
 
 
 def _scatter(
-    results: Results,
+    view: View,
     canvas: Canvas,
     axis: Axis,
     coordinate_of: Callable[[Array | float], Array],
     ylabel: str | None = None,
 ) -> None:
     """Draw features and thresholds at ``coordinate_of(score)``, then name them."""
-    x = axis.values
-    y = coordinate_of(results.scores)
-    canvas.add_features(x, y, results.signs, results.selected, results.added)
-    _thresholds(results, canvas, coordinate_of)
+    x = axis["values"]
+    y = coordinate_of(view.scores)
+    canvas.add_features(view, x, y)
+    _thresholds(view, canvas, coordinate_of)
     canvas.ax.margins(y=_SCATTER_MARGIN)
     canvas.frame.space_x_ticks()
-    canvas.frame.name_axes(axis.name, ylabel)
+    canvas.frame.name_axes(axis["name"], ylabel)
     # The strongest features are on top, so their names need room above the data.
-    canvas.add_legend(free_lines=_LINES_FOR_LABELS if results.labels else 0)
-    canvas.add_labels(results.labels, x, y)
+    canvas.add_legend(free_lines=_LINES_FOR_LABELS if view.labels else 0)
+    canvas.add_labels(view.labels, x, y)
 
 
 def _thresholds(
-    results: Results,
+    view: View,
     canvas: Canvas,
     coordinate_of: Callable[[Array | float], Array],
     vertical: bool = False,
 ) -> None:
     """Draw the selector's threshold on scores, and Bonferroni's."""
-    label = results.with_guarantee(f"Threshold at alpha = {results.alpha:g}")
-    threshold = float(coordinate_of(results.critical_value))
+    label = view.with_guarantee(f"Threshold at alpha = {view.alpha:g}")
+    threshold = float(coordinate_of(view.critical_value))
     canvas.add_threshold(threshold, label, "black", "-", vertical)
-    if results.bonferroni:
-        bonferroni = float(coordinate_of(results.bonferroni_threshold))
+    if view.bonferroni:
+        bonferroni = float(coordinate_of(view.bonferroni_threshold))
         canvas.add_threshold(bonferroni, "Bonferroni threshold", GREEN, "--", vertical)
