@@ -1,11 +1,10 @@
 """Drawing that the kinds of plot have in common."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from .._utils.typing import Array
-from .annotations import annotate
 from .frame import MIN_FONT_SIZE, Frame
 from .view import View
 
@@ -43,37 +42,30 @@ _LEGEND_STYLE = {
 _LEGEND_HANDLE_WIDTH = 3  # with the padding around it
 
 
-class _Style(NamedTuple):
-    name: str
-    colour: str
-    marker: str
-
-
-# How a selected feature is drawn, by the sign of its effect.
+# A selected feature's name, colour and marker, by the sign of its effect.
 _STYLES = {
-    1: _Style("Selected, up", VERMILION, "^"),
-    -1: _Style("Selected, down", BLUE, "v"),
-    0: _Style("Selected", BLUE, "s"),
+    1: ("Selected, up", VERMILION, "^"),
+    -1: ("Selected, down", BLUE, "v"),
+    0: ("Selected", BLUE, "s"),
 }
 
 
-class Canvas:
+class Canvas(Frame):
     """A matplotlib Axes, and the artists that were put on it."""
 
     def __init__(self, ax: Any) -> None:
-        self.ax = ax
-        self.frame = Frame(ax)
+        super().__init__(ax)
         self.scatters: list[Any] = []
         self.lines: list[Any] = []
         self.annotations: list[Any] = []
         self._upright_lines: list[Any] = []  # they end below the legend
-        self._legend_height = 0.0  # with its clearance, as a proportion of the Axes'
+        self.free_height = 1.0  # the proportion of the Axes that is below the legend
 
     def add_features(self, view: View, x: Array, y: Array) -> None:
         """Draw a point per feature, whose look shows whether it is selected."""
         is_many = len(x) > _MANY_FEATURES
         area: float = _MARKER_AREA_FOR_MANY if is_many else _MARKER_AREA_FOR_FEW
-        area *= _NARROW_MARKER_SCALE if self.frame.is_narrow else 1
+        area *= _NARROW_MARKER_SCALE if self.is_narrow else 1
         small = area / 2
         large = area * 2
 
@@ -118,32 +110,17 @@ class Canvas:
         bottom, top = ax.get_ylim()
         # New limits change the ticks, and so the room. A second round allows for it.
         for _ in range(2):
-            self.frame.lay_out()
+            self.lay_out()
             box = self._fitting_legend().get_window_extent()
             needed = (ax.bbox.y1 - box.y0) / ax.bbox.height + _LEGEND_CLEARANCE
-            self._legend_height = min(needed, _MAX_LEGEND_HEIGHT)
-            free = free_lines * self.frame.text_size / self.frame.size[1]
+            free = free_lines * self.text_size / self.size[1]
             above_data = min(needed + free, _MAX_LEGEND_HEIGHT)
             ax.set_ylim(bottom, bottom + (top - bottom) / (1 - above_data))
+        below = 1 - min(needed, _MAX_LEGEND_HEIGHT)
+        self.free_height = below + _LEGEND_CLEARANCE
         for line in self._upright_lines:
-            line.set_ydata([0, 1 - self._legend_height])
-        self.frame.lay_out()
-
-    def add_labels(self, texts: dict[int, str], x: Array, y: Array) -> None:
-        """Name the points at some positions in x and y.
-
-        Call it last: it needs the final limits, and avoids all that is drawn.
-        """
-        if texts:
-            self.annotations = annotate(
-                self.ax,
-                self.frame,
-                names=list(texts.values()),
-                anchors=np.c_[x, y][list(texts)],
-                markers=np.vstack([each.get_offsets() for each in self.scatters]),
-                line_heights=[line.get_ydata()[0] for line in self.lines],
-                free_height=1 + _LEGEND_CLEARANCE - self._legend_height,
-            )
+            line.set_ydata([0, below])
+        self.lay_out()
 
     def _show_directions(self, drawn: Array, signs: Array, area: float) -> None:
         """Restyle the last points by their signs, `drawn`, and count all `signs`.
@@ -151,19 +128,20 @@ class Canvas:
         They stay one collection, so that `scatters_` has the selection in one place.
         """
         paths = {}
+        colours = {}
         for sign, (name, colour, marker) in _STYLES.items():
             if np.any(signs == sign):
                 label = _counted(name, signs == sign)
                 key = self.ax.scatter([], [], area, colour, marker=marker, lw=0)
                 key.set_label(label)
                 paths[sign] = key.get_paths()[0]
+                colours[sign] = colour
         points = self.scatters[-1]
         points.set_paths([paths[sign] for sign in drawn])
-        points.set_facecolor([_STYLES[sign].colour for sign in drawn])
+        points.set_facecolor([colours[sign] for sign in drawn])
 
     def _fitting_legend(self) -> Any:
         """Draw the lowest legend that is no wider than the Axes."""
-        frame = self.frame
         handles, labels = self.ax.get_legend_handles_labels()
 
         def draw(n_columns: int, size: float, texts: list[str]) -> Any:
@@ -175,17 +153,17 @@ class Canvas:
 
         def cost(layout: tuple[int, float, list[str]]) -> tuple[bool, float]:
             box = draw(*layout).get_window_extent()
-            return box.width > frame.text_width * frame.pixels_per_point, box.height
+            return box.width > self.text_width * self.pixels_per_point, box.height
 
-        usual = (2, frame.text_size, labels)
+        usual = (2, self.text_size, labels)
         is_too_wide, _ = cost(usual)
         if not is_too_wide:
             return self.ax.get_legend()
-        size = max(frame.text_size - 1, min(frame.text_size, MIN_FONT_SIZE))
+        size = max(self.text_size - 1, min(self.text_size, MIN_FONT_SIZE))
         layouts = [(2, size, labels)]
         for n_columns in (1, 2):
-            room = frame.text_width / n_columns - _LEGEND_HANDLE_WIDTH * size
-            wrapped = [frame.wrap(label, room, size) for label in labels]
+            room = self.text_width / n_columns - _LEGEND_HANDLE_WIDTH * size
+            wrapped = [self.wrap(label, room, size) for label in labels]
             layouts.append((n_columns, size, wrapped))
         return draw(*min(layouts, key=cost))
 

@@ -12,8 +12,7 @@ from .._screening.selection import Selection
 from .._utils.messages import as_text
 from .._utils.typing import Array
 from .canvas import GREY, Canvas
-from .frame import MIN_FONT_SIZE, Frame
-from .shortening import MAX_CHARACTERS
+from .frame import MAX_CHARACTERS, MIN_FONT_SIZE
 from .view import View, baseline_name
 
 # So many rows and columns can still be read on one page.
@@ -112,8 +111,8 @@ def plot_contrasts(view: View, canvas: Canvas) -> None:
     """Plot a dot for each top feature and contrast, whose colour and area show z."""
     ax = canvas.ax
     grid = _grid_of(view)
-    canvas.frame.lay_out()
-    room = canvas.frame.outer_size()
+    canvas.lay_out()
+    room = ax.get_tightbbox().size / canvas.pixels_per_point  # with ticks and labels
     if not view.has_sign:  # then a z below 0 is a lack of evidence, not a direction
         grid = grid._replace(z=np.maximum(grid.z, 0))
     largest_z = np.abs(grid.z).max() or 1
@@ -138,8 +137,8 @@ def plot_contrasts(view: View, canvas: Canvas) -> None:
         canvas.scatters.append(untested)
     # As an inset it follows the Axes, whether or not the figure has a layout engine.
     bar = ax.figure.colorbar(selected, cax=ax.inset_axes(_COLOUR_BAR))
-    bar.set_label("z (colour and area)", fontsize=canvas.frame.text_size)
-    bar.ax.tick_params(labelsize=canvas.frame.text_size)
+    bar.set_label("z (colour and area)", fontsize=canvas.text_size)
+    bar.ax.tick_params(labelsize=canvas.text_size)
 
     grid, cell = _fit_grid(canvas, grid, room)
     largest_area = min(_DOT_PER_CELL * cell.min(), _MAX_DOT_POINTS) ** 2
@@ -190,42 +189,42 @@ def _fit_grid(canvas: Canvas, grid: Grid, room: Array) -> tuple[Grid, Array]:
     Returns what is left, and the width and height of a cell.
     """
     ax = canvas.ax
-    frame = canvas.frame
-    smallest_cell = _LINE_SPACING * min(frame.text_size, MIN_FONT_SIZE)
+    smallest_cell = _LINE_SPACING * min(canvas.text_size, MIN_FONT_SIZE)
     while True:
         n_rows, n_columns = grid.z.shape
         # The limits leave room for the outer dots, and put the first feature on top.
         ax.set(xlim=(-0.6, n_columns - 0.4), ylim=(n_rows - 0.3, -0.7))
-        _name_cells(ax, frame, grid, room)
-        frame.name_axes(_contrasts_name(grid), _features_name(grid), _OVERHANG)
+        _name_cells(canvas, grid, room)
+        canvas.name_axes(_contrasts_name(grid), _features_name(grid), _OVERHANG)
         canvas.add_legend()
-        cell = frame.size / np.abs(ax.viewLim.size)
+        cell = canvas.size / np.abs(ax.viewLim.size)
         capacity = np.array([n_columns, n_rows]) * cell / smallest_cell
         max_columns, max_rows = np.maximum(capacity.astype(int), 1)
         if n_rows <= max_rows and n_columns <= max_columns:
             break
         grid = grid.trimmed(max_rows, max_columns)
     for axis, side in zip((ax.xaxis, ax.yaxis), cell, strict=True):
-        axis.set_tick_params(labelsize=min(frame.text_size, side / _LINE_SPACING))
-    frame.lay_out()
+        axis.set_tick_params(labelsize=min(canvas.text_size, side / _LINE_SPACING))
+    canvas.lay_out()
     return grid, cell
 
 
-def _name_cells(ax: Any, frame: Frame, grid: Grid, room: Array) -> None:
+def _name_cells(canvas: Canvas, grid: Grid, room: Array) -> None:
+    ax = canvas.ax
     n_rows, n_columns = grid.z.shape
-    size = frame.text_size
-    features = frame.shorten(grid.features, _FEATURE_NAME_PROPORTION * room[0], size)
+    size = canvas.text_size
+    features = canvas.shorten(grid.features, _FEATURE_NAME_PROPORTION * room[0], size)
     ax.tick_params(labelsize=size)
     ax.set_yticks(range(n_rows), features, parse_math=False)
     ax.set_xticks([])
-    frame.lay_out()
+    canvas.lay_out()
 
-    width = _LEVEL_NAME_PROPORTION * frame.size[0] / ax.viewLim.width
-    contrasts = [frame.wrap(name, width, size) for name in grid.contrasts]
+    width = _LEVEL_NAME_PROPORTION * canvas.size[0] / ax.viewLim.width
+    contrasts = [canvas.wrap(name, width, size) for name in grid.contrasts]
     n_lines = max(name.count("\n") + 1 for name in contrasts)
-    is_level = n_lines <= _MAX_LEVEL_LINES and frame.widest(contrasts, size) <= width
+    is_level = n_lines <= _MAX_LEVEL_LINES and canvas.widest(contrasts, size) <= width
     if not is_level:
-        contrasts = frame.shorten(
+        contrasts = canvas.shorten(
             grid.contrasts, _CONTRAST_NAME_PROPORTION * room[1], size
         )
     rotation = 0 if is_level else 90

@@ -1,14 +1,14 @@
 """Fitting text to an Axes, and the Axes to its figure. Lengths are in points."""
 
 import re
+from collections import defaultdict
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import count, pairwise, takewhile
 from typing import Any
 
 import numpy as np
 
 from .._utils.typing import Array
-from .shortening import MAX_CHARACTERS, shorten
 
 POINTS_PER_INCH = 72
 # Text shrinks no further than this, which journals commonly accept.
@@ -18,7 +18,6 @@ MIN_FONT_SIZE = 6.0
 _COLUMN_WIDTH = 3.5 * POINTS_PER_INCH
 _COLUMN_LABEL_SIZE = 8.0
 _COLUMN_TEXT_SIZE = 7.0
-_MIN_CHARACTERS = 10
 # Lines break at spaces, but not within "alpha = 0.05".
 _BREAK = re.compile(r"(?<!=) (?!=)")
 # Room between text and the figure's edge, and between the labels of ticks.
@@ -34,6 +33,12 @@ _PRINT_DPI = 600
 # At another resolution, the text around an Axes may be wider by this proportion.
 _HINTING_SLACK = 0.12
 
+MAX_CHARACTERS = 30
+_MIN_RECOGNISED = 10
+_GAP = "…"
+# Fewer characters than this cannot hold a beginning, a gap and a difference.
+_MIN_CHARACTERS = 5
+
 
 class Frame:
     """The room that a matplotlib Axes has, and the size of text in it."""
@@ -43,7 +48,7 @@ class Frame:
         from matplotlib.figure import Figure
         from matplotlib.font_manager import FontProperties
 
-        self._ax = ax
+        self.ax = ax
         self._first_position = ax.get_position(original=True).frozen()
         # Hinting changes the width of small text with the resolution. It is measured
         # both as it is drawn now, and as it will be in print.
@@ -64,16 +69,12 @@ class Frame:
     @property
     def size(self) -> Array:
         """The width and height of the Axes."""
-        return self._ax.bbox.size / self.pixels_per_point
+        return self.ax.bbox.size / self.pixels_per_point
 
     @property
     def text_width(self) -> float:
         """The greatest width for something that spans the Axes."""
         return _FULL * self.size[0]
-
-    def outer_size(self) -> Array:
-        """Return the width and height of the Axes with its ticks and labels."""
-        return self._ax.get_tightbbox().size / self.pixels_per_point
 
     def measure(self, text: str, font_size: float) -> Array:
         """Return the width and height of some text."""
@@ -90,7 +91,7 @@ class Frame:
         self, names: Sequence[str], width: float, font_size: float
     ) -> list[str]:
         """Cut names until they fit a width, or would be too short to recognise."""
-        for limit in range(MAX_CHARACTERS, _MIN_CHARACTERS - 1, -2):
+        for limit in range(MAX_CHARACTERS, _MIN_RECOGNISED - 1, -2):
             short = shorten(names, limit)
             if self.widest(short, font_size) <= width:
                 break
@@ -118,7 +119,7 @@ class Frame:
 
         The x label may reach `overhang` beyond each end of its axis.
         """
-        labels = [(self._ax.xaxis.label, xlabel), (self._ax.yaxis.label, ylabel)]
+        labels = [(self.ax.xaxis.label, xlabel), (self.ax.yaxis.label, ylabel)]
         for _ in range(_FITTING_ROUNDS):
             before = self.size
             sides = before + np.array([2 * overhang, 0])
@@ -132,7 +133,7 @@ class Frame:
 
     def space_x_ticks(self) -> None:
         """Keep the numbers on a linear x axis off each other, and off its label."""
-        ax = self._ax
+        ax = self.ax
         self.lay_out()
         for n_bins in range(len(ax.get_xticks()) - 2, 1, -1):
             if not self._x_ticks_touch():
@@ -145,15 +146,15 @@ class Frame:
 
     def lay_out(self) -> None:
         """Give the Axes the size that it will be drawn at."""
-        figure = self._ax.figure.figure  # a subfigure has no layout of its own
+        figure = self.ax.figure.figure  # a subfigure has no layout of its own
         if engine := figure.get_layout_engine():
             engine.execute(figure)
-        if self._ax.get_axes_locator() is None and not _moves_axes(engine):
+        if self.ax.get_axes_locator() is None and not _moves_axes(engine):
             self._shrink_into_room()
 
     def _use_column_fonts(self) -> None:
         self.text_size = min(self.text_size, _COLUMN_TEXT_SIZE)
-        for axis in (self._ax.xaxis, self._ax.yaxis):
+        for axis in (self.ax.xaxis, self.ax.yaxis):
             axis.label.set_fontsize(min(axis.label.get_fontsize(), _COLUMN_LABEL_SIZE))
             tick_size = axis.get_major_ticks(1)[0].label1.get_fontsize()
             tick_size = min(tick_size, _COLUMN_TEXT_SIZE)
@@ -161,13 +162,13 @@ class Frame:
             axis.get_offset_text().set_fontsize(tick_size)
 
     def _x_ticks_touch(self) -> bool:
-        boxes = [label.get_window_extent() for label in self._ax.get_xticklabels()]
+        boxes = [label.get_window_extent() for label in self.ax.get_xticklabels()]
         gaps = [right.x0 - left.x1 for left, right in pairwise(boxes)]
         return min(gaps, default=np.inf) < _TICK_PADDING * self.pixels_per_point
 
     def _shrink_into_room(self) -> None:
         """Move in the sides whose text sticks out. No other Axes is touched."""
-        ax = self._ax
+        ax = self.ax
         # Starting afresh gives back the room of text that has since become shorter.
         self._move(self._first_position)
         room = self._room()
@@ -182,13 +183,13 @@ class Frame:
             self._move([*low, *(high - low)])
 
     def _move(self, position: Any) -> None:
-        in_layout = self._ax.get_in_layout()
-        self._ax.set_position(position)
-        self._ax.set_in_layout(in_layout)  # so that a later tight_layout still moves it
+        in_layout = self.ax.get_in_layout()
+        self.ax.set_position(position)
+        self.ax.set_in_layout(in_layout)  # so that a later tight_layout still moves it
 
     def _room(self) -> Array:
         """Return the corners, in pixels, of what the neighbouring panels leave free."""
-        ax = self._ax
+        ax = self.ax
         room = np.array([[0.0, 0.0], [1.0, 1.0]])
         if spec := ax.get_subplotspec():
             grid = spec.get_gridspec()
@@ -207,3 +208,85 @@ def _moves_axes(engine: Any) -> bool:
     from matplotlib.layout_engine import PlaceHolderLayoutEngine
 
     return engine is not None and not isinstance(engine, PlaceHolderLayoutEngine)
+
+
+def shorten(names: Sequence[str], limit: int = MAX_CHARACTERS) -> list[str]:
+    """Cut names to `limit` characters. Those that differed still do."""
+    short = _abbreviations(list(dict.fromkeys(names)), limit)
+    # Numbers are the last resort, for names that differ in too many places.
+    taken = set(short.values())
+    for group in _lookalikes(short):
+        stem = short[group[0]]
+        numbered = (_with_ending(stem, f"#{number}", limit) for number in count(1))
+        for name in group:
+            short[name] = next(text for text in numbered if text not in taken)
+            taken.add(short[name])
+    return [short[name] for name in names]
+
+
+def _abbreviations(names: list[str], limit: int) -> dict[str, str]:
+    """Keep both ends of each name, or where it differs from those that begin alike."""
+    short = {name: _both_ends(name, limit) for name in names}
+    longest_middle = limit - limit // 4 - 2 * len(_GAP)
+    if longest_middle < _MIN_CHARACTERS:
+        return short
+    beginnings = {name: name[: limit // 3] for name in names if len(name) > limit}
+    for group in _lookalikes(beginnings):
+        start, middles = _differences(group, longest_middle)
+        short_middles = _abbreviations(list(set(middles.values())), longest_middle)
+        n_head = limit - max(map(len, short_middles.values())) - 2 * len(_GAP)
+        for name, middle in middles.items():
+            head = name[:start] if start <= n_head else name[:n_head].rstrip() + _GAP
+            tail = _GAP if start + len(middle) < len(name) else ""
+            short[name] = head + short_middles[middle] + tail
+    return short
+
+
+def _differences(names: list[str], limit: int) -> tuple[int, dict[str, str]]:
+    """Return where names begin to differ, and each one's part that does.
+
+    The parts are whole words if those fit the `limit`, so that 121 is not read as 21.
+    """
+    first = _n_shared(names)
+    n_shared_at_end = _n_shared([name[::-1] for name in names])
+    start = first - min(_word_length(names[0][:first][::-1]), limit // 2)
+    parts = {}
+    for name in names:
+        end = max(len(name) - n_shared_at_end, first)
+        spare = max(limit - (end - start), 0)
+        parts[name] = name[start : end + min(_word_length(name[end:]), spare)]
+    return start, parts
+
+
+def _word_length(text: str) -> int:
+    """Count the letters and digits with which some text begins."""
+    return len(list(takewhile(str.isalnum, text)))
+
+
+def _n_shared(names: list[str]) -> int:
+    """Count the characters with which all names begin."""
+    places = enumerate(zip(*names, strict=False))
+    differing = (place for place, characters in places if len(set(characters)) > 1)
+    return next(differing, min(map(len, names)))
+
+
+def _both_ends(name: str, limit: int) -> str:
+    if len(name) <= limit:
+        return name
+    cut = len(name) - limit // 2
+    # The ending drops what is left of a word, unless that is most of it.
+    n_stray = _word_length(name[cut:]) if name[cut - 1].isalnum() else 0
+    ending = name[cut + n_stray :] if n_stray <= limit // 4 else name[cut:]
+    return _with_ending(name, _GAP + ending.lstrip(), limit)
+
+
+def _with_ending(name: str, ending: str, limit: int) -> str:
+    return name[: max(limit - len(ending), 0)].rstrip() + ending
+
+
+def _lookalikes(short: dict[str, str]) -> list[list[str]]:
+    """Return the groups of names that have the same short form."""
+    groups = defaultdict(list)
+    for name, text in short.items():
+        groups[text].append(name)
+    return [group for group in groups.values() if len(group) > 1]

@@ -13,6 +13,7 @@ from .._utils.parameters import check_choice
 from .._utils.typing import Array
 from .canvas import BLUE, GREEN, GREY, VERMILION, Canvas
 from .contrasts import plot_contrasts
+from .labels import annotate
 from .view import Axis, View
 
 # By effect type, for a display without an axis of effects in X's units.
@@ -91,7 +92,7 @@ def plot_alpha(view: View, canvas: Canvas) -> None:
     canvas.add_threshold(alpha, f"alpha = {alpha:g}", "black", ":", vertical=True)
     ax.locator_params(axis="y", integer=True, min_n_ticks=1)
     ax.set_xscale("log")
-    canvas.frame.name_axes("alpha", view.with_comparison("Features selected"))
+    canvas.name_axes("alpha", view.with_comparison("Features selected"))
     canvas.add_legend()
 
 
@@ -126,8 +127,8 @@ def plot_null(view: View, canvas: Canvas) -> None:
     ax.locator_params(axis="y", nbins=_DENSITY_TICKS)
     ax.set_yticks([tick for tick in ax.get_yticks() if 0 <= tick <= top])
     ax.set_ylim(_NULL_BOTTOM * peak, top)
-    canvas.frame.space_x_ticks()
-    canvas.frame.name_axes(xlabel, "Density")
+    canvas.space_x_ticks()
+    canvas.name_axes(xlabel, "Density")
     canvas.add_legend()
 
 
@@ -157,8 +158,8 @@ def plot_discoveries(view: View, canvas: Canvas) -> None:
         canvas.add_threshold(n_selected, label, "black", ":", vertical=True)
     ax.set(xlim=(0, last), ylim=(0, top))
     ax.locator_params(integer=True, min_n_ticks=2)
-    canvas.frame.space_x_ticks()
-    canvas.frame.name_axes("Number of strongest features", "True features among them")
+    canvas.space_x_ticks()
+    canvas.name_axes("Number of strongest features", "True features among them")
     canvas.add_legend()
 
 
@@ -204,11 +205,12 @@ def _scatter(
     canvas.add_features(view, x, y)
     _thresholds(view, canvas, coordinate_of)
     canvas.ax.margins(y=_SCATTER_MARGIN)
-    canvas.frame.space_x_ticks()
-    canvas.frame.name_axes(axis["name"], ylabel)
+    canvas.space_x_ticks()
+    canvas.name_axes(axis["name"], ylabel)
     # The strongest features are on top, so their names need room above the data.
     canvas.add_legend(free_lines=_LINES_FOR_LABELS if view.labels else 0)
-    canvas.add_labels(view.labels, x, y)
+    if view.labels:
+        annotate(canvas, list(view.labels.values()), np.c_[x, y][list(view.labels)])
 
 
 def _thresholds(

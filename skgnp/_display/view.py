@@ -17,7 +17,7 @@ from .._screening.result import Screening
 from .._utils.messages import as_text, first_few
 from .._utils.parameters import is_number, refuse
 from .._utils.typing import Array
-from .shortening import shorten
+from .frame import shorten
 
 # A label such as "900", "900 nm" or "1.5ppm". A unit has at most six characters.
 _NUMBER_AND_UNIT = re.compile(

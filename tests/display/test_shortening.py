@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from skgnp._display.shortening import shorten
+from skgnp._display.frame import shorten
 
 
 def test_short_names_are_kept():
