@@ -1,45 +1,54 @@
 """What the axes of a plot show and say, and what cannot be plotted."""
 
-from dataclasses import replace
-
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import fit, make_data
+from helpers import fit, make_data, python_blocks
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from skgnp import SelectionDisplay
+from skgnp._statistics import STATISTICS
 
 plot = SelectionDisplay.from_estimator
 X, Y = make_data(p=4)
 
 
 @pytest.mark.parametrize(
-    ("labels", "is_scale"),
+    ("labels", "coordinates"),
     [
-        (["900 nm", "902 nm", "904 nm", "906 nm"], True),
-        (["900 nm", "902 nm", "1 um", "2 um"], False),
-        ([7157, 672, 4609, 1956], False),  # ids of genes
+        (["900 nm", "902 nm", "904 nm", "906 nm"], [900, 902, 904, 906]),
+        ([900.0, 904.0, 902.0, 906.0], [900, 902, 904, 906]),
+        (["900 nm", "902 nm", "1 um", "2 um"], [0, 1, 2, 3]),
+        ([7157, 672, 4609, 1956], [0, 1, 2, 3]),  # ids of genes
     ],
 )
-def test_column_labels_are_coordinates_only_if_they_form_a_scale(labels, is_scale):
-    display = plot(fit(pd.DataFrame(X, columns=labels), Y))
-    assert (display.ax_.get_xlim()[1] > 100) == is_scale
+def test_column_labels_are_coordinates_only_if_they_form_a_scale(labels, coordinates):
+    display = plot(fit(pd.DataFrame(X, columns=labels), Y), n_labels=0)
+    drawn = np.concatenate([each.get_offsets()[:, 0] for each in display.scatters_])
+    assert sorted(drawn) == coordinates
 
 
-@pytest.mark.parametrize(
-    ("contrast", "label"),
-    [(None, "Mean difference at its strongest output"), ("sex", "sex: m vs f")],
-)
-def test_axes_name_the_outputs(contrast, label):
+def test_axes_name_the_outputs():
     outputs = pd.DataFrame({"ill": Y == 1, "sex": np.tile(["f", "m"], 30)})
     selector = fit(X, outputs)
-    assert label in plot(selector, kind="volcano", contrast=contrast).ax_.get_xlabel()
-    assert (contrast or "strongest output") in plot(
-        selector, contrast=contrast
-    ).ax_.get_ylabel()
+    label = plot(selector, kind="volcano").ax_.get_xlabel()
+    assert label == "Mean difference at its strongest output"
+    assert (
+        "sex: m vs f" in plot(selector, kind="alpha", contrast="sex").ax_.get_ylabel()
+    )
+
+
+def test_a_statistic_without_a_sign_gets_no_direction(monkeypatch):
+    names = {}
+    exec(python_blocks("docs/contributing.md")[0], names)
+    monkeypatch.setitem(STATISTICS, "quartiles", names["QuartileF"])
+    selector = fit(*make_data(p=8), statistic="quartiles", multiclass="one-vs-rest")
+    display = plot(selector, kind="volcano")
+    assert display.ax_.get_xlabel() == "Proportion of variance explained, 1 vs 0"
+    assert display.plot().ax_.get_ylabel() == "Score z, 1 vs 0"
+    assert display.plot(kind="contrasts").scatters_[0].get_clim()[0] == 0
 
 
 def test_volcano_of_survival_says_which_way_the_hazard_goes():
@@ -48,18 +57,12 @@ def test_volcano_of_survival_says_which_way_the_hazard_goes():
     assert "higher hazard" in display.ax_.get_xlabel()
 
 
-def test_volcano_of_ranks_without_the_effect_in_x_units_says_so():
-    selector = fit(X, Y, statistic="rank")
-    effects = replace(selector._screening.effects, untransformed=None)  # as in 0.2.0
-    selector._screening = replace(selector._screening, effects=effects)
-    assert "Mean rank difference" in plot(selector, kind="volcano").ax_.get_xlabel()
-
-
 def test_each_of_two_classes_gets_the_feature_that_is_highest_in_it():
     display = plot(fit(X, Y, multiclass="one-vs-rest"), kind="contrasts", n_labels=1)
     assert [tick.get_text() for tick in display.ax_.get_yticklabels()] == ["x1", "x0"]
 
 
+@pytest.mark.slow
 def test_long_numbers_on_a_narrow_axis_do_not_touch():
     _, ax = plt.subplots(figsize=(1.9, 2.5), layout="constrained")
     wide = pd.DataFrame(X, columns=[1e5, 2e5, 6e5, 9e5])

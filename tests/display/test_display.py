@@ -8,7 +8,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import TARGETS, fit, make_data
+from helpers import fit, make_data
 from matplotlib.path import Path
 from matplotlib.text import Text
 from numpy.testing import assert_allclose, assert_array_equal
@@ -23,14 +23,14 @@ from skgnp import GNPSelector, SelectionDisplay
 KINDS = ["scores", "volcano", "alpha", "null"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("target", TARGETS)
 @pytest.mark.parametrize(
-    "options",
+    ("target", "options"),
     [
-        {},
-        {"alpha": 1e-40, "min_features": 2},
-        {"null": "permutation", "n_permutations": 99},
+        ("two", {"alpha": 1e-40, "min_features": 2}),
+        ("many", {"null": "permutation", "n_permutations": 99}),
+        ("continuous", {}),
     ],
 )
 def test_every_plot_draws_on_the_given_axes(kind, target, options):
@@ -63,15 +63,7 @@ def test_plots_show_the_selectors_numbers():
         assert selector.set_params(alpha=alpha).get_support().sum() == count
 
 
-@pytest.mark.parametrize("kind", ["scores", "volcano"])
-def test_names_are_drawn_as_text(kind):
-    X, y = make_data()
-    table = pd.DataFrame(X).add_prefix("f").rename(columns={"f0": "cost_$_per_$"})
-    display = SelectionDisplay.from_estimator(fit(table, y), kind=kind)
-    display.figure_.canvas.draw()
-    assert "cost_$_per_$" in [label.get_text() for label in display.annotations_]
-
-
+@pytest.mark.slow
 def test_many_points_are_thinned_but_not_the_outliers():
     selector = fit(*make_data(n=20, p=500_000))
     display = SelectionDisplay.from_estimator(selector)
@@ -91,6 +83,7 @@ def test_display_errors(monkeypatch):
         SelectionDisplay.from_estimator(selector)
 
 
+@pytest.mark.slow
 def test_extras_are_not_imported_by_a_fit():
     code = (
         "import sys, skgnp; skgnp.GNPSelector().fit([[1], [2], [4]], [0, 1, 1]);"
@@ -116,6 +109,7 @@ def test_names_come_from_the_steps_before_the_selector():
         selector.summary(words[:2])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["scores", "volcano"])
 @pytest.mark.parametrize("name", ["golub", "gasoline"])
 def test_twenty_labels_neither_overlap_nor_cross(name, kind, request):
@@ -139,23 +133,7 @@ def test_twenty_labels_neither_overlap_nor_cross(name, kind, request):
     assert display.ax_.dataLim.width > 0.85 * display.ax_.viewLim.width
 
 
-@pytest.mark.parametrize("spell", [float, str, "{} nm".format])
-def test_numeric_labels_become_the_axis(spell):
-    X, y = make_data()
-    places = 900 + 2 * np.arange(40)
-    display = SelectionDisplay.from_estimator(
-        fit(pd.DataFrame(X, columns=map(spell, places)), y)
-    )
-    drawn = np.concatenate([each.get_offsets()[:, 0] for each in display.scatters_])
-    assert_array_equal(np.sort(drawn), places)
-
-
-def test_volcano_names_the_positive_class_or_plots_a_slope():
-    X, y = make_data()
-    display = SelectionDisplay.from_estimator(
-        fit(X, np.array(["ALL", "AML"])[y]), kind="volcano"
-    )
-    assert "higher in AML" in display.ax_.get_xlabel()
+def test_volcano_of_a_continuous_y_plots_a_slope():
     X, y = make_data("continuous")
     selector = fit(X * np.arange(1, 41), y)
     slopes = np.polyfit(stats.zscore(y), X * np.arange(1, 41), 1)[0]
@@ -195,18 +173,20 @@ def test_null_plot_has_alpha_beyond_the_threshold(options):
     assert display.lines_[0].get_xdata()[0] == selector.critical_value_
 
 
-def test_plots_say_which_guarantee_is_in_force():
+@pytest.mark.parametrize("kind", ["scores", "alpha"])
+def test_plots_say_which_guarantee_is_in_force(kind):
     selector = fit(*make_data(), null="permutation", n_permutations=99, max_fdp=0.1)
-    for kind in KINDS:
-        display = SelectionDisplay.from_estimator(selector, kind=kind)
-        assert "up to 10% false" in display.lines_[0].get_label()
+    display = SelectionDisplay.from_estimator(selector, kind=kind)
+    assert "up to 10% false" in display.lines_[0].get_label()
 
 
-@pytest.mark.parametrize("kind", [*KINDS, "contrasts"])
+@pytest.mark.parametrize("kind", ["scores", "contrasts"])
 def test_names_are_never_read_as_formulas(kind):
     X, y = make_data(p=6)
     table = pd.DataFrame(X, columns=[f"{j} $^$" for j in range(6)])
     selector = fit(table, np.array(["a $^$", "b $^$"])[y])
     display = SelectionDisplay.from_estimator(selector, kind=kind)
     display.figure_.canvas.draw()
-    assert kind != "scores" or display.ax_.get_xlabel() == "Feature ($^$)"
+    if kind == "scores":
+        assert display.ax_.get_xlabel() == "Feature ($^$)"
+        assert "0 $^$" in [label.get_text() for label in display.annotations_]

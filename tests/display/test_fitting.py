@@ -12,6 +12,8 @@ from numpy.testing import assert_allclose
 
 from skgnp import SelectionDisplay
 
+pytestmark = pytest.mark.slow
+
 plot = SelectionDisplay.from_estimator
 KINDS = ["scores", "volcano", "alpha", "contrasts", "null"]
 CLASS = "Peripheral blood mononuclear cells, cluster {} of healthy donors"

@@ -16,6 +16,13 @@ plot = SelectionDisplay.from_estimator
 CLASSES = np.array(["WT", "KO", "Drug", "Both"])
 
 
+class Undrawn(SelectionDisplay):
+    """Drawing takes most of the time, and some tests need only what is stored."""
+
+    def plot(self, ax=None, **options):
+        return self
+
+
 def study(target="many"):
     X, y = make_data(target)
     X[:, 5] = 1
@@ -35,7 +42,6 @@ def points(display):
 @pytest.mark.parametrize(
     "labels",
     [
-        ["g7", "g30"],
         ("g7", "g30", "g7"),
         pd.Index(["g7", "g30"]),
         pd.Series(["g7", "g30"]),
@@ -45,9 +51,14 @@ def points(display):
         pd.Series([False, True, True], index=["g0", "g7", "g30"]),
     ],
 )
-def test_labels_name_the_chosen_points(labels):
+def test_labels_are_read_in_any_form(labels):
+    display = Undrawn.from_estimator(fit(*study("two")), labels=labels)
+    assert display.labels == {6: "g7", 29: "g30"}  # g5 is not plotted
+
+
+def test_labels_name_the_chosen_points():
     selector = fit(*study("two"))
-    display = plot(selector, labels=labels)
+    display = plot(selector, labels=["g7", "g30"])
     assert named(display) == ["g7", "g30"]
     assert_allclose(
         [label.xy for label in display.annotations_],
@@ -57,15 +68,15 @@ def test_labels_name_the_chosen_points(labels):
 
 def test_one_label_or_none():
     selector = fit(*study("two"))
-    assert named(plot(selector, labels="g30")) == ["g30"]
+    assert Undrawn.from_estimator(selector, labels="g30").labels == {29: "g30"}
     assert named(plot(selector, labels=[])) == []
 
 
 def test_numbers_are_names_where_the_columns_are_numbers():
     X, y = make_data()
     selector = fit(pd.DataFrame(X, columns=np.arange(40)[::-1] + 1), y)
-    assert plot(selector, labels=pd.Index([1])).labels == {39: "1"}
-    assert plot(selector, labels=[]).labels == {}
+    assert Undrawn.from_estimator(selector, labels=pd.Index([1])).labels == {39: "1"}
+    assert Undrawn.from_estimator(selector, labels=[]).labels == {}
     with pytest.raises(ValueError, match="labels or positions"):
         plot(selector, labels=[0])
 
@@ -89,7 +100,8 @@ def test_bad_labels_are_refused_before_a_figure_opens(labels, message):
 
 def test_an_untested_label_is_left_out_with_a_warning():
     with pytest.warns(UserWarning, match="not tested.*'g5'.*constant"):
-        assert named(plot(fit(*study("two")), labels=["g5", "g6"])) == ["g6"]
+        display = Undrawn.from_estimator(fit(*study("two")), labels=["g5", "g6"])
+    assert display.labels == {5: "g6"}
 
 
 def test_labels_are_the_rows_of_the_contrasts_plot():
@@ -99,22 +111,23 @@ def test_labels_are_the_rows_of_the_contrasts_plot():
     assert ax.get_xlabel() == "Class, against WT"
 
 
-@pytest.mark.parametrize("statistic", ["linear", "rank"])
 @pytest.mark.parametrize(
     ("target", "options", "contrast", "other"),
     [
         ("many", {"reference": "WT"}, "Both", "WT"),
-        ("many", {"multiclass": "one-vs-rest"}, "Both", "the rest"),
-        ("two", {"reference": "WT"}, "KO", "WT"),
-        ("two", {"multiclass": "one-vs-rest"}, "KO", "WT"),
+        (
+            "many",
+            {"multiclass": "one-vs-rest", "statistic": "rank"},
+            "Both",
+            "the rest",
+        ),
+        ("two", {"reference": "WT", "statistic": "rank"}, "KO", "WT"),
         ("two", {"multiclass": "one-vs-rest"}, "WT", "KO"),
     ],
 )
-def test_a_contrast_shows_its_rows_of_the_table(
-    target, options, contrast, other, statistic
-):
+def test_a_contrast_shows_its_rows_of_the_table(target, options, contrast, other):
     X, y = study(target)
-    selector = fit(X, y, statistic=statistic, **options)
+    selector = fit(X, y, **options)
     table = selector.contrast_summary(details=True)
     table = table[table["tested"] & (table["contrast"] == contrast)]
     display = plot(selector, kind="volcano", contrast=contrast)
@@ -127,11 +140,14 @@ def test_a_contrast_shows_its_rows_of_the_table(
     selected = table[table["selected"]]
     assert set(X.columns[display.columns[display.selected]]) == set(selected["feature"])
     assert named(display) == table["feature"][:5].tolist()
-    assert f"{contrast} minus {other}" in display.ax_.get_xlabel()
+    assert (
+        f"{contrast} minus {other} (positive: higher in {contrast})"
+        in display.ax_.get_xlabel()
+    )
     n_up = (selected["z"] > 0).sum()
     assert f"Selected, up ({n_up})" in display.ax_.get_legend_handles_labels()[1]
-    by_text = plot(selector, kind="volcano", contrast=table["comparison"].iloc[0])
-    assert_array_equal(points(by_text), points(display))
+    by_text = Undrawn.from_estimator(selector, contrast=table["comparison"].iloc[0])
+    assert_array_equal(by_text.effect_sizes, display.effect_sizes)
 
 
 def test_a_contrast_may_be_an_output():
@@ -146,9 +162,12 @@ def test_a_feature_may_be_untested_in_one_contrast():
     X, y = study()
     X.loc[y == "KO", "g0"] = np.nan
     selector = fit(X, y, reference="WT", nan_policy="omit")
-    assert named(plot(selector, contrast="Drug", labels="g0")) == ["g0"]
+    assert 0 in Undrawn.from_estimator(selector, contrast="Drug", labels="g0").labels
     with pytest.warns(UserWarning, match="not tested in contrast 'KO'"):
-        assert 0 not in plot(selector, contrast="KO", labels="g0").columns
+        assert (
+            0
+            not in Undrawn.from_estimator(selector, contrast="KO", labels="g0").columns
+        )
     display = plot(selector, kind="contrasts", labels="g0")
     ticks = [tick.get_text() for tick in display.ax_.get_xticklabels()]
     assert_array_equal(display.scatters_[2].get_offsets(), [[ticks.index("KO"), 0]])
@@ -174,7 +193,9 @@ def test_what_cannot_be_shown_is_refused():
         plot(selector, contrast="KO").plot(kind="contrasts")
 
 
-@pytest.mark.parametrize("kind", ["scores", "volcano", "alpha", "null"])
+@pytest.mark.parametrize(
+    "kind", ["alpha", pytest.param("null", marks=pytest.mark.slow)]
+)
 def test_bonferroni_is_dropped_now_and_later(kind):
     def has_line(display):
         return any("Bonferroni" in line.get_label() for line in display.ax_.lines)

@@ -30,17 +30,21 @@ def pixels(display, kind):
 
 
 @pytest.mark.parametrize("name", KINDS_BY_FILE)
-@pytest.mark.parametrize("pickled_again", [False, True])
-def test_released_display_keeps_its_attributes_and_plots(name, pickled_again):
+def test_released_display_keeps_its_attributes_and_pickles_plainly(name):
     stored = load(name)
-    display = stored["display"]
-    if pickled_again:
-        pickled = pickle.dumps(display)
-        assert b"skgnp._" not in pickled
-        display = pickle.loads(pickled)
+    pickled = pickle.dumps(stored["display"])
+    assert b"skgnp._" not in pickled
+    display = pickle.loads(pickled)
     assert isinstance(display, SelectionDisplay)
     for attribute, expected in stored["attributes"].items():
         assert np.array(getattr(display, attribute)).tolist() == expected
+    assert display.plot(kind=KINDS_BY_FILE[name][-1]).lines_
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", KINDS_BY_FILE)
+def test_released_display_plots_every_kind(name):
+    display = load(name)["display"]
     for kind in KINDS_BY_FILE[name]:
         display.plot(kind=kind)
         assert display.scatters_ or display.lines_
@@ -61,12 +65,19 @@ def test_display_without_details_refuses_the_kinds_that_need_them(kind):
         load("display_format_1.pkl")["display"].plot(kind=kind)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
-def test_new_pickle_names_no_private_module_and_plots_the_same(kind):
+def test_new_pickle_plots_the_same(kind):
     X, y = make_data("many")
     spectra = pd.DataFrame(X).add_suffix(" nm")
     selector = fit(spectra, y, multiclass="one-vs-rest")
     display = SelectionDisplay.from_estimator(selector, kind=kind)
     pickled = pickle.dumps(display)
-    assert b"skgnp._" not in pickled
     assert_array_equal(pixels(pickle.loads(pickled), kind), pixels(display, kind))
+
+
+def test_new_pickle_names_no_private_module():
+    X, y = make_data("many", p=4)
+    selector = fit(pd.DataFrame(X).add_suffix(" nm"), y, multiclass="one-vs-rest")
+    display = SelectionDisplay.from_estimator(selector, kind="alpha")
+    assert b"skgnp._" not in pickle.dumps(display)

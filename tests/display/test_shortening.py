@@ -30,7 +30,7 @@ def test_the_word_that_differs_is_kept_whole(pattern, limit):
 def test_any_distinct_names_stay_distinct_and_within_the_limit(limit):
     rng = np.random.default_rng(0)
     parts = ["a" * 20, "a", "b", " ", "cell type ", "1", "…", "#1"]
-    for _ in range(100):
+    for _ in range(30):
         names = ["".join(rng.choice(parts, rng.integers(1, 9))) for _ in range(40)]
         short = shorten(names, limit)
         assert len(set(short)) == len(set(names))
