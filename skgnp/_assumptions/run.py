@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._containers.sampled import with_sample
 from .._screening.result import Screening
 from .._screening.selection import Selection
 from .._statistics.family import Family
@@ -45,7 +44,7 @@ def run_checks(
     claim = Claim.of_selection(selection)
     of_bound = _claims_of_bound(selection)
     choose = partial(_columns_to_read, selection, [claim, *of_bound], tests)
-    tests = replace(tests, X=with_sample(tests.X, choose))
+    tests = replace(tests, X=tests.X.with_sample(choose))
 
     fits = contrast_fits(claim, tests)
     warn_of_coded_covariates(fits[0])

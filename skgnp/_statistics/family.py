@@ -12,7 +12,6 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from .._containers import Container
-from .._containers.row_subset import take_rows
 from .._design.targets import Target
 from .._permutation.maxima import MaximaTracker, NullMaxima, RescaledTracker
 from .._permutation.schemes import Permutations, plan_permutations, sample_permutations
@@ -68,7 +67,7 @@ class Family:
 
     def read_by(self, member: Member) -> Container:
         # Not kept: each subset may be a copy, and all hold the reference's rows.
-        X = self.X if member.rows is None else take_rows(self.X, member.rows)
+        X = self.X if member.rows is None else self.X.take_rows(member.rows)
         return X.densified() if member.statistic.needs_dense else X
 
     def split(self, by_contrast: Array) -> list[Array]:
