@@ -12,7 +12,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from .._gnp.envelope import Envelope, ranks_for
-from .._permutation.exceedances import ExceedanceTracker
+from .._permutation.exceedances import OrderStatisticsTracker
 from .._statistics.base import Observed
 from .._statistics.family import Family, Permuter
 from .._utils.typing import Array
@@ -53,8 +53,10 @@ class PermutedEnvelope(NamedTuple):
             tests, observed, own_seed, n_random=n_learning + n_calibrating
         )
         ranks = ranks_for(int(observed.tested.sum()))
-        tracker = ExceedanceTracker(permuter.columns, ranks[-1])
-        largest = permuter.run(tracker).largest[-ranks]
+        tracker = OrderStatisticsTracker(permuter.columns, ranks[-1])
+        by_permutation = np.ascontiguousarray(permuter.run(tracker).largest.T)
+        by_permutation.sort()
+        largest = by_permutation[:, -ranks].T
 
         # A permutation can leave a test without rows, or give a callable's infinity.
         finite = largest[np.isfinite(largest)]

@@ -144,7 +144,7 @@ class PlainScan(Scan[tuple[Array, Strip]]):
         bases = permuted_bases(self.design, self.permutations, batch)
 
         def scores(strip: Strip, chosen: Array, needs_exact: NeedsExact) -> Array:
-            return self.score(strip, bases[..., chosen], needs_exact)
+            return self.score(strip, bases[..., as_slice(chosen)], needs_exact)
 
         return [
             Tile.unbounded(columns, bases.shape[2], partial(scores, strip))

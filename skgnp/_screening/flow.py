@@ -2,6 +2,7 @@
 
 from contextlib import nullcontext
 from dataclasses import replace
+from functools import cache
 from typing import Any, cast
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from .._containers import Container
 from .._design.study import Study, naming_errors
 from .._nulls import NULLS
+from .._nulls.base import Null
 from .._statistics import STATISTICS
 from .._statistics.base import Statistic
 from .._statistics.family import Family, Member
@@ -30,15 +32,27 @@ def read_fit_options(params: dict[str, Any]) -> Options:
     return options
 
 
-def conflicts_of(statistic: str, null: str) -> list[Conflict]:
+def conflicts_of(statistic: str, null: str) -> tuple[Conflict, ...]:
     """Return all that a fit with these methods refuses. Some depends on the data."""
-    by_choice = {
-        ("null", null): NULLS[null].all_conflicts(),
-        ("statistic", statistic): STATISTICS[statistic].all_conflicts(),
-        ("pvalue_method", "saddlepoint"): SaddlepointStatistic.conflicts,
-    }
-    own = [each.only_for(*choice) for choice in by_choice for each in by_choice[choice]]
-    return [*CONFLICTS, *own]
+    return _conflicts_of(statistic, STATISTICS[statistic], null, NULLS[null])
+
+
+@cache  # building them shows in a small fit
+def _conflicts_of(
+    statistic_name: str, statistic: type[Statistic], null_name: str, null: type[Null]
+) -> tuple[Conflict, ...]:
+    return (
+        *CONFLICTS,
+        *(each.only_for("null", null_name) for each in null.all_conflicts()),
+        *(
+            each.only_for("statistic", statistic_name)
+            for each in statistic.all_conflicts()
+        ),
+        *(
+            each.only_for("pvalue_method", "saddlepoint")
+            for each in SaddlepointStatistic.conflicts
+        ),
+    )
 
 
 def set_up(X: Container, given: FitInput, options: Options, runner: Runner) -> Family:
