@@ -218,3 +218,10 @@ def test_new_null_has_no_bound_and_no_advice_of_its_own():
         selector.true_discoveries()
     with pytest.warns(UserWarning, match="Try a larger alpha; or min_features"):
         selector.transform(X)
+
+
+def test_traits_that_cannot_hold_are_refused():
+    with pytest.raises(ValueError, match="effect_kind must be one of 'variance_share'"):
+        type("Odd", (STATISTICS["quartiles"],), {"effect_kind": "correlation"})
+    with pytest.raises(TypeError, match="has a sign"):
+        type("Odd", (STATISTICS["sign"],), {"has_sign": False})

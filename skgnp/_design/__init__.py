@@ -13,14 +13,12 @@ Vectors over the samples are stored as rows: features have shape
 (n_features, n_samples), and contrasts (n_contrasts, n_samples).
 
 study.py                 `Study`: the target, covariates and groups of one fit, and
-                         what to do if they are confounded; `ReferenceStudy`
+                         what to do if they are confounded
 targets.py               one class for each kind of y, with its contrasts
-covariates.py            numeric and categorical covariates
 levels.py                sums and means within the levels of a factor
 nuisance.py              the projection that removes the nuisance
 design.py                `Design`: the adjusted contrasts, and the degrees of freedom
-residuals.py             residuals of dense and sparse features
+residuals.py             residuals of dense and sparse features, and their correlation
 incomplete.py            residuals of features with missing values
 directions.py            residuals as unit vectors, in a bounded number of dimensions
-residual_correlation.py  the mean correlation between the features' residuals
 """

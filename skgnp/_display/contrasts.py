@@ -179,8 +179,10 @@ def _grid_of(view: View) -> Grid:
             "multiclass='one-vs-rest', or with a reference."
         )
     # That of skgnp 0.2.0 has no scores, and may have any size.
-    grid = Grid(**{"scores": np.abs(view.contrasts["z"])} | view.contrasts)
-    return grid.trimmed(_MAX_ROWS, _MAX_COLUMNS)
+    stored = dict(view.contrasts)
+    if stored.get("scores") is None:
+        stored["scores"] = np.abs(stored["z"])
+    return Grid(**stored).trimmed(_MAX_ROWS, _MAX_COLUMNS)
 
 
 def _fit_grid(canvas: Canvas, grid: Grid, room: Array) -> tuple[Grid, Array]:

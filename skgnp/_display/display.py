@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 from sklearn.pipeline import Pipeline
+from sklearn.utils import Bunch
 
 from .._screening.result import Screening
 from .._screening.selection import Selection
@@ -102,7 +103,7 @@ class SelectionDisplay:
         self.critical_value = critical_value
         self.two_sided = two_sided
         self.effect_type = effect_type
-        self.details = details or {}
+        self.details = Bunch(**details or {})
         self.contrast = contrast
         self.bonferroni = bonferroni
 
@@ -234,7 +235,7 @@ class SelectionDisplay:
             ) from error
 
         stored = vars(self) | self.details
-        stored.setdefault("n_tests", len(self.scores))
+        stored["n_tests"] = stored.get("n_tests") or len(self.scores)
         stored["bonferroni"] = bonferroni
         names = stored.keys() & {field.name for field in fields(View)}
         view = View(**{name: stored[name] for name in names})
@@ -253,11 +254,15 @@ class SelectionDisplay:
         self.annotations_ = canvas.annotations
         return self
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"details": dict(self.details)}
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(details={}, contrast=None, bonferroni=True)  # as in 0.1.0
         vars(self).update(state)
         if not isinstance(self.details, dict):  # the object of 0.2.0, in _old_paths.py
             self.details = self.details.to_plain()
+        self.details = Bunch(**self.details)
 
 
 def _find_selection(estimator: Any) -> Selection:

@@ -185,7 +185,9 @@ def effect_axis(
         name = _difference_name(screening, position, quantity)
     else:
         target = _subject(screening, position) or "its strongest output"
-        if screening.target_type == "survival":
+        if screening.classes is not None:
+            target = comparison_name(screening, position)
+        elif screening.target_type == "survival":
             target = "the log-rank score (positive: higher hazard)"
         elif effects.in_ranks:
             target = f"the ranks of {target}"

@@ -213,14 +213,14 @@ def why_no_intervals(screening: Screening) -> str:
     if effects.kind != "mean_difference":
         return (
             "confidence_intervals needs differences in means, but this fit's effect "
-            f"is a {effects.kind!r}. Fit two classes, pairs, or "
-            "multiclass='one-vs-rest', or name a reference class."
+            f"is a {effects.kind!r}. Fit a t test to two classes or pairs, or with "
+            "multiclass='one-vs-rest' or a reference class."
         )
     if effects.standard_errors is None or effects.df is None:
         return (
             "confidence_intervals needs standard errors in the units of X, which "
-            "ranks, a callable and a selector stored by skgnp 0.1.0 lack. Fit with "
-            "statistic='linear', 'welch' or 'moderated'."
+            "this fit lacks, as those of ranks, a callable and skgnp 0.1.0 do. Fit "
+            "with statistic='linear', 'welch' or 'moderated'."
         )
     if screening.pvalue_method != "t":
         return (

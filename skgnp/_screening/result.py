@@ -37,7 +37,7 @@ class Screening:
     has_sign: bool = True  # whether the z and effects of a named contrast have one
     highest_score: float = np.inf  # that any order of y could have given
     classes: Array | None = None
-    contrasts: Array | None = None  # their names, if they have a sign
+    contrasts: Array | None = None  # their names; None for an F test of classes
     labels: Array | None = None  # of X's columns
     # Older releases did not store the rest.
     output_comparisons: Array | None = None

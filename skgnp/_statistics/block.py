@@ -1,7 +1,7 @@
 """The short way to a new statistic: one function from features and targets to z."""
 
 from abc import abstractmethod
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, get_args
 
 import numpy as np
 from scipy import special
@@ -12,11 +12,11 @@ from .._permutation.scan import PlainScan
 from .._permutation.schemes import Permutations
 from .._utils.blocks import Block, float_rows
 from .._utils.conflicts import Conflict
-from .._utils.parameters import as_scores
+from .._utils.parameters import as_scores, check_choice
 from .._utils.threads import Runner
 from .._utils.typing import Array
 from .._validation.options import F_TEST
-from .base import Effects, Observed, Statistic
+from .base import EffectKind, Effects, Observed, Statistic
 from .zscores import ZScores, tie_thresholds
 
 # Stands for the infinite z of a p-value that has rounded to 0 or 1.
@@ -39,7 +39,7 @@ class _BlockTests(NamedTuple):
 class BlockStatistic(Statistic):
     """A subclass declares its traits, and writes `test`.
 
-    It refuses whatever `test` would have to allow for, unless it lists fewer conflicts.
+    It refuses the studies that `test` would have to allow for.
     """
 
     conflicts: ClassVar[tuple[Conflict, ...]] = (
@@ -55,6 +55,10 @@ class BlockStatistic(Statistic):
             "Use rho='mom'.",
         ),
     )
+
+    def __init_subclass__(cls) -> None:
+        kinds = get_args(EffectKind) if cls.has_sign else ["variance_share"]
+        check_choice(f"{cls.__name__}.effect_kind", cls.effect_kind, kinds)
 
     @abstractmethod
     def test(self, features: Array, targets: Array) -> Tests:

@@ -37,6 +37,10 @@ class LinearStatistic(Statistic):
     tail = "t"
     prior = Prior()  # on the variances, which `observe` fits
 
+    def __init_subclass__(cls) -> None:
+        if not cls.has_sign:
+            raise TypeError("A linear test has a sign. Extend BlockStatistic instead.")
+
     def __init__(self, study: Study, options: Options, has_missing: bool) -> None:
         if has_missing:
             check_number_of_classes(study)

@@ -81,3 +81,15 @@ def test_new_pickle_names_no_private_module():
     selector = fit(pd.DataFrame(X).add_suffix(" nm"), y, multiclass="one-vs-rest")
     display = SelectionDisplay.from_estimator(selector, kind="alpha")
     assert b"skgnp._" not in pickle.dumps(display)
+
+
+def test_displays_that_a_later_release_stored_again_still_plot():
+    """Version 0.3.0 wrote 0 and None for what an earlier one had not recorded."""
+    display = load("objects_format_3.pkl")["display"]
+    expected = pixels(display, "scores")
+    assert display.details.n_tests > 0
+    display.details["contrasts"]["scores"] = None
+    assert display.plot(kind="contrasts").figure_
+    display.details["n_tests"] = 0
+    assert pixels(display, "scores").shape == expected.shape
+    assert np.isfinite(display.lines_[-1].get_ydata()).all()
