@@ -1,7 +1,6 @@
 """The scikit-learn selector. Old pickles name this module, so it stays here."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from os import PathLike
 from typing import Any, Self
 
@@ -17,6 +16,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from ._assumptions.run import run_checks
 from ._containers import open_container, transform
 from ._containers.base import Container
+from ._gnp.effective import USUAL_ALPHA
 from ._report.methods import describe_fit
 from ._report.tables import TableOptions, contrast_table, feature_table, interval_table
 from ._screening.cache import cached_screen
@@ -59,7 +59,8 @@ class GNPSelector(SelectorMixin, BaseEstimator):
         ``"rank"`` is the same on mid-ranks. ``"welch"`` lets two classes differ in
         spread. ``"moderated"`` is limma's t or F, for studies with few rows.
         A callable ``(X, y) -> z`` returns one value per feature, standard normal
-        if the feature is unrelated to y.
+        if the feature is unrelated to y. Under permutation any scale will do, but one
+        that is never positive needs ``alternative="greater"``.
     pvalue_method : {"t", "saddlepoint"}, default="t"
         How a statistic becomes z. ``"t"`` takes its t or F tail, which is right for
         normal data. ``"saddlepoint"`` approximates each feature's exact permutation
@@ -97,7 +98,7 @@ class GNPSelector(SelectorMixin, BaseEstimator):
         are outside the guarantee, and constant ones are never added.
     n_permutations : int, default=9999
         How many ``null="permutation"`` draws, at most 10,000,000. If the rows have no
-        more distinct arrangements than this, all are used and the result is exact.
+        more distinct arrangements than this, all are used, whatever the seed.
     check_assumptions : bool, default=True
         False skips every check that reads X again, and so every `AssumptionWarning`.
         The selection is the same. It saves time in a search, or on disk.
@@ -117,7 +118,8 @@ class GNPSelector(SelectorMixin, BaseEstimator):
     scores_ : ndarray of shape (n_features,)
         What is held against the critical value: abs(z), z or -z.
     pvalues_ : ndarray of shape (n_features,)
-        Unadjusted p-values by `pvalue_method`, under either null.
+        Unadjusted p-values by `pvalue_method`, under either null. Under permutation, a
+        callable's are its own permutation p-values.
     adjusted_pvalues_ : ndarray of shape (n_features,)
         The smallest alpha at which each feature is selected.
     effect_sizes_ : ndarray of shape (n_features,)
@@ -307,8 +309,9 @@ class GNPSelector(SelectorMixin, BaseEstimator):
             compare_columns(container.labels, selection.screening.labels)
         columns = self.get_support(indices=True)
         # scikit-learn's checks fit to noise, and then expect any NaN to be refused.
-        is_empty = not selection.significant.any()
-        checked = np.arange(container.n_features) if is_empty else columns
+        level = USUAL_ALPHA if self.min_features else self.alpha
+        is_noise = selection.screening.adjusted_pvalues.min() > level
+        checked = np.arange(container.n_features) if is_noise else columns
         selected = transform.select(container, columns, checked, _chosen_output(self))
         selection.warn_if_empty()
         return selected
@@ -467,8 +470,7 @@ class GNPSelector(SelectorMixin, BaseEstimator):
             selection = selection_of(self)
             selection.warn_if_hopeless()
             if self.check_assumptions:
-                warning = run_checks(selection, tests, given, params)
-                self._screening = replace(self._screening, bound_warning=warning)
+                self._screening = run_checks(selection, tests)
 
     def _forget_fit(self) -> None:
         for name in list(vars(self)):

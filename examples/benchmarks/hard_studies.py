@@ -8,6 +8,7 @@ from fits import NULLS, RANKS, fit_and_listen
 from tables import header, rates, row
 
 N_STUDIES = 1000
+SADDLEPOINT = {"pvalue_method": "saddlepoint"}
 # A row's name, the study and the options.
 HARD = [
     ("Raw counts, one class 1.3 times as deep", scenarios.bulk_counts, {}),
@@ -25,6 +26,21 @@ HARD = [
         scenarios.detection_limit,
         {"nan_policy": "omit"},
     ),
+    ("Three baselines and one follow-up, lognormal", scenarios.three_baselines, {}),
+    ("Rows drawn with replacement, as in bagging", scenarios.bagged, {}),
+    ("A rare class, oversampled", scenarios.oversampled, {}),
+    ("Replicates, each with a group of its own", scenarios.groups_of_one, {}),
+    (
+        "Saddlepoint: features cut at their medians",
+        scenarios.cut_at_medians,
+        SADDLEPOINT,
+    ),
+    (
+        "Saddlepoint: three carriers, one-sided",
+        scenarios.three_carriers,
+        SADDLEPOINT | {"alternative": "greater"},
+    ),
+    ("Saddlepoint: counts of varying depth", scenarios.varying_depth, SADDLEPOINT),
 ]
 CLEAN = [
     ("Raw counts of equal depth", partial(scenarios.bulk_counts, depth=1), {}),
@@ -36,6 +52,12 @@ CLEAN = [
     ("Even noise, continuous y", partial(scenarios.noise_by_y, slope=0), {}),
     ("12 subjects with one slope", partial(scenarios.own_slopes, spread=0), {}),
     ("Sex and age without interaction", partial(scenarios.interaction, size=0), {}),
+    (
+        "Three baselines and one follow-up, normal",
+        partial(scenarios.three_baselines, skewed=False),
+        {},
+    ),
+    ("Sparse rows that repeat by chance", scenarios.few_patterns, {}),
 ]
 
 

@@ -197,3 +197,56 @@ def detection_limit(rng, signals):
     y = np.arange(60) < 30
     X = _planted(rng.standard_normal((60, 200)), y, signals)
     return np.where(np.where(y, -0.5, -1.5)[:, None] > X, np.nan, X), y, {}
+
+
+def three_baselines(rng, signals, skewed=True):
+    subject, visit = np.divmod(np.arange(120), 4)
+    draw = rng.lognormal if skewed else rng.normal
+    X = draw(size=(120, 200)) + rng.standard_normal((30, 200))[subject]
+    return _planted(X, visit == 3, signals), visit == 3, {"groups": subject}
+
+
+def cut_at_medians(rng, signals):
+    y = np.arange(40) < 20
+    X = _planted(rng.standard_normal((40, 260)), y, signals)
+    return 1.0 * (np.median(X, axis=0) < X), y, {}
+
+
+def three_carriers(rng, signals):
+    y = np.arange(1000) < 10
+    X = np.zeros((1000, 300))
+    for column in X.T:
+        column[rng.choice(1000, 3, replace=False)] = 1
+    return _planted(X, y, signals), y, {}
+
+
+def varying_depth(rng, signals):
+    y = np.arange(100) < 50
+    X = rng.poisson(rng.lognormal(-1.5, 1.5, (100, 1)), (100, 300))
+    return _planted(X, y, signals), y, {}
+
+
+def bagged(rng, signals):
+    y, rows = np.arange(200) % 2, rng.integers(200, size=200)
+    return _planted(rng.standard_normal((200, 200)), y, signals)[rows], y[rows], {}
+
+
+def oversampled(rng, signals):
+    y, rows = np.arange(200) < 30, np.r_[np.arange(200), rng.integers(30, size=140)]
+    return _planted(rng.standard_normal((200, 200)), y, signals)[rows], y[rows], {}
+
+
+def groups_of_one(rng, signals):
+    """Give each of 30 subjects' three replicates a group of its own."""
+    subject = np.arange(90) // 3
+    X = 3 * rng.standard_normal((30, 200))[subject] + rng.standard_normal((90, 200))
+    y = subject % 2
+    return _planted(X, y, signals), y, {"groups": np.arange(90)}
+
+
+def few_patterns(rng, signals):
+    """Draw so few and so sparse features that many rows repeat by chance."""
+    y = np.arange(400) < 200
+    X = rng.random((400, 30)) < 0.03
+    X[:, :10] |= signals & y[:, None] & (rng.random((400, 10)) < 0.3)
+    return 1.0 * X, y, {}

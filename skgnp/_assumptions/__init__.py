@@ -2,15 +2,15 @@
 
 They sit above the core, which knows nothing of them. A check is a function from a
 `ContrastFit` to a `Violation` or None. `choice` picks the checks of a fit, and `run`
-joins what they find into one AssumptionWarning, with the setting that `advice` has
-found to work. The limits in these files trade missed faults against false alarms; the
+joins what they find into one AssumptionWarning, with what `advice` says
+to do. The limits in these files trade missed faults against false alarms; the
 benchmarks of error rates and hard studies measure both.
 
 - `tails`: skew, sparsity, ties and a misleading prior, which make a tail too light.
 - `class_spread`, `row_spread`: variances that differ by class, batch or group, and the
   limits of Welch's t.
 - `dependence`: tests that do not depend on each other as the null assumes.
-- `replicates`: rows that are not independent, or averages of unequally many.
+- `replicates`: rows that are copies or alike, or averages of unequally many.
 - `confounding`, `depth`: what follows both y and the features, and is not adjusted for.
-- `stray_columns`: selected columns that are no features, such as an index.
+- `stray_columns`: columns that are no features, or that groups keep from a test.
 """

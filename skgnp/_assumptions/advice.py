@@ -1,133 +1,51 @@
-"""Finding a setting that ends a fit's violations, by trying each that they propose.
+"""What a warning advises: the settings that cure it, if this fit can take them."""
 
-A trial fits a small sample of the features, and holds them against Bonferroni's
-threshold for the whole family. A setting fails it if it is refused, if it cannot reach
-alpha, or if a check then warns in turn.
-"""
-
-import math
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from functools import cached_property
-from itertools import product
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
-from .._containers import Container
-from .._containers.dense import DenseContainer
-from .._design.study import Comparison
-from .._design.targets import EachAgainstRest
-from .._screening.flow import read_fit_options, screen, set_up
-from .._statistics import STATISTICS
-from .._utils.blocks import to_dense
-from .._validation.study import FitInput
-from .choice import find_violations
-from .contrast_fit import Claim, ContrastFit, Setting, Violation, contrast_fits
-
-# A trial needs only so many permutations to tell whether alpha can be reached.
-_FEWEST_PERMUTATIONS = 999
+from .._permutation.schemes import kinds_if_few
+from .._screening.flow import conflicts_of
+from .._validation.options import Options
+from .contrast_fit import ContrastFit, Violation
+from .tails import has_many_covariates
 
 
-@dataclass(frozen=True)
-class Advisor:
-    X: Container
-    fits: list[ContrastFit]
-    given: FitInput
-    params: dict[str, Any]  # the selector's
+def advise(violation: Violation, fit: ContrastFit, for_bound: bool) -> str:
+    options = fit.statistic.options
+    ways = []
+    for setting in violation.settings:
+        wanted: dict[str, Any] = dict(setting)
+        if wanted.get("null") == "permutation":
+            wanted |= {"rho": "mom", "post_hoc": for_bound or options.post_hoc}
+        changes = [f"{k}={v!r}" for k, v in wanted.items() if v != getattr(options, k)]
+        if changes and _holds(replace(options, **wanted), fit):
+            ways.append(" with ".join(changes))
+    if not ways:
+        return violation.remedy
+    verb = "If only the means matter, use" if violation.of_means else "Use"
+    return f"{verb} {', or '.join(ways)}."
 
-    def find_cure(self, violations: list[Violation]) -> Setting | None:
-        """Return the parameters to change, or None if no proposal works."""
-        proposals = [each.settings for each in violations if each.settings]
-        if not (proposals and len(self.fits[0].tested)):
-            return None
-        # Only other data can end these, so they say nothing against a setting.
-        of_the_data = {each.cause for each in violations if not each.settings}
-        for setting in self._candidates(proposals):
-            left = self._try(setting)
-            if left is not None and all(each.cause in of_the_data for each in left):
-                return setting
-        return None
 
-    def _candidates(self, proposals: list[tuple[Setting, ...]]) -> Iterator[Setting]:
-        """Yield single proposals and then their combinations, each as it changes."""
-
-        def n_left_out(setting: Setting) -> int:
-            """Count the violations that propose no part of it."""
-            return sum(
-                not any(each.items() <= setting.items() for each in settings)
-                for settings in proposals
-            )
-
-        singles = [(each,) for own in proposals for each in sorted(own, key=n_left_out)]
-        seen: list[Setting] = [{}]
-        for parts in [*singles, *product(*proposals)]:
-            merged = {name: value for part in parts for name, value in part.items()}
-            changes = {
-                name: value
-                for name, value in self._completed(merged).items()
-                if value != self.params[name]
-            }
-            if changes not in seen:
-                seen.append(changes)
-                yield changes
-
-    def _completed(self, setting: dict[str, str]) -> Setting:
-        """Add the changes that a setting entails."""
-        if setting.get("null") == "permutation":
-            setting["rho"] = "mom"
-        has_f_test = STATISTICS[setting.get("statistic", "linear")].has_f_test
-        has_f_test &= setting.get("pvalue_method", "t") == "t"
-        if not has_f_test and self.given.target.contrasts is None:
-            setting["multiclass"] = "one-vs-rest"
-        return setting
-
-    def _try(self, setting: Setting) -> list[Violation] | None:
-        """Return the violations under a setting; None if it cannot be used at all."""
-        fit = self.fits[0]
-        needed = max(math.ceil(2 / fit.alpha), _FEWEST_PERMUTATIONS)
-        params = self.params | dict(setting)
-        params["n_permutations"] = min(params["n_permutations"], needed)
-        try:
-            options = read_fit_options(params)
-            # The trial itself takes one step, since its features are only a sample.
-            options = replace(
-                options, step_down=False, k_fwer=1, max_fdp=0.0, post_hoc=False
-            )
-            tests = set_up(self._sample, self._input_for(setting), options, fit.runner)
-            screening = screen(tests, seed=0)
-        except ValueError:  # a refusal
-            return None
-
-        n_tests = len(fit.tested) * len(tests.contrasts)
-        # What fails within the sample would fail in the whole family too.
-        adjusted = np.clip(screening.pvalues * n_tests, screening.adjusted_pvalues, 1)
-        passing = (adjusted <= fit.alpha) & screening.tested
-        claim = Claim(screening, passing, fit.alpha, 1, n_tests)
-        fits = contrast_fits(claim, tests)
-        if screening.null.out_of_reach(fit.alpha):
-            return None
-        if screening.highest_score < fits[0].threshold:
-            return None
-        return find_violations(fits)
-
-    def _input_for(self, setting: Setting) -> FitInput:
-        if "multiclass" not in setting:
-            return self.given
-        ((_, study),) = self.given.comparisons
-        classes = study.target
-        target = EachAgainstRest(classes.labels, classes.values, classes.names)
-        comparison = Comparison(None, replace(study, target=target))
-        return self.given._replace(target=target, comparisons=[comparison])
-
-    @cached_property
-    def _sample(self) -> Container:
-        """The features that the checks have read, as X has them."""
-        fit = self.fits[0]
-        parts = [fit.tested_sample.columns, fit.selected_sample.columns]
-        columns = np.unique(
-            np.concatenate(parts + [each.weakest for each in self.fits])
-        )
-        sample = DenseContainer(self.X.collect(to_dense, columns, fit.runner).T)
-        sample.allows_missing = self.X.allows_missing
-        return sample
+def _holds(options: Options, fit: ContrastFit) -> bool:
+    """Tell whether the options are allowed, keep their level, and can reach alpha."""
+    cases = options.cases | {
+        "y": fit.target.case,
+        "covariates": "given" if fit.study.covariates else "none",
+        "groups": fit.study.groups.case,
+    }
+    if any(
+        each.applies(cases) for each in conflicts_of(options.statistic, options.null)
+    ):
+        return False
+    strata = fit.statistic.strata
+    if options.null == "permutation":
+        has_wrong_tail = options.pvalue_method == "t" and has_many_covariates(fit.study)
+        if options.statistic == "welch" or strata.dropped or has_wrong_tail:
+            return False
+        smallest_pvalue = fit.alpha
+    elif options.pvalue_method == "saddlepoint":
+        smallest_pvalue = fit.threshold_pvalue
+    else:
+        return True
+    # An arrangement and its mirror image may share a two-sided p-value.
+    return kinds_if_few(fit.full_design, strata, 2 / smallest_pvalue) is None

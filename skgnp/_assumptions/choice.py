@@ -15,7 +15,11 @@ from . import (
 )
 from .contrast_fit import Check, ContrastFit, Violation
 
-_OF_ROWS = [replicates.alike_neighbours, replicates.unequal_group_sizes]
+_OF_ROWS = [
+    replicates.copied_rows,
+    replicates.alike_neighbours,
+    replicates.unequal_group_sizes,
+]
 _OF_MEANS = [*_OF_ROWS, depth.unequal_depth]
 _OF_LINEAR_MODEL = [
     *_OF_MEANS,
@@ -34,12 +38,17 @@ _OF_MODEL: dict[str | None, list[Check]] = {
         class_spread.skew_with_unequal_variances,
     ],
 }
-# Likewise, those of a t or F tail. A prior keeps an exact fit from doing harm.
+# Likewise, those of a t or F tail.
 _OF_T_TAIL: dict[str | None, list[Check]] = {
     None: [],
-    "pooled": [tails.wrong_tail_or_exact_fit, row_spread.noisy_batches],
-    "moderated": [tails.misleading_prior, tails.wrong_tail, row_spread.noisy_batches],
-    "by class": [tails.wrong_tail_or_exact_fit, class_spread.skew_with_unequal_classes],
+    "pooled": [tails.few_rows, tails.wrong_tail, row_spread.noisy_batches],
+    "moderated": [
+        tails.few_rows,
+        tails.flattering_prior,
+        tails.wrong_tail,
+        row_spread.noisy_batches,
+    ],
+    "by class": [tails.wrong_tail, class_spread.skew_with_unequal_classes],
 }
 # By the null's name: those of how it takes the features to correlate.
 _OF_CORRELATION: dict[str, list[Check]] = {
@@ -67,8 +76,6 @@ def find_violations(fits: Sequence[ContrastFit]) -> list[Violation]:
 def _checks(statistic: Statistic, null: Null) -> list[Check]:
     if statistic.is_opaque:
         return [] if null.is_random else [tails.not_z]
-    # The null's come first: a wrong tail sets off other checks too, and its cure is
-    # then the one to try first.
     of_null = _OF_PERMUTATION if null.is_random else _of_normal_null(statistic, null)
     return [*of_null, *_OF_MODEL[statistic.variance]]
 

@@ -14,20 +14,21 @@ from .._utils.blocks import Block
 from .._utils.typing import Array
 from .contrast_fit import (
     CLEAR,
-    ONLY_A_RANKING,
-    PERMUTATION,
     PERMUTED_T,
     ContrastFit,
+    Setting,
     Violation,
     if_any_selected,
 )
 from .residuals import (
     NEGLIGIBLE,
     decompose,
+    evened,
     is_skewed,
     residual_df_by_row,
     shape_of,
     squared_residuals_by_row,
+    ties_at_ends,
 )
 from .row_spread import along_target, rows_differ_in_spread, spread_follows_y
 
@@ -44,10 +45,12 @@ _UNEQUAL_MISSING_PVALUE = 0.01
 _CHANCE_PROPORTION = 0.2
 # A class with fewer degrees of freedom is a single row, and has no variance.
 _NO_DF = 1e-6
-_WELCH = tuple(
-    {"statistic": "welch", "pvalue_method": "t", "null": null}
-    for null in ("exchangeable", "permutation")
-)
+# So many values at one end make that a floor, as zero is for counts.
+_FLOOR = 0.2
+# From so many rows in each class on, Welch's t holds its level.
+_ENOUGH_FOR_WELCH = 20
+_WELCH = {"statistic": "welch", "pvalue_method": "t", "null": "exchangeable"}
+
 
 # Satterthwaite's approximation fails in the far tail of a smaller class than this.
 _TINY_CLASS = 10
@@ -71,13 +74,22 @@ def unequal_variances(fit: ContrastFit) -> Violation | None:
         is_paired = fit.study.groups.within is not None
         return None if is_paired else spread_follows_y(fit)
     incomplete = _of_incomplete(fit, fit.classes)
+    features = np.union1d(_of_complete(fit, fit.classes), incomplete)
+    if not len(features):
+        return None
+    # A few values of a skewed feature only seem more spread, and ranks cure that.
+    settings: list[Setting] = [{"statistic": "rank"}] if len(incomplete) else []
+    is_large = np.bincount(fit.classes).min() >= _ENOUGH_FOR_WELCH
+    if is_large and not _many_are_skewed(fit, fit.classes):
+        settings.append(
+            _WELCH if fit.design.signed else _WELCH | {"multiclass": "one-vs-rest"}
+        )
     return Violation(
-        np.union1d(_of_complete(fit, fit.classes), incomplete),
-        "are more spread in the class that has fewer values, and may differ in that "
-        "and not in mean.",
-        "These features are related to y, but their means need not be.",
-        # A few values of a skewed feature only seem more spread, and ranks cure that.
-        (*_WELCH, {"statistic": "rank"}) if len(incomplete) else _WELCH,
+        features,
+        "are more spread in the class that has fewer values.",
+        "Report them as related to y, or confirm their means on new rows.",
+        tuple(settings),
+        of_means=True,
     )
 
 
@@ -89,11 +101,15 @@ def _of_complete(fit: ContrastFit, classes: Array) -> Array:
         return fit.selected[:0]
     sample = fit.selected_sample
     test = sample.measure(_test_complete, classes)
+    fails = test.equal_means > _FAILS * fit.threshold_pvalue
+    if fails.any():
+        fails &= ~sample.measure(_spread_follows_mean)
     if rows_differ_in_spread(fit, along_target):
-        return sample.columns[test.equal_means > _FAILS * fit.threshold_pvalue]
+        return sample.columns[fails]
     limit = max(_UNREMARKABLE_PVALUE, _FAILS_BY_FAR * fit.threshold_pvalue)
     return sample.if_many(
-        (test.equal_means > limit)
+        fails
+        & (test.equal_means > limit)
         & _could_be_chance(fit, test.equal_means)
         & (test.equal_variances < _UNEQUAL_VARIANCES_PVALUE)
     )
@@ -107,6 +123,13 @@ def _of_incomplete(fit: ContrastFit, classes: Array) -> Array:
     is_unequal = sample.measure(_test_missing, classes) < _UNEQUAL_MISSING_PVALUE
     test = sample.measure(_test_incomplete, classes)
     return sample.if_many(is_unequal & _could_be_chance(fit, test.equal_means))
+
+
+def _spread_follows_mean(block: Array, design: Design) -> Array:
+    """Tell where the small class varies more since it lies away from a floor."""
+    at_minimum, at_maximum = ties_at_ends(block, design)
+    is_higher = shape_of(decompose(block, design).fitted).skewness > 0
+    return np.where(is_higher, at_minimum, at_maximum) >= _FLOOR
 
 
 def _could_be_chance(fit: ContrastFit, pvalues: Array) -> Array:
@@ -194,8 +217,10 @@ def tiny_class(fit: ContrastFit) -> Violation | None:
         None,
         f"A class has only {smallest} rows, too few for Welch's t to hold in the far "
         "tail.",
-        "Add rows to that class. " + ONLY_A_RANKING,
-        (PERMUTED_T,),
+        "Add rows to that class.",
+        ()
+        if len(fit.tested) and rows_differ_in_spread(fit, along_target)
+        else (PERMUTED_T,),
     )
 
 
@@ -214,6 +239,7 @@ def skew_with_unequal_variances(fit: ContrastFit) -> Violation | None:
         "The features are skewed and also differ in spread between the classes. "
         "Welch's t allows for either, but not for both.",
         "Transform the features, as with a log.",
+        of_means=True,
     )
 
 
@@ -230,8 +256,7 @@ def skew_with_unequal_classes(fit: ContrastFit) -> Violation | None:
         None,
         "Features are skewed or sparse, and the classes are unequal, so Welch's "
         "p-values are too small.",
-        ONLY_A_RANKING,
-        (PERMUTATION,),
+        settings=(PERMUTED_T,),
     )
 
 
@@ -254,9 +279,4 @@ def _many_are_skewed(fit: ContrastFit, classes: Array) -> bool:
 
 
 def _skewness_within(block: Block, design: Design, classes: Array) -> Array:
-    """Return the residuals' skewness once each class has the same spread."""
-    levels = Levels(classes)
-    residuals = decompose(block, design).residuals
-    variances = levels.sums(residuals**2) / levels.counts
-    sd = np.sqrt(np.where(variances > NEGLIGIBLE, variances, np.inf))
-    return shape_of(residuals / sd[:, classes]).skewness
+    return shape_of(evened(decompose(block, design).residuals, classes)).skewness

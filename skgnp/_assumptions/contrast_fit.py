@@ -48,32 +48,20 @@ SADDLEPOINT: Setting = {"pvalue_method": "saddlepoint"}
 PERMUTATION: Setting = {"null": "permutation"}
 PERMUTED_T: Setting = {"statistic": "linear", "null": "permutation"}
 
-ONLY_A_RANKING = "Read the p-values as a ranking, and confirm the features on new rows."
-
 
 class Violation(NamedTuple):
-    """What a check has found.
+    """What a check has found."""
 
-    Attributes
-    ----------
-    features : ndarray or None
-        Those concerned; nothing was found if it is empty. None means the whole fit.
-    cause : str
-        It follows the features' names, or is a sentence of its own if there are none.
-    remedy : str
-        What to do with the data, or what the result still means.
-    settings : tuple of Setting
-        What might cure it, best first. The first that works for this fit is advised in
-        place of `remedy`.
-    harms_bound : bool
-        Whether the bound on true features suffers too.
-    """
-
+    # Those concerned; nothing was found if it is empty. None means the whole fit.
     features: Array | None
+    # It follows the features' names, or is a sentence of its own if there are none.
     cause: str
-    remedy: str
+    remedy: str = "Read the p-values as a ranking, and confirm them on new rows."
+    # What cures it. Those that this fit can take are advised in place of `remedy`.
     settings: tuple[Setting, ...] = ()
-    harms_bound: bool = True
+    # Whether the features are related to y all the same, but perhaps not in mean.
+    of_means: bool = False
+    harms_bound: bool = True  # on true features
 
 
 class Claim(NamedTuple):
@@ -83,7 +71,7 @@ class Claim(NamedTuple):
     passing: Array  # (features, contrasts)
     alpha: float
     k: int  # they were held against the k-th largest null score
-    n_tests: int  # in the whole family, of which the screening may be a sample
+    n_tests: int  # that would have the same threshold if they were independent
 
     @classmethod
     def of_selection(cls, selection: Selection) -> "Claim":
@@ -103,6 +91,7 @@ class ContrastFit:
         self.claim = claim
         self.X = tests.read_by(member)
         self.runner = tests.runner
+        self.target = tests.target
         self.statistic = member.statistic
         self.study = self.statistic.study
         self.full_design = self.statistic.design  # with all contrasts of the study
@@ -136,6 +125,12 @@ class ContrastFit:
     @cached_property
     def tested_sample(self) -> "FeatureSample":
         return FeatureSample(self, self.tested)
+
+    @cached_property
+    def tested_sample_with_gaps(self) -> "FeatureSample":
+        if self.has_missing:
+            return FeatureSample(self, self.tested, prepare=self.values)
+        return self.tested_sample
 
     @cached_property
     def weakest_sample(self) -> "FeatureSample":

@@ -62,7 +62,6 @@ def small_reference(fit: ContrastFit) -> Violation | None:
         "come in bunches that the permutations do not allow for.",
         "The bound holds for the features in summary(), but not for the rows of "
         "contrast_summary(). With k_fwer=1 and max_fdp=0 it holds for both.",
-        ({"null": "exchangeable"},),
     )
 
 
@@ -82,8 +81,7 @@ def misleading_rho(fit: ContrastFit) -> Violation | None:
     return Violation(
         features,
         f"pass only because rho={null.rho:.2f} lowered the threshold, {why}.",
-        "With k_fwer=1 and max_fdp=0, rho=0 gives Sidak's threshold for the selection, "
-        "which does not rest on the correlation.",
+        "With k_fwer=1 and max_fdp=0, rho=0 is safe for the selection.",
         (PERMUTATION,),
     )
 
@@ -114,9 +112,7 @@ def uneven_correlation(fit: ContrastFit) -> Violation | None:
         features,
         "pass only because the features' correlation lowered the threshold, but that "
         "is weaker in the rows that weigh most, such as those of a small class.",
-        "With k_fwer=1 and max_fdp=0, rho=0 gives Sidak's threshold for the selection, "
-        "which does not rest on the correlation.",
-        ({"rho": "mom"},),
+        "Use rho='mom'.",
         harms_bound=False,
     )
 
@@ -160,8 +156,7 @@ def understated_rho(fit: ContrastFit) -> Violation | None:
         None,
         f"The features correlate more than rho={rho:g} says, so false discoveries come "
         "in larger bunches than it allows for.",
-        "Leave rho to be estimated.",
-        ({"rho": "mom"},),
+        "Use rho='mom'.",
     )
 
 

@@ -75,7 +75,7 @@ def _explained_by_depth(fit: ContrastFit) -> Array:
 def _explained_by_detection(fit: ContrastFit) -> Array:
     if not fit.design.signed:
         return fit.selected[:0]
-    rates = FeatureSample(fit, fit.tested, prepare=fit.values).measure(_missing_rates)
+    rates = fit.tested_sample_with_gaps.measure(_missing_rates)
     shift = _shift_along(fit, rates)
     if shift <= _HARMFUL_SHIFT:
         return fit.selected[:0]

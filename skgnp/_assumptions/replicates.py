@@ -1,18 +1,21 @@
-"""Replicates that were not declared as groups, or whose number follows y."""
+"""Rows that are copies, or undeclared replicates, or whose number follows y."""
 
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from .._design.design import Design
 from .._design.levels import Levels
 from .._design.nuisance import Nuisance, orthonormal_rows
 from .._utils.typing import Array
-from .contrast_fit import ContrastFit, Violation, if_any_selected
+from .contrast_fit import SUGGESTIVE, ContrastFit, Violation, if_any_selected
 from .residuals import (
+    at_unit_norm,
     decompose,
     pvalues_of,
     residual_df_by_row,
+    shape_of,
     squared_residuals_by_row,
 )
 
@@ -30,6 +33,12 @@ _FEWEST_PAIRS = 12
 _FEWEST_EFFECTIVE_ROWS = 4
 # Smaller residuals, of values scaled to at most 1, are rounding error.
 _ROUNDING = 1e-12
+# Copies do harm once they multiply the variance of z by this.
+_HARMFUL_VARIANCE = 1.15
+# Rows are copies if chance would repeat fewer than this many of their kind.
+_BY_CHANCE = 0.01
+# A lower skewness of pairs' differences does little harm.
+_HARMFUL_SKEWNESS = 0.2
 # Group sizes must follow y at this level, and the smaller groups' means must have so
 # many times the variance of the larger groups'.
 _SIZES_PVALUE = 0.01
@@ -37,8 +46,26 @@ _NOISIER = 1.3
 
 
 @if_any_selected
+def copied_rows(fit: ContrastFit) -> Violation | None:
+    sample = fit.tested_sample_with_gaps
+    # Real features make the rows of a class alike, so only the others tell.
+    is_other = ~np.isin(sample.columns, fit.selected)
+    if (
+        not is_other.any()
+        or sample.measure(_copy_variance, is_other) < _HARMFUL_VARIANCE
+    ):
+        return None
+    return Violation(
+        None,
+        "Many rows are exact copies of others, as after oversampling or inside "
+        "bagging, and the test counts each copy as new evidence.",
+        "Select before rows are copied, or drop the copies.",
+    )
+
+
+@if_any_selected
 def alike_neighbours(fit: ContrastFit) -> Violation | None:
-    if fit.study.groups.case != "none":
+    if fit.study.groups.replicates or fit.study.groups.within is not None:
         return None
     n = min(fit.full_design.n_samples, _ROWS_READ)
     model = _model_of_first_rows(fit.full_design, n)
@@ -68,25 +95,51 @@ def unequal_group_sizes(fit: ContrastFit) -> Violation | None:
     log_sizes = np.log(replicates.counts)[None]
     if not pvalues_of(log_sizes, fit.design)[0] < _SIZES_PVALUE:
         return None
-    if (
-        fit.study.groups.within is not None
-        and np.bincount(fit.study.groups.within).max() == 2
-    ):
-        return None  # a pair's two residuals are opposite, and tell nothing
     is_small = decompose(log_sizes, fit.design).fitted[0] < 0
-    squares = fit.tested_sample.measure(squared_residuals_by_row)
-    df = residual_df_by_row(fit.design)
-    variances = np.bincount(is_small, squares) / np.maximum(
-        np.bincount(is_small, df), 1
-    )
-    if variances[1] < _NOISIER * variances[0]:
-        return None
+    within = fit.study.groups.within
+    if within is not None and np.bincount(within).max() == 2:
+        # A pair's spread does no harm, but its difference must be symmetric.
+        skewness = fit.tested_sample.measure(_skewness_of_rows, is_small)
+        is_harmful = skewness > _HARMFUL_SKEWNESS
+    else:
+        squares = fit.tested_sample.measure(squared_residuals_by_row)
+        df = np.maximum(np.bincount(is_small, residual_df_by_row(fit.design)), 1)
+        of_large, of_small = np.bincount(is_small, squares) / df
+        is_harmful = of_small >= _NOISIER * of_large
     return Violation(
-        fit.selected,
-        "come from groups whose sizes follow y, so that their means differ in spread "
-        "and in how often they are zero.",
-        "Draw the same number of rows from each group.",
+        fit.selected if is_harmful else fit.selected[:0],
+        "come from groups whose sizes follow y, so that their means differ in spread, "
+        "in skew and in how often they are zero.",
+        "Use the same number of rows for each group and value of y, or sum the "
+        "counts of each and thin the sums to one total.",
     )
+
+
+def _copy_variance(block: Array, design: Design, features: Array) -> float:
+    """Return the variance of z. Discrete or sparse rows also repeat by chance."""
+    block = block[features]
+    weights = np.random.default_rng(0).random((len(block), 1))
+    block = np.nan_to_num(block / np.fmax.reduce(np.abs(block), axis=1)[:, None], nan=2)
+    kinds = pd.factorize((weights * block).sum(axis=0))[0]
+    if kinds.max() + 1 > len(kinds) / np.sqrt(_HARMFUL_VARIANCE):
+        return 1.0  # as in most fits
+    codes = (pd.factorize(values)[0] for values in block)
+    log_chances = sum(np.log(np.bincount(each)[each] / len(each)) for each in codes)
+    is_copy = log_chances < np.log(_BY_CHANCE / len(kinds) ** 2)
+    sums = Levels(np.where(is_copy, kinds, -1)).sums(design.basis)
+    return (
+        float(np.sum(sums**2) + np.sum(design.basis[:, ~is_copy] ** 2))
+        / design.model_df
+    )
+
+
+def _skewness_of_rows(block: Array, design: Design, rows: Array) -> float:
+    """Return the features' mean skewness there, less what chance could give it."""
+    residuals = at_unit_norm(decompose(block, design).residuals[:, rows])
+    correlations = np.nan_to_num(residuals) @ np.nan_to_num(residuals).T
+    # Two normal features' sample skewnesses correlate like the cube of theirs.
+    error = np.sqrt(6 / residuals.shape[1] * abs(np.mean(correlations**3)))
+    return abs(np.nan_to_num(shape_of(residuals).skewness).mean()) - SUGGESTIVE * error
 
 
 def _model_of_first_rows(design: Design, n: int) -> Nuisance:

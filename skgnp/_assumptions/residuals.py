@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from .._design.design import Design
+from .._design.levels import Levels
 from .._design.nuisance import unit_residuals
 from .._utils.blocks import Block, to_dense
 from .._utils.typing import Array
@@ -88,3 +89,26 @@ def scores_of(block: Block, design: Design) -> Array:
     """Return the scores of those p-values, between 0 and 37."""
     tails = np.clip(pvalues_of(block, design) / (1 + design.signed), 1e-300, 0.5)
     return -special.ndtri(tails)
+
+
+def evened(residuals: Array, classes: Array | None) -> Array:
+    """Give each class's residuals the same spread, so that only their shape is left."""
+    if classes is None:
+        return residuals
+    levels = Levels(classes)
+    variances = levels.sums(residuals**2) / levels.counts
+    return (
+        residuals
+        / np.sqrt(np.where(variances > NEGLIGIBLE, variances, np.inf))[:, classes]
+    )
+
+
+def ties_at_ends(block: Array, design: Design) -> Array:
+    """Return the shares of values that tie near each feature's low and high end."""
+    ends = np.quantile(block, [0.1, 0.9], axis=1, method="nearest")
+    return (block == ends[..., None]).mean(axis=2)
+
+
+def is_mostly_tied(block: Array, design: Design) -> Array:
+    """Tell the sparse features, and so any with two values."""
+    return ties_at_ends(block, design).max(axis=0) >= 0.5

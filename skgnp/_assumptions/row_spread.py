@@ -18,14 +18,18 @@ from .._utils.messages import first_few
 from .._utils.typing import Array
 from .contrast_fit import (
     HEAVY_TAIL,
-    ONLY_A_RANKING,
     PERMUTATION,
     STRONG,
     ContrastFit,
     Violation,
     if_any_selected,
 )
-from .residuals import residual_df_by_row, squared_residuals_by_row, unit_parts
+from .residuals import (
+    is_mostly_tied,
+    residual_df_by_row,
+    squared_residuals_by_row,
+    unit_parts,
+)
 
 # Keeps the part of each row of values that the covariates or the target predict.
 Projection: TypeAlias = Callable[[Array, Design], Array]
@@ -63,8 +67,7 @@ def noisy_batches(fit: ContrastFit) -> Violation | None:
         sample.if_many(is_noisy),
         "are noisiest in the batches or groups where y varies most, so their p-values "
         "are too small.",
-        ONLY_A_RANKING,
-        (PERMUTATION,),
+        settings=(PERMUTATION,),
     )
 
 
@@ -88,6 +91,7 @@ def unlike_rows(fit: ContrastFit) -> Violation | None:
         "effects vary more between groups than the test allows.",
         "Compare two conditions at a time, or reduce each group to one slope or "
         "difference.",
+        of_means=True,
     )
 
 
@@ -97,13 +101,16 @@ def spread_follows_y(fit: ContrastFit) -> Violation | None:
     typical = _shared_excess(squares, fit.design, _along_parabola)
     if not typical.is_harmful(fit.threshold, _SHARED_HEAVY_TAIL):
         return None
-    corrected = fit.scores[fit.selected] / np.sqrt(1 + typical.excess)
+    sample = fit.weakest_sample
+    scores = fit.scores[sample.columns]
+    fails = scores / np.sqrt(1 + typical.excess) < scores.min(initial=fit.threshold)
+    # A feature that is mostly one value cannot well change in spread alone.
     return Violation(
-        fit.selected[corrected < fit.scores[fit.selected].min(initial=fit.threshold)],
-        "come from rows that are noisiest where y is extreme, and may differ with y "
-        "in spread and not in mean.",
+        sample.columns[fails & ~sample.measure(is_mostly_tied)],
+        "come from rows that are noisiest where y is extreme.",
         "If you seek a trend in the means, transform the features so that their "
         "spread is even, as with a log.",
+        of_means=True,
     )
 
 

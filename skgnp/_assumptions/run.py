@@ -1,30 +1,27 @@
 """All that `check_assumptions` does once the features are selected, and its warning."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections import defaultdict
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from .._screening.result import Screening
 from .._screening.selection import Selection
 from .._statistics.family import Family
 from .._utils.messages import AssumptionWarning, first_few, warn
 from .._utils.typing import Array
-from .._validation.study import FitInput
-from .advice import Advisor
+from .advice import advise
 from .choice import find_violations
 from .confounding import warn_of_coded_covariates
 from .contrast_fit import (
     Claim,
-    Setting,
+    ContrastFit,
     Violation,
     columns_to_read,
     contrast_fits,
 )
-from .stray_columns import columns_to_see, warn_of_stray_columns
+from .stray_columns import columns_to_see, untested_columns, warn_of_stray_columns
 
 # The bound on true features is checked at its default confidence.
 _BOUND_ALPHA = 0.05
@@ -32,49 +29,67 @@ _BOUND_ALPHA = 0.05
 _FEATURES_NAMED = 3
 
 
-def run_checks(
-    selection: Selection, tests: Family, given: FitInput, params: dict[str, Any]
-) -> str:
+def run_checks(selection: Selection, tests: Family) -> Screening:
     """Issue the InputWarnings that need X's values, and any AssumptionWarning.
 
-    Returns the warning for `true_discoveries` to issue, or "". It is found now because
-    that method has no X, and kept back because most fits never ask for a bound.
+    Returns the screening with a record of that, and with any warning for
+    `true_discoveries`. It has no X, and most fits never ask for a bound.
     """
     screening = selection.screening
-    claim = Claim.of_selection(selection)
-    of_bound = _claims_of_bound(selection)
-    choose = partial(_columns_to_read, selection, [claim, *of_bound], tests)
+    claims = [Claim.of_selection(selection), *_claims_of_bound(selection)]
+    choose = partial(_columns_to_read, selection, claims, tests)
     tests = replace(tests, X=tests.X.with_sample(choose))
 
-    fits = contrast_fits(claim, tests)
-    warn_of_coded_covariates(fits[0])
-    warn_of_stray_columns(selection, tests.X, tests.runner)
-
-    violations = find_violations(fits)
-    if violations:
-        cure = Advisor(tests.X, fits, given, params).find_cure(violations)
-        warn_of_selection(
-            explain_violations(violations, cure, screening.names, "Selected features"),
-            selection.alpha,
-            screening.null.most_false,
-        )
-        if all(each.harms_bound for each in violations):
-            return _bound_warning(violations, cure, screening)
-        of_bound = [claim, *of_bound]
-
-    for bound_claim in of_bound:
-        fits = contrast_fits(bound_claim, tests)
+    for claim in claims:
+        fits = contrast_fits(claim, tests)
+        if claim is claims[0]:
+            warn_of_coded_covariates(fits[0])
+            warn_of_stray_columns(selection, tests)
         found = find_violations(fits)
-        if violations := [each for each in found if each.harms_bound]:
-            cure = Advisor(tests.X, fits, given, params).find_cure(violations)
-            return _bound_warning(violations, cure, screening)
-    return ""
+        if found and claim is claims[0]:
+            screening = replace(screening, doubt=_doubt(found, selection))
+            explanation = _explain(found, fits[0], for_bound=False)
+            warn(f"{screening.doubt} {explanation}", AssumptionWarning)
+        if found := [each for each in found if each.harms_bound]:
+            stake = "be too high"
+            if all(each.of_means for each in found):
+                stake = "count some that do not differ in mean"
+            explanation = _explain(found, fits[0], for_bound=True)
+            message = f"The bound on true features may {stake}. {explanation}"
+            return replace(screening, bound_warning=message)
+    return screening
+
+
+def _doubt(violations: list[Violation], selection: Selection) -> str:
+    """Say what is at stake."""
+    if all(each.of_means for each in violations):
+        return "Some selected features may be related to y without differing in mean."
+    most_false = selection.screening.null.most_false
+    errors = f"more than {most_false} false" if most_false else "a false selection"
+    return f"The chance of {errors} may be well above alpha={selection.alpha}."
+
+
+def _explain(violations: list[Violation], fit: ContrastFit, for_bound: bool) -> str:
+    """Give each advice once, after the causes that it answers."""
+    causes_by_advice = defaultdict(list)
+    for violation in violations:
+        cause = violation.cause
+        if violation.features is not None:
+            names = fit.claim.screening.names(violation.features[:_FEATURES_NAMED])
+            subject = "Features" if for_bound else "Selected features"
+            cause = f"{subject} such as {first_few(names.tolist())} {cause}"
+        causes_by_advice[advise(violation, fit, for_bound)].append(cause)
+    return " ".join(
+        " ".join([*causes, advice]) for advice, causes in causes_by_advice.items()
+    )
 
 
 def _columns_to_read(selection: Selection, claims: list[Claim], tests: Family) -> Array:
     checked = [each for claim in claims for each in columns_to_read(claim, tests)]
     # Last, since all of these together cost one more pass if they find no room.
-    return np.concatenate([*checked, columns_to_see(selection)])
+    return np.concatenate(
+        [*checked, columns_to_see(selection), untested_columns(selection)]
+    )
 
 
 def _claims_of_bound(selection: Selection) -> list[Claim]:
@@ -106,47 +121,3 @@ def _claims_of_bound(selection: Selection) -> list[Claim]:
     # gets the checks that a fit at _BOUND_ALPHA would have had.
     narrowest = Selection(screening, _BOUND_ALPHA, min_features=0)
     return [Claim.of_selection(narrowest), widest]
-
-
-def _bound_warning(
-    violations: list[Violation], cure: Setting | None, screening: Screening
-) -> str:
-    changes: dict[str, object] = dict(cure or {})
-    if changes.get("null") == "permutation":
-        changes["post_hoc"] = True
-    explanation = explain_violations(violations, changes, screening.names, "Features")
-    return f"The bound on true features may be too high. {explanation}"
-
-
-def explain_violations(
-    violations: Sequence[Violation],
-    cure: Mapping[str, object] | None,
-    names_of: Callable[[Array], pd.Index],
-    subject: str,
-) -> str:
-    """`cure` is the setting that ends all those violations which propose any."""
-    sentences: list[str] = []
-
-    def cause_of(violation: Violation) -> str:
-        if violation.features is None:
-            return violation.cause
-        names = names_of(violation.features[:_FEATURES_NAMED]).tolist()
-        return f"{subject} such as {first_few(names)} {violation.cause}"
-
-    for violation in violations:
-        if not violation.settings:
-            sentences += [cause_of(violation), violation.remedy]
-    curable = [violation for violation in violations if violation.settings]
-    sentences += map(cause_of, curable)
-    if cure:
-        sentences.append(f"Use {', '.join(f'{k}={v!r}' for k, v in cure.items())}.")
-    elif curable:
-        sentences.append("No other setting is known to hold for these data.")
-        sentences += dict.fromkeys(violation.remedy for violation in curable)
-    return " ".join(sentences)
-
-
-def warn_of_selection(explanation: str, alpha: float, most_false: str) -> None:
-    errors = f"more than {most_false} false" if most_false else "a false selection"
-    message = f"The chance of {errors} may be well above alpha={alpha}. {explanation}"
-    warn(message, AssumptionWarning)

@@ -1,4 +1,4 @@
-"""Selected columns of X that are probably not features at all.
+"""Columns of X that are probably not features at all, or that no test could see.
 
 Each of `_COLUMN_CHECKS` takes a dense block of shape (n_columns, n_rows_read) and the
 number of rows in all of X, and returns one bool per column. It skips NaN.
@@ -9,11 +9,10 @@ from functools import partial
 
 import numpy as np
 
-from .._containers import Container
 from .._screening.selection import Selection
+from .._statistics.family import Family
 from .._utils.blocks import Block, to_dense
 from .._utils.messages import InputWarning, first_few, warn
-from .._utils.threads import Runner
 from .._utils.typing import Array
 
 # A look at a few rows of the strongest columns clears nearly all. Few are read whole.
@@ -39,8 +38,10 @@ _FLOAT32_ROUNDING = 3e-7
 _FLOAT64_ROUNDING = 1e-14
 
 
-def warn_of_stray_columns(selection: Selection, X: Container, runner: Runner) -> None:
-    """Warn of selected columns that are probably not features, such as an index."""
+def warn_of_stray_columns(selection: Selection, tests: Family) -> None:
+    X, runner = tests.X, tests.runner
+    if any(each.study.groups.within is not None for each in tests.statistics):
+        _warn_if_constant_in_groups(selection, tests)
     if not selection.significant.any():
         return
     columns = columns_to_see(selection)
@@ -58,6 +59,29 @@ def warn_of_stray_columns(selection: Selection, X: Container, runner: Runner) ->
             if confirmed.any():
                 names = first_few(X.names(suspects[confirmed]).tolist())
                 warn(f"Selected columns {names} {fault}", InputWarning)
+
+
+def _warn_if_constant_in_groups(selection: Selection, tests: Family) -> None:
+    untested = untested_columns(selection)
+    if len(untested):
+        task = partial(_on_all_rows, _are_complete)  # others may have too few values
+        lost = tests.X.names(untested[tests.X.collect(task, untested, tests.runner)])
+        if len(lost):
+            warn(
+                f"Features such as {first_few(lost[:3])} differ only between groups, "
+                "or with a covariate. Rows are compared within groups, so they were "
+                "not tested. To test them, fit one row of each group, such as its "
+                "last, without groups.",
+                InputWarning,
+            )
+
+
+def _are_complete(block: Array, n_samples: int) -> Array:
+    return np.count_nonzero(np.isnan(block), axis=1) == 0
+
+
+def untested_columns(selection: Selection) -> Array:
+    return np.flatnonzero(~selection.screening.tested.any(axis=1))[:_STRONGEST_SEEN]
 
 
 def columns_to_see(selection: Selection) -> Array:

@@ -19,7 +19,6 @@ from .contrast_fit import (
     BEYOND_DOUBT,
     CLEAR,
     HEAVY_TAIL,
-    ONLY_A_RANKING,
     PERMUTATION,
     PERMUTED_T,
     SADDLEPOINT,
@@ -31,6 +30,8 @@ from .contrast_fit import (
 from .residuals import (
     Shape,
     decompose,
+    evened,
+    is_mostly_tied,
     is_skewed,
     scores_of,
     shape_of,
@@ -54,9 +55,10 @@ _FAILS_BY_FAR = 3
 # To tell whether it returns z, a function is called on at most so many permutations of
 # y. True z are cleared by each with a probability of at least a half.
 _TRIAL_CALLS = 16
-_SADDLEPOINT_ALONE = {**SADDLEPOINT, "null": "exchangeable"}
 
-# With fewer degrees of freedom the tail rests on the prior, which real data defy.
+
+# With fewer degrees of freedom, the plain and the moderated t err on real data.
+_FEW_DF_FOR_T = 6
 _FEW_DF_FOR_PRIOR = 20
 # Shrinkage has made a feature whose own z is less than this part of its score.
 _OWN_PROPORTION = 0.65
@@ -71,28 +73,43 @@ class _Shapes(NamedTuple):
 @if_any_selected
 def wrong_tail(fit: ContrastFit) -> Violation | None:
     """Find features that are so far from normal that their t or F tail is wrong."""
-    if _has_many_covariates(fit.study) and _all_is_skewed(fit):
+    if has_many_covariates(fit.study) and _all_is_skewed(fit):
         features = fit.selected
     else:
         features = _heavy_tailed_features(fit)
+    statistic = fit.statistic
+    # A prior keeps an exact fit from doing harm, and so does permutation.
+    if statistic.variance != "moderated" and not fit.claim.screening.null.is_random:
+        features = np.union1d(features, _exact_fits(fit))
     return Violation(
         features,
         "are skewed, sparse or tied, and y has small classes or extreme values, so "
         "their p-values are too small.",
-        "Transform the features and y, as with a log. " + ONLY_A_RANKING,
-        (SADDLEPOINT, PERMUTATION, _SADDLEPOINT_ALONE),
+        settings=(
+            SADDLEPOINT,
+            PERMUTED_T if statistic.variance == "by class" else PERMUTATION,
+        ),
     )
 
 
-def wrong_tail_or_exact_fit(fit: ContrastFit) -> Violation | None:
-    found = wrong_tail(fit)
-    if found is None or found.features is None:
-        return found
-    return found._replace(features=np.union1d(found.features, _exact_fits(fit)))
-
-
 def wrong_tail_beside_covariates(fit: ContrastFit) -> Violation | None:
-    return wrong_tail(fit) if _has_many_covariates(fit.study) else None
+    is_exposed = fit.statistic.tail == "t" and has_many_covariates(fit.study)
+    return wrong_tail(fit) if is_exposed else None
+
+
+@if_any_selected
+def few_rows(fit: ContrastFit) -> Violation | None:
+    """The far tail then rests on normal errors or a prior, which real data defy."""
+    df = fit.design.residual_df
+    is_moderated = fit.statistic.variance == "moderated"
+    if df >= (_FEW_DF_FOR_PRIOR if is_moderated else _FEW_DF_FOR_T):
+        return None
+    return Violation(
+        None,
+        f"With so few rows ({df} degrees of freedom), the t or F tail is often too "
+        "light for real data.",
+        settings=(PERMUTATION,),
+    )
 
 
 def not_z(fit: ContrastFit) -> None:
@@ -129,12 +146,11 @@ def few_ranks(fit: ContrastFit) -> Violation | None:
         sample.columns[exact > _FAILS * fit.threshold_pvalue],
         f"fail the exact rank test. On {design.n_samples} rows, the t approximation "
         "to it gives p-values that are too small.",
-        ONLY_A_RANKING,
-        (SADDLEPOINT, PERMUTED_T),
+        settings=(SADDLEPOINT, PERMUTED_T),
     )
 
 
-def _has_many_covariates(study: Study) -> bool:
+def has_many_covariates(study: Study) -> bool:
     """Tell whether so many are numeric that permutation cannot mend a tail either."""
     n_numbers = len(study.covariates.numbers)
     return n_numbers > max(_MANY_COVARIATES * study.nuisance.n_samples, 1)
@@ -153,7 +169,7 @@ def _all_is_skewed(fit: ContrastFit) -> bool:
     n = fit.design.n_samples
     if not _is_not_normal(shape_of(fit.design.basis), n, SUGGESTIVE).any():
         return False
-    residuals = fit.tested_sample.measure(_shapes).residuals
+    residuals = fit.tested_sample.measure(_shapes, None).residuals
     return len(fit.tested_sample.if_many(_is_not_normal(residuals, n, CLEAR))) > 0
 
 
@@ -184,7 +200,7 @@ def _heavy_tailed_features(fit: ContrastFit) -> Array:
             return fit.selected[:0]
 
     sample = fit.weakest_sample
-    feature, fitted, residuals = sample.measure(_shapes)
+    feature, fitted, residuals = sample.measure(_shapes, fit.classes)
     has_heavy_tail = is_heavy(
         feature.skewness * fitted.skewness / np.sqrt(n),
         feature.kurtosis * fitted.kurtosis / n,
@@ -201,9 +217,10 @@ def _heavy_tailed_features(fit: ContrastFit) -> Array:
     features = sample.if_many(is_suspect)
     if len(features) or not (is_suspect.any() and design.signed):
         return features
-    # A few among many true features count if their own permutation test fails by far.
+    # A few among many true features count if their own permutation test fails.
     pvalues = sample.measure(_saddlepoint_pvalues)
-    return sample.columns[is_suspect & (pvalues > _FAILS_BY_FAR * fit.threshold_pvalue)]
+    factors = np.where(sample.measure(is_mostly_tied), _FAILS, _FAILS_BY_FAR)
+    return sample.columns[is_suspect & (pvalues > factors * fit.threshold_pvalue)]
 
 
 def _saddlepoint_pvalues(block: Block, design: Design) -> Array:
@@ -214,9 +231,13 @@ def _saddlepoint_pvalues(block: Block, design: Design) -> Array:
     return 2 * special.ndtr(-np.abs(z))
 
 
-def _shapes(block: Block, design: Design) -> _Shapes:
+def _shapes(block: Block, design: Design, classes: Array | None) -> _Shapes:
     fitted, residuals = decompose(block, design)
-    return _Shapes(shape_of(fitted + residuals), shape_of(fitted), shape_of(residuals))
+    return _Shapes(
+        shape_of(fitted + residuals),
+        shape_of(fitted),
+        shape_of(evened(residuals, classes)),
+    )
 
 
 def _fit_exactly_on_few_rows(block: Array, design: Design) -> Array:
@@ -226,30 +247,18 @@ def _fit_exactly_on_few_rows(block: Array, design: Design) -> Array:
     return (one_minus_r2 < _EXACT_FIT) & (with_target.df < _FEW_DF)
 
 
-def misleading_prior(fit: ContrastFit) -> Violation | None:
-    """Find where the tail rests on the prior: on few rows, or for a wide feature."""
-    df = fit.design.residual_df
-    if df < _FEW_DF_FOR_PRIOR:
-        features = None
-        cause = (
-            f"With so few rows ({df} degrees of freedom), the moderated statistic's "
-            "tail is too light for real data."
-        )
-    else:
-        features = _flattered_features(fit)
-        cause = (
-            "vary far more than the others, and pass only because their variance was "
-            "shrunk."
-        )
-    return Violation(features, cause, ONLY_A_RANKING, (PERMUTATION,))
-
-
-def _flattered_features(fit: ContrastFit) -> Array:
-    if not len(fit.selected):
-        return fit.selected
+@if_any_selected
+def flattering_prior(fit: ContrastFit) -> Violation | None:
+    if fit.design.residual_df < _FEW_DF_FOR_PRIOR:
+        return None  # all features then lean on the prior, as `few_rows` reports
     sample = fit.selected_sample
     needed = np.minimum(_OWN_PROPORTION * fit.scores[sample.columns], fit.threshold)
-    return sample.columns[sample.measure(scores_of) < needed]
+    return Violation(
+        sample.columns[sample.measure(scores_of) < needed],
+        "vary far more than the others, and pass only because their variance was "
+        "shrunk.",
+        settings=(PERMUTATION,),
+    )
 
 
 def mostly_constant(fit: ContrastFit) -> Violation | None:

@@ -93,6 +93,8 @@ class Levels:
         differently in levels of different sizes, and it would seem to vary.
         `skip_missing` ignores the NaN of a dense block.
         """
+        if len(used := np.flatnonzero(self.codes >= 0)) < len(self.codes):
+            return Levels(self.codes[used]).average(block[:, used], skip_missing)
         block = block.astype(float, copy=False)
         if sparse.issparse(block):
             return self._average_sparse(block)

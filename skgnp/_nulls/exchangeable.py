@@ -52,7 +52,10 @@ class ExchangeableNull(GNPProcedure, Null):
         if rho == "features":
             rho = _correlation_of_features(tests, np.flatnonzero(observed.tested))
         elif isinstance(rho, str) and observed.z_for_rho is not None:
-            rho = float(rho_by_row(observed.z_for_rho[observed.tested], rho))
+            # Either can overstate it: the other z if they are more alike than these,
+            # and these if their variance is below 1.
+            both = np.stack([z, observed.z_for_rho[observed.tested]])
+            rho = float(rho_by_row(both, rho).min())
         null = cls.for_z(
             z, direction, rho, options.step_down, options.k_fwer, options.max_fdp
         )

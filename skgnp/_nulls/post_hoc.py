@@ -2,8 +2,8 @@
 
 The k-th threshold is ``anchor[k] + strictness * spread[k]``, with the anchor in the
 upper tail of the k-th largest statistic. One set of permutations gives the anchors and
-spreads. Another calibrates the strictness, which keeps the confidence exact whatever
-those are (Blanchard, Neuvial and Roquain 2020).
+spreads. Another calibrates the strictness (Blanchard, Neuvial and Roquain 2020).
+Both sets permute the same X, so the confidence is measured and not proved.
 """
 
 import math

@@ -303,15 +303,22 @@ def plan_permutations(
     design: Design, strata: Strata, n_permutations: int, seed: int
 ) -> Permutations:
     """Enumerate the arrangements if there are at most `n_permutations`, else sample."""
-    # Rows are of one kind if they share their stratum and their target.
+    kinds = kinds_if_few(design, strata, n_permutations)
+    if kinds is None:
+        return sample_permutations(design, strata, n_permutations, seed)
+    return _enumerated(strata, kinds, seed)
+
+
+def kinds_if_few(design: Design, strata: Strata, most: float) -> Array | None:
+    """Label the rows by stratum and target, if they have at `most` so many orders."""
     kinds = strata.labels
-    log_limit = np.log(n_permutations + 0.5)  # between integers, clear of rounding
+    log_limit = np.log(most + 0.5)  # between integers, clear of rounding
     for direction in design.basis:  # the first alone rules out most designs
         values = direction.round(_TARGET_DECIMALS) + 0.0  # turns -0.0 into 0.0
         kinds = cross(kinds, pd.factorize(values)[0])
         if _log_orders(strata.labels) - _log_orders(kinds) > log_limit:
-            return sample_permutations(design, strata, n_permutations, seed)
-    return _enumerated(strata, kinds, seed)
+            return None
+    return kinds
 
 
 def _enumerated(strata: Strata, kinds: Array, seed: int) -> Permutations:

@@ -56,7 +56,10 @@ def describe_selection(selection: Selection) -> str:
     )
     if n_added := int(selection.support().sum() - selection.significant.sum()):
         sentence += f" (a further {n_added:,} kept by rank, without this guarantee)"
-    return f"{screening.description or _NOT_RECORDED} {sentence}."
+    text = f"{screening.description or _NOT_RECORDED} {sentence}."
+    if screening.doubt:
+        text += f" A check of those assumptions gave a warning: {screening.doubt}"
+    return text
 
 
 def _question(tests: Family) -> str:

@@ -44,6 +44,7 @@ class Screening:
     class_sizes: Array | None = None  # in rows of X, if the fit has counted them all
     is_adjusted: bool | None = None  # for covariates or groups
     description: str = ""  # of the test and the adjustment, for a methods section
+    doubt: str = ""  # what the fit's AssumptionWarning said is at stake
     # Why `true_discoveries` may be too high, if the checks found a reason.
     bound_warning: str = ""
 

@@ -87,7 +87,9 @@ class Selection:
     @property
     def guarantee(self) -> str:
         tolerated = self.screening.null.tolerated_errors or "none false"
-        return f"{tolerated}, with probability {1 - self.alpha:.10g}"
+        promise = f"{tolerated}, with probability {1 - self.alpha:.10g}"
+        doubt = self.screening.doubt
+        return f"{promise}, but the fit warned: {doubt}" if doubt else promise
 
     def warn_if_hopeless(self) -> None:
         """Warn when no data of this kind could have led to a selection."""

@@ -86,7 +86,7 @@ class Observed:
     varies: Array
     # How much of each test's degrees of freedom it has in common with the whole study.
     df_share: Array | None = None  # None if all
-    # If the null variance of `z` is below 1, others from which to estimate rho.
+    # If the null variance of `z` is below 1, others to estimate rho from too.
     z_for_rho: Array | None = None
     highest_score: float = np.inf  # that any order of y could give
 

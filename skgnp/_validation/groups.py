@@ -43,8 +43,16 @@ def read_groups(given: Any, y: list[Column], layout: XLayout) -> Array | None:
         warn(
             f"y varies within only {np.count_nonzero(y_varies):,} of {len(y_varies):,} "
             f"groups ({first_few(varying_ids)}). Rows are then compared within groups, "
-            "and the other groups tell nothing. If each group should have one value "
-            "of y, correct those.",
+            "so the other groups tell nothing. If each group should have one value "
+            "of y, correct those. To compare the groups, fit one row of each, such as "
+            "its last, without groups.",
+            InputWarning,
+        )
+    elif len(y_varies) == len(ids):
+        warn(
+            f"groups has another value in every row ({first_few(ids.to_numpy()[:3])}), "
+            "so it changes nothing. Give the rows of one subject the same value, or "
+            "leave groups out.",
             InputWarning,
         )
     return group_of_row
@@ -128,8 +136,8 @@ def _warn_if_left_out(study: Study, y_by_row: Column) -> None:
             f"Classes of y were left out, and are not in classes_: "
             f"{first_few(lost_classes)}. Rows are compared only within groups, and "
             "their groups have no other class. To test them, keep the rows of one "
-            "class in each group, such as its first visit. Otherwise drop their "
-            f"{is_lost.sum():,} rows.",
+            "class in each group, such as its first visit, and leave groups out. "
+            f"Otherwise drop their {is_lost.sum():,} rows.",
             InputWarning,
         )
 

@@ -6,7 +6,10 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROOT, assert_rate_at_most, fit_and_listen
+from helpers import ROOT, assert_rate_at_most, fit, fit_and_listen
+from scipy import sparse
+
+from skgnp import AssumptionWarning, GNPSelector, InputWarning
 
 sys.path.append(str(ROOT / "examples" / "benchmarks"))
 import scenarios
@@ -25,6 +28,8 @@ NULLS = [{}, {"null": "permutation", "n_permutations": 99, "random_state": 0}]
         (scenarios.interaction, "an interaction of two covariates"),
         (partial(scenarios.noise_by_y, slope=0.6), "noisiest where y is extreme"),
         (partial(scenarios.own_slopes, spread=0.6), "drift over time"),
+        (scenarios.bagged, "exact copies"),
+        (scenarios.oversampled, "exact copies"),
     ],
 )
 def test_false_selections_come_with_their_cause(make, cause, signals, null):
@@ -48,6 +53,8 @@ def test_false_selections_come_with_their_cause(make, cause, signals, null):
         partial(scenarios.interaction, size=0),
         partial(scenarios.noise_by_y, slope=0),
         partial(scenarios.own_slopes, spread=0),
+        partial(scenarios.three_baselines, skewed=False),
+        scenarios.few_patterns,
     ],
 )
 def test_clean_studies_are_silent_and_find_their_signals(make, null):
@@ -144,3 +151,60 @@ def test_unequal_group_sizes_are_harmless_if_the_replicates_agree():
     X[:, 0] += 4 * (donor < 15)
     kept, warned = fit_and_listen(X, donor < 15, groups=donor)
     assert kept[0] and not warned
+
+
+@pytest.mark.parametrize("null", NULLS)
+def test_skewed_pairs_of_unequal_sizes_are_reported(null):
+    X, y, arguments = scenarios.three_baselines(np.random.default_rng(0), True)
+    assert "sizes follow y" in fit_and_listen(X, y, **arguments, **null)[1]
+    even = np.arange(120) % 4 > 1
+    kept, doubts = fit_and_listen(
+        X[even], y[even], None, arguments["groups"][even], **null
+    )
+    assert kept[:10].all() and not doubts
+
+
+def test_groups_of_one_row_are_reported_and_hide_no_replicates():
+    X, y, arguments = scenarios.groups_of_one(np.random.default_rng(0), False)
+    with (
+        pytest.warns(InputWarning, match="another value in every row"),
+        pytest.warns(AssumptionWarning, match="alike in neighbouring"),
+    ):
+        GNPSelector().fit(X, y, **arguments)
+
+
+@pytest.mark.parametrize("store", [np.asarray, sparse.csr_array])
+def test_copies_show_in_discrete_rows_but_real_markers_are_none(store):
+    X, y, _ = scenarios.bagged(np.random.default_rng(0), True)
+    assert "exact copies" in fit_and_listen(store(1.0 * (X > 0.5)), y)[1]
+    X, y, _ = scenarios.three_carriers(np.random.default_rng(0), True)
+    assert not fit_and_listen(store(X), y, pvalue_method="saddlepoint")[1]
+
+
+def test_the_plain_t_on_three_against_three_is_reported():
+    X, y = np.random.default_rng(0).standard_normal((6, 50)), np.arange(6) < 3
+    X[:, 0] += 40 * y
+    assert "so few rows" in fit_and_listen(X, y)[1]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("signals", [False, True])
+@pytest.mark.parametrize(
+    ("make", "alternative"),
+    [
+        (scenarios.cut_at_medians, "two-sided"),
+        (scenarios.three_carriers, "greater"),
+        (scenarios.varying_depth, "two-sided"),
+    ],
+)
+def test_the_saddlepoint_holds_on_tied_features(make, alternative, signals):
+    options = {"pvalue_method": "saddlepoint", "check_assumptions": False}
+    studies = (make(np.random.default_rng(seed), signals)[:2] for seed in range(600))
+    kept = np.array(
+        [
+            fit(*each, alternative=alternative, **options).get_support()
+            for each in studies
+        ]
+    )
+    assert_rate_at_most(kept[:, 10 * signals :].any(axis=1), 0.05)
+    assert not signals or kept[:, :10].mean() > 0.9

@@ -45,7 +45,7 @@ def test_few_rows_warn_when_rho_decides():
 def test_skew_beside_many_numeric_covariates_is_no_case_for_permutation():
     X, y, covariates = skewed_numbers(np.random.default_rng(0), 10)
     X[:, 0] += 3 * y
-    advice = "Use pvalue_method='saddlepoint', null='exchangeable'."
+    advice = "Use pvalue_method='saddlepoint'."
     assert advice in fit_and_listen(X, y, covariates, random_state=0, **PERMUTATION)[1]
     kept, doubts = fit_and_listen(X, y, covariates, pvalue_method="saddlepoint")
     assert kept[0]

@@ -52,7 +52,7 @@ def test_message_names_cause_features_and_remedy():
     X = pd.DataFrame(X).add_prefix("gene")
     X["rare"] = 9 * (y == 7) + (np.arange(len(y)) < 3)
     with pytest.warns(
-        AssumptionWarning, match="'rare'.*skewed.*pvalue_method='saddlepoint'"
+        AssumptionWarning, match="'rare'.*skewed.*null='permutation'"
     ) as w:
         GNPSelector().fit(X, y)
     assert w[0].filename == __file__

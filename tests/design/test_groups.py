@@ -351,3 +351,24 @@ def test_two_arms_are_told_how_to_test_the_changes():
     assert_allclose(selector.effect_sizes_, difference / 2)
     permuted = fit(X, treated == after, after, subject, **PERMUTATION)
     assert permuted.get_support(indices=True).tolist() == [1]
+
+
+@pytest.mark.parametrize("store", [np.asarray, sparse.csr_array])
+@pytest.mark.parametrize("value", [0.1, 0.7, 1e-9 / 3])
+def test_a_feature_that_varies_only_in_rows_left_out_is_not_tested(value, store):
+    y, groups = np.r_[np.tile([0, 1, 1, 1], 12), 1], np.arange(49) // 4
+    X = np.random.default_rng(0).standard_normal((49, 3))
+    X[:48, 0] = value
+    selector = fit(store(X), y, None, groups, check_assumptions=False)
+    assert (selector.zscores_[0], selector.n_tests_) == (0, 2)
+
+
+def test_features_that_are_constant_in_each_group_are_named():
+    rng = np.random.default_rng(0)
+    customer, month = np.divmod(np.arange(1200), 6)
+    age = rng.standard_normal(200)
+    churn = (age + rng.standard_normal(200) > -0.5)[customer] & (month == 5)
+    X = pd.DataFrame({"age": age[customer], "calls": rng.random(1200), "zero": 0})
+    with pytest.warns(InputWarning, match="such as 'age' differ only.*one row of each"):
+        fit(X, churn, None, customer)
+    assert fit(X[month == 5], churn[month == 5]).get_support()[0]

@@ -39,17 +39,16 @@ def test_ranks_give_the_exact_mann_whitney_p(n1, n0, alternative, null):
 
 @pytest.mark.parametrize("null", NULLS)
 @pytest.mark.parametrize(("n1", "n"), [(1, 100), (8, 16), (50, 1000), (10, 5000)])
-def test_binary_features_give_the_hypergeometric_mid_p(n1, n, null):
-    columns, mid_p = [], []
+def test_binary_features_give_the_hypergeometric_p(n1, n, null):
+    columns, expected = [], []
     for n_ones in (1, 2, 3, 8, 13, n // 3, n - 2):
         exact = stats.hypergeom(n, n_ones, n1)
         for k in range(exact.support()[0], exact.support()[1] + 1):
             rows = np.arange(n)
             columns.append((rows < k) | (rows >= n - n_ones + k))
-            mid_p.append(2 * min(exact.sf(k), exact.cdf(k - 1)) + exact.pmf(k))
+            expected.append(min(2 * exact.sf(k - 1), 2 * exact.cdf(k), 1))
     ours = saddlepoint(np.transpose(columns), np.arange(n) < n1, **null)
-    # At the edge the whole p-value is used, which is twice the mid-p.
-    assert_within_factor(ours.pvalues_ / np.sqrt(2), mid_p, 1.5)
+    assert_within_factor(ours.pvalues_, expected, 1.5)
 
 
 def test_sign_flips_of_pairs():

@@ -90,3 +90,11 @@ def test_feature_that_one_class_lacks_has_no_effect_size(statistic):
     assert (selector.effect_sizes_[6], selector.pvalues_[5]) == (0, 1)
     for kind in ("volcano", "scores"):
         SelectionDisplay.from_estimator(selector, kind=kind)
+
+
+@pytest.mark.parametrize("alpha", [1e-200, 0.05])
+def test_nan_in_a_column_that_is_not_kept_passes_at_any_alpha(alpha):
+    X, y = make_data()
+    selector = fit(X, y, alpha=alpha, min_features=1)
+    X[0, -1] = np.nan
+    assert np.isfinite(selector.transform(X)).all()

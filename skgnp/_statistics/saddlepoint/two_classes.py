@@ -51,17 +51,12 @@ class TwoClasses(Model):
 
     def tails(self, frequencies: Frequencies, atoms: Atoms, tests: Tests) -> UpperTails:
         factors = tests.signs * self._factors[tests.contrasts]
-        # A weight of one half gives the mid-p value, which is too small about as often
-        # as too large. But ranks without ties all share one distribution, so that
-        # nothing averages out over the features. They get the whole p-value.
-        has_ties = frequencies.n_distinct[tests.features] < self._n
         return _ClassSums(
             values=atoms.values * factors[:, None],
             weights=atoms.weights,
             k=self._class_sizes[tests.contrasts],
             n=self._n,
             spans=frequencies.smallest_gaps[tests.features] * np.abs(factors),
-            first_weights=np.where(has_ties, 0.5, 1),
         )
 
 
@@ -75,13 +70,11 @@ class _ClassSums(UpperTails):
         k: Array,
         n: int,
         spans: Array,
-        first_weights: Array,
     ) -> None:
         self._values = values
         self._weights = weights
         self._k = k
         self._spans = spans
-        self._first_weights = first_weights
         chance = k / n
         self._null_logit = special.logit(chance)
         self._null_entropy = n * (special.entr(chance) + special.entr(1 - chance))
@@ -128,13 +121,11 @@ class _ClassSums(UpperTails):
     def u(self, t: Array, tilted: Tilted) -> Array:
         """Return Skovgaard's u, corrected for values that lie on a lattice.
 
-        With span h the tail is a geometric sum, and not an integral. If its first term
-        has the weight w, 1 / t becomes h * (w + 1 / (exp(t * h) - 1)). That matters
-        for rare counts, where t * h is large.
+        With span h the tail is a geometric sum, and not an integral, so t becomes
+        (1 - exp(-t * h)) / h. That matters for rare counts, where t * h is large. It
+        gives the whole p-value: a mid-p value errs when many features share one table.
         """
-        with np.errstate(over="ignore"):
-            later_terms = 1 / np.expm1(t * self._spans)
-        lattice_t = 1 / (self._spans * (self._first_weights + later_terms))
+        lattice_t = -np.expm1(-t * self._spans) / self._spans
         u = bounded_u(lattice_t * np.sqrt(tilted.variance), tilted.r)
         # The class has its k rows with chance 1 / sqrt(2 pi information), at most 1.
         floor = np.minimum(1 / (2 * np.pi), self._null_information)

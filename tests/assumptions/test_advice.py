@@ -1,5 +1,6 @@
-"""A warning advises only a setting that works, and says so when none does."""
+"""A warning advises only a setting that works, and never Welch's t permuted."""
 
+import pickle
 import re
 import warnings
 
@@ -73,7 +74,7 @@ CURABLE = [
     (lambda rng: few_rows(rng, 10), MODERATED, "null='permutation'"),
     (lambda rng: few_rows(rng, 16), {"statistic": "rank"}, "statistic='linear'"),
     (lambda rng: few_rows(rng, 16), {"statistic": "welch"}, "statistic='linear'"),
-    (noisy_batch, {"rho": "mle"}, "null='permutation', rho='mom'"),
+    (noisy_batch, {"rho": "mle"}, "null='permutation' with rho='mom'"),
     (correlated_on_few_rows, {}, "null='permutation'"),
 ]
 INCURABLE = [
@@ -90,18 +91,51 @@ def test_following_the_advice_ends_the_warning(make, options, expected):
     study = make(np.random.default_rng(0))
     _, (warning,) = listen(study, options)
     assert warning.category is AssumptionWarning
-    advice = str(warning.message).rpartition(" Use ")[2]
+    advice = re.split(r" [Uu]se ", str(warning.message))[-1]
     assert expected in advice
-    cured, caught = listen(study, options | dict(re.findall(r"(\w+)='(.+?)'", advice)))
-    assert [str(each.message) for each in caught] == []
-    assert cured.get_support()[0]
+    assert len(str(warning.message).split()) <= 60
+    for way in advice.split(", or "):
+        changed = options | dict(re.findall(r"(\w+)='(.+?)'", way))
+        assert (changed.get("statistic"), changed.get("null")) != (
+            "welch",
+            "permutation",
+        )
+        cured, caught = listen(study, changed)
+        assert [str(each.message) for each in caught] == []
+        assert cured.get_support()[0]
 
 
 @pytest.mark.parametrize(("make", "options"), INCURABLE)
-def test_says_so_when_nothing_works(make, options):
+def test_no_setting_is_advised_when_none_works(make, options):
     _, (warning,) = listen(make(np.random.default_rng(0)), options)
-    assert "No other setting is known to hold" in str(warning.message)
-    assert " Use " not in str(warning.message)
+    assert "='" not in str(warning.message)
+
+
+def test_the_warning_and_the_tables_say_what_is_at_stake():
+    rng = np.random.default_rng(0)
+    stakes = {
+        rare_words: "a false selection",
+        wide_small_class: "without differing in mean",
+    }
+    for make, stake in stakes.items():
+        selector, (warning,) = listen(make(rng), {})
+        attrs = pickle.loads(pickle.dumps(selector)).summary().attrs
+        for text in (str(warning.message), attrs["guarantee"], attrs["method"]):
+            assert [each for each in stakes.values() if each in text] == [stake]
+    selector.fit(*few_rows(rng, 40))
+    assert "warn" not in str(selector.summary().attrs)
+
+
+def test_dummies_get_the_two_exact_tests_which_are_silent():
+    rng = np.random.default_rng(0)
+    grade = rng.geometric(0.15, 3000).clip(max=35)
+    y = rng.random(3000) < 0.01 + 0.006 * grade
+    study = pd.get_dummies(grade).to_numpy(float), y
+    _, (warning,) = listen(study, {})
+    assert str(warning.message).endswith("'saddlepoint', or null='permutation'.")
+    for options in ({"pvalue_method": "saddlepoint"}, {"null": "permutation"}):
+        selector, caught = listen(study, options)
+        assert selector.get_support().any() and not caught
 
 
 @pytest.mark.parametrize("statistic", ["moderated", "welch"])
