@@ -1,5 +1,7 @@
 """Keeping the result of `screen` on disk, under a key made of all that decides it."""
 
+import functools
+import hashlib
 import os
 import pickle
 from collections.abc import Callable
@@ -19,6 +21,8 @@ from .flow import screen
 from .formats import FORMAT
 from .result import Screening
 
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
+
 
 def cached_screen(tests: Family, random_state: Seed, memory: Any) -> Screening:
     """Return ``screen(tests, ...)``, from `memory` if it has been seen before."""
@@ -27,15 +31,25 @@ def cached_screen(tests: Family, random_state: Seed, memory: Any) -> Screening:
     if memory is None or (is_random and tests.statistics[0].is_opaque):
         return screen(tests, seed)
 
+    @functools.cache
     def compute() -> bytes:
         # As bytes, which a Memory cannot map into the selector's arrays.
-        return pickle.dumps(screen(tests, seed).to_plain())
+        return _with_checksum(pickle.dumps(screen(tests, seed).to_plain()))
 
     # Without a random_state any draw will do, so the first one serves them all.
     key = _key(tests, None if random_state is None else seed)
     folder = os.fspath(memory) if isinstance(memory, os.PathLike) else memory
     cached = check_memory(folder).cache(_result, ignore=["compute"])
-    return Screening.from_plain(pickle.loads(cached(key, compute)))
+    stored = cached(key, compute)
+    if stored != _with_checksum(stored[_CHECKSUM_BYTES:]):
+        stored = compute()
+        cached.call(key, compute)  # replaces the damaged file
+    return Screening.from_plain(pickle.loads(stored[_CHECKSUM_BYTES:]))
+
+
+def _with_checksum(content: bytes) -> bytes:
+    """Put a checksum in front, since a damaged pickle can load with other numbers."""
+    return hashlib.sha256(content).digest() + content
 
 
 def _result(key: str, compute: Callable[[], bytes]) -> bytes:

@@ -128,3 +128,17 @@ def test_other_pairs_of_the_same_rows_are_not_stale(tmp_path):
     for pairs in (rows // 2, np.roll(rows // 2, 1)):
         cached = fit(X, y, groups=pairs, memory=tmp_path)
         assert_same_fit(cached, fit(X, y, groups=pairs))
+
+
+@pytest.mark.filterwarnings("ignore:Exception while loading")
+@pytest.mark.parametrize("start", np.linspace(0, 0.99, 8))
+def test_a_damaged_result_is_computed_again_once(start, tmp_path, computations):
+    X, y = make_data(p=500)
+    expected = fit(X, y, memory=tmp_path)
+    (file,) = tmp_path.rglob("output.pkl")
+    with file.open("r+b") as stored:
+        stored.seek(int(start * file.stat().st_size))
+        stored.write(bytes(1024))
+    for _ in range(2):
+        assert_same_fit(fit(X, y, memory=tmp_path), expected)
+    assert len(computations) == 2
