@@ -54,6 +54,9 @@ __all__ = [
 
 # Pickles then name no private module, and those are free to move.
 for _name in __all__:
-    if isinstance(globals()[_name], type):
-        globals()[_name].__module__ = __name__
+    if isinstance(_public := globals()[_name], type):
+        _public.__module__ = __name__
+        # inspect.getsource would look for that line in this file.
+        if "__firstlineno__" in vars(_public):
+            delattr(_public, "__firstlineno__")
 _old_paths.register_old_paths()

@@ -5,7 +5,8 @@ Public classes now pickle as members of ``skgnp`` itself, so this list never gro
 
 import sys
 from collections import namedtuple
-from types import ModuleType
+from importlib.machinery import ModuleSpec
+from importlib.util import module_from_spec
 from typing import Any
 
 from ._estimate_fwer import ConfidenceInterval, FWERResult
@@ -48,6 +49,6 @@ _CLASSES_BY_OLD_MODULE: dict[str, list[type]] = {
 
 def register_old_paths() -> None:
     for name, classes in _CLASSES_BY_OLD_MODULE.items():
-        module = ModuleType(name)
+        module = module_from_spec(ModuleSpec(name, loader=None))
         vars(module).update({each.__name__: each for each in classes})
         sys.modules[name] = module

@@ -1,8 +1,11 @@
 """What a released version pickled opens whole, and what is pickled now stays plain."""
 
+import inspect
 import pickle
 import subprocess
 import sys
+from contextlib import suppress
+from importlib.util import find_spec
 
 import numpy as np
 import pandas as pd
@@ -197,3 +200,14 @@ def test_later_format_is_refused():
     state = fit(*make_data()).__getstate__()
     with pytest.raises(ValueError, match="Upgrade skgnp"):
         GNPSelector().__setstate__(state | {"_format": state["_format"] + 1})
+
+
+@pytest.mark.parametrize("name", [name for name in skgnp.__all__ if name[0].isupper()])
+def test_source_of_a_public_class_is_never_other_text(name):
+    with suppress(OSError):
+        assert f"class {name}" in inspect.getsource(getattr(skgnp, name))
+
+
+def test_old_modules_have_a_spec():
+    for name in skgnp._old_paths._CLASSES_BY_OLD_MODULE:
+        assert find_spec(name).name == name
