@@ -54,6 +54,8 @@ class Form(NamedTuple):
     is_dense: bool = False
 
     def apply(self, block: Block) -> Block:
+        if block.dtype.type is np.longdouble:  # LAPACK and SciPy's functions refuse it
+            block = block.astype(float)
         block = to_dense(block) if self.is_dense else block
         return block if self.rows is None else block[:, self.rows]
 
