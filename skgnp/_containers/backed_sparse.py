@@ -2,6 +2,7 @@
 
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cached_property
 from typing import IO, Any, NamedTuple
 
@@ -9,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from .._utils.blocks import Record, are_finite, runs_of
-from .._utils.libraries import library_of
+from .._utils.libraries import library_of, refuse_closed
 from .._utils.threads import Runner
 from .._utils.typing import Array
 from .base import Container, Weights
@@ -34,6 +35,7 @@ class BackedSparseContainer(SlabContainer):
 
     @classmethod
     def open(cls, X: Any) -> Container:
+        refuse_closed(X.group, "X")
         check_layout(X.shape, X.dtype)
         return _BackedCSR(X) if X.format == "csr" else _BackedCSC(X)
 
@@ -158,10 +160,16 @@ class _ColumnCopy:
         return bool(self._slabs)
 
     def write(self, slabs: Iterable[Any], runner: Runner) -> None:
-        # The file has no name, so the system removes it however the process ends.
-        self._file = runner.resources.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-        runner.resources.callback(self._slabs.clear)
+        with _advising_on_room():
+            # The file has no name, so the system removes it however the process ends.
+            self._file = tempfile.TemporaryFile()  # noqa: SIM115
+        runner.resources.callback(self._discard)
         self._slabs += [self._write_slab(slab.tocsc()) for slab in slabs]
+
+    def _discard(self) -> None:
+        self._slabs.clear()
+        with suppress(OSError):  # closing repeats a failed write, and would hide it
+            self._file.close()
 
     @property
     def entries_per_column(self) -> Array:
@@ -179,15 +187,9 @@ class _ColumnCopy:
         entries["value"] = slab.data
         entries["row"] = slab.indices
         offset = self._file.tell()
-        try:
+        with _advising_on_room():
             self._file.write(entries.view(np.uint8).data)
             self._file.flush()
-        except OSError as error:
-            raise OSError(
-                "This fit needs whole columns of X, so it copies the CSR file to "
-                f"{tempfile.gettempdir()}, and that failed: {error}. Set TMPDIR to a "
-                "folder with room for X, or store X as CSC."
-            ) from error
         return _WrittenSlab(slab.shape[0], slab.indptr, entries.dtype, offset)
 
     def _read_slab(
@@ -203,3 +205,17 @@ class _ColumnCopy:
         np.cumsum(slab.indptr[columns + 1] - slab.indptr[columns], out=indptr[1:])
         arrays = (entries["value"].copy(), entries["row"].copy(), indptr)
         return sparse.csc_array(arrays, shape=(slab.n_rows, len(columns)))
+
+
+@contextmanager
+def _advising_on_room() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        # Python reads TMPDIR only once. gettempdir() fails if no folder has room.
+        raise OSError(
+            "This fit needs whole columns of X, so it copies the CSR file to "
+            f"{tempfile.tempdir or 'a temporary folder'}, and that failed: {error}. "
+            "Name a folder with room for X, by tempfile.tempdir = 'folder' or by "
+            "setting TMPDIR before Python starts; or store X as CSC."
+        ) from error

@@ -48,6 +48,12 @@ class DaskContainer(Container):
                 f"X is a Dask {type(X).__name__}, but only Dask arrays can be screened "
                 "in place. For a Dask DataFrame, pass X.to_dask_array(lengths=True)."
             )
+        if not hasattr(X, "to_delayed"):
+            raise TypeError(
+                "X was made with Dask's query planning, whose arrays cannot be cut "
+                "into tasks. Run dask.config.set({'array.query-planning': False}) "
+                "before dask.array is first imported, or pass X.compute()."
+            )
         if np.isnan(X.shape).any():
             raise ValueError(
                 "X has chunks of unknown size, so its rows cannot be matched with y. "

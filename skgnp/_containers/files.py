@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._utils.blocks import Block, Record, as_slice, spans
-from .._utils.libraries import library_of
+from .._utils.libraries import dataset_of, library_of, refuse_closed
 from .._utils.threads import Runner, progress
 from .._utils.typing import Array
 from .base import (
@@ -108,7 +108,7 @@ class ChunkedFileContainer(SlabContainer):
 
     def __init__(self, data: Any) -> None:
         super().__init__(data)
-        chunk_shape = data.chunks or (1, min(self.n_features, _UNCHUNKED_WIDTH))
+        chunk_shape = _chunks_of(data) or (1, min(self.n_features, _UNCHUNKED_WIDTH))
         self._chunk_height: int = chunk_shape[0]
         self._chunk_width: int = chunk_shape[1]
 
@@ -118,6 +118,7 @@ class ChunkedFileContainer(SlabContainer):
 
     @classmethod
     def open(cls, X: Any) -> Container:
+        refuse_closed(X, "X")
         if not hasattr(X, "dtype"):
             raise TypeError(
                 f"X is a {type(X).__name__} of {library_of(X)}. Pass one of its "
@@ -176,3 +177,10 @@ class ChunkedFileContainer(SlabContainer):
         fills_a_read = np.diff(chunks // chunks_per_read) > 0
         starts = np.flatnonzero(skips_a_chunk | fills_a_read) + 1
         return np.split(np.arange(len(columns)), starts)
+
+
+def _chunks_of(data: Any) -> tuple[int, ...] | None:
+    try:
+        return getattr(dataset_of(data), "chunks", None)
+    except NotImplementedError:  # zarr's rectilinear chunks differ in size
+        return tuple(map(max, data.read_chunk_sizes))

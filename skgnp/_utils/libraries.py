@@ -46,6 +46,21 @@ def refuse_unknown_array(data: Any, name: str) -> None:
         )
 
 
+def refuse_closed(data: Any, name: str) -> None:
+    """Refuse a dataset, view or group of h5py whose file is closed."""
+    if library_of(data) == "h5py" and not dataset_of(data):
+        raise ValueError(
+            f"{name} is in a file that has been closed, as by the end of a with block "
+            f"or by an AnnData's to_memory(). Open the file, and take {name} from it "
+            "again."
+        )
+
+
+def dataset_of(data: Any) -> Any:
+    """Return the dataset behind one of h5py's views, such as ``astype``, or `data`."""
+    return getattr(data, "_dset", data)
+
+
 def fill_masked(data: Any) -> Any:
     """Return `data` with NaN in its masked cells, for ``np.asarray`` to read.
 

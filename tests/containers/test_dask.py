@@ -188,3 +188,11 @@ def test_permutations_with_a_reference_run_on_the_workers(options):
     options = PERMUTATION | options | {"reference": 0}
     expected = fit(X, y, **options)
     assert_same_fit(fit(on_workers_only(X, (-1, 7)), y, **options), expected)
+
+
+def test_arrays_of_query_planning_are_refused(monkeypatch):
+    X, y = make_data()
+    lazy = da.from_array(X)
+    monkeypatch.delattr(da.Array, "to_delayed")  # planning can only be set at import
+    with pytest.raises(TypeError, match=r"'array\.query-planning': False"):
+        fit(lazy, y)

@@ -141,3 +141,33 @@ def test_views_of_a_file_read_the_columns_in_the_order_asked(store):
     for sample in (columns, columns[:1]):
         view = stored.with_sample(sample.copy).take_rows(rows)
         assert_array_equal(view.read(columns), X[rows][:, columns].T)
+
+
+@pytest.mark.parametrize("chunks", [None, (7, 11)])
+def test_views_of_h5py_are_read_until_their_file_is_closed(chunks, tmp_path):
+    X, y = make_counts()
+    with h5py.File(tmp_path / "X.h5", "w") as file:
+        plain = file.create_dataset("X", data=X.astype("i2"), chunks=chunks)
+        file["records"] = np.rec.fromarrays([X, -X], names="a,b")
+        views = [plain, plain.astype("f4"), file["records"].fields("a")]
+        for view in views:
+            selector = fit(view, y)
+            assert_same_fit(selector, fit(X, y))
+            assert_array_equal(selector.transform(view), selector.transform(X))
+    for view in views:
+        with pytest.raises(ValueError, match="X is in a file that has been closed"):
+            fit(view, y)
+    with pytest.raises(ValueError, match="y is in a file that has been closed"):
+        fit(X, plain)
+
+
+def test_rectilinear_chunks():
+    if not hasattr(zarr.Array, "read_chunk_sizes"):
+        pytest.skip("this zarr has only regular chunks")
+    X, y = make_data()
+    with zarr.config.set({"array.rectilinear_chunks": True}):
+        chunks = [[10, 20, 30], [5, 35]]
+        stored = zarr.create_array({}, shape=X.shape, chunks=chunks, dtype=X.dtype)
+        stored[:] = X
+        for params in ({}, PERMUTATION):
+            assert_same_fit(fit(stored, y, **params), fit(X, y, **params))

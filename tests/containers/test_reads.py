@@ -1,5 +1,6 @@
 """Stored data are read once for the fit, and once for all its checks."""
 
+import io
 import tempfile
 
 import dask
@@ -158,3 +159,32 @@ def test_the_effective_rho_takes_two_more_reads():
     with dask.config.set(scheduler="synchronous"):
         fit(lazy, Y, rho="effective", check_assumptions=False, **REST)
     assert count() == 3
+
+
+class NearlyFullDisk(io.FileIO):
+    room = 0
+
+    def write(self, data):
+        if self.tell() == self.room:
+            raise OSError(28, "No space left on device")
+        return super().write(data[: self.room - self.tell()])
+
+
+@pytest.mark.parametrize("fault", ["full", "last write", "vanished"])
+def test_advice_on_a_full_disk_works(fault, backed, tmp_path, monkeypatch):
+    small, create = tmp_path / "small", tempfile.TemporaryFile
+
+    def on_disk():
+        if fault == "vanished" or tempfile.tempdir != str(small):
+            return create()
+        raw = NearlyFullDisk(tmp_path / "copy", "w+")
+        if fault == "last write":  # an entry has 12 bytes
+            raw.room = 12 * np.count_nonzero(X) - 10
+        return io.BufferedRandom(raw)
+
+    monkeypatch.setattr(tempfile, "TemporaryFile", on_disk)
+    monkeypatch.setattr(tempfile, "tempdir", str(small))
+    with pytest.raises(OSError, match=r"small, and that failed.*tempfile\.tempdir ="):
+        fit(backed[0], Y, statistic="rank")
+    tempfile.tempdir = str(tmp_path)
+    assert_same_fit(fit(backed[0], Y, statistic="rank"), fit(X, Y, statistic="rank"))
