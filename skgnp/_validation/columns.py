@@ -24,6 +24,11 @@ from .._utils.typing import Array
 # design, and a column with more is probably an identifier.
 MAX_CLASSES = 1000
 
+LABEL_LISTS = (
+    "If each row lists its labels, pass "
+    "sklearn.preprocessing.MultiLabelBinarizer().fit_transform(lists)."
+)
+
 # Results of pandas' infer_dtype.
 _NUMERIC_KINDS = {"integer", "floating", "mixed-integer-float", "decimal"}
 _MIXED_KINDS = {"mixed", "mixed-integer"}
@@ -89,10 +94,7 @@ def read_column(name: Any, column: pd.Series, source: str) -> Column:
     try:
         codes, distinct = pd.factorize(column)
     except TypeError as error:
-        raise TypeError(
-            f"{source} must hold one label or number in each row, but has cells such "
-            f"as lists ({error}). Give each of their entries its own column."
-        ) from None
+        raise TypeError(explain_lists(source)) from error
     labels = np.asarray(distinct)
     if labels.dtype == object:
         tidy_codes, labels = pd.factorize(_tidy_labels(labels, source))
@@ -112,6 +114,13 @@ def read_column(name: Any, column: pd.Series, source: str) -> Column:
         labels=labels[order],
         is_categorical=isinstance(column.dtype, pd.CategoricalDtype),
         category_positions=sort_keys[order] if is_ordered else None,
+    )
+
+
+def explain_lists(source: str) -> str:
+    return (
+        f"{source} must hold one label or number in each row of a column, but has "
+        f"cells such as lists. Give each of their entries its own column. {LABEL_LISTS}"
     )
 
 

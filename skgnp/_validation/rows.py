@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .._utils.libraries import is_dask, library_of, refuse_unknown_array
+from .._utils.libraries import is_dask, library_of, refuse_closed, refuse_unknown_array
 from .._utils.messages import InputWarning, first_few, warn
 from .._utils.typing import Array
+from .columns import explain_lists
 
 # Enough evenly spaced rows to tell whether two indexes name the same samples.
 _ROWS_COMPARED = 200
@@ -36,11 +37,17 @@ class XLayout:
 
 def read_table(data: Any, name: str, layout: XLayout) -> pd.DataFrame:
     """Return a vector or a table as a frame whose rows match those of X."""
-    data = _in_memory(data)
+    data = [data] if isinstance(data, str) else _in_memory(data)
     table = _as_frame(data, name)
     if len(table) != layout.n_samples:
         advice = "They must have one row per sample."
-        if len(table) == layout.n_features:
+        if _could_be_names(table, layout):
+            names = table.iloc[:, 0].to_numpy()
+            advice = (
+                f"If {first_few(names)} should name columns, pass their values "
+                f"instead, as in {name}=table[names], and leave those out of X."
+            )
+        elif len(table) == layout.n_features:
             advice = "X looks transposed (features in rows): pass X.T."
         elif isinstance(data, dict):
             advice = "Cross-validation cannot split a dict: pass a DataFrame."
@@ -57,6 +64,13 @@ def read_table(data: Any, name: str, layout: XLayout) -> pd.DataFrame:
     return table
 
 
+def _could_be_names(table: pd.DataFrame, layout: XLayout) -> bool:
+    if table.shape[1] != 1 or not 0 < len(table) < layout.n_samples:
+        return False
+    column = table.iloc[:, 0]
+    return all(isinstance(each, str) for each in column) and bool(column.is_unique)
+
+
 def as_table(data: Any, name: str) -> pd.DataFrame:
     """Return a vector or a table as a frame, without comparing its rows with X's."""
     return _as_frame(_in_memory(data), name)
@@ -66,12 +80,17 @@ def _in_memory(data: Any) -> Any:
     """Compute a Dask collection, and turn an xarray into pandas with its labels."""
     if is_dask(data):
         data = data.compute()
-    if library_of(data) == "xarray" and data.ndim in (1, 2):
-        return data.to_pandas()
-    return data
+    if library_of(data) != "xarray":
+        return data
+    if hasattr(data, "data_vars"):  # a Dataset
+        return {name: _in_memory(each) for name, each in data.data_vars.items()}
+    data = data.compute()  # to_pandas would take a lazy Categorical for its values
+    has_labels = hasattr(data, "to_pandas") and data.ndim in (1, 2)
+    return data.to_pandas() if has_labels else data.data
 
 
 def _as_frame(data: Any, name: str) -> pd.DataFrame:
+    refuse_closed(data, name)
     library = library_of(data)
     if library in ("h5py", "zarr") and hasattr(data, "keys"):
         raise TypeError(
@@ -99,7 +118,10 @@ def _from_array(data: Any, name: str) -> pd.DataFrame:
     refuse_unknown_array(data, name)
     if hasattr(data, "__array__"):
         data = np.asanyarray(data)  # a netCDF4 variable gives a masked array
-    array = np.asarray(data)
+    try:
+        array = np.asarray(data)
+    except ValueError as error:  # the rows differ in length
+        raise ValueError(explain_lists(name)) from error
     if array.dtype.names and array.ndim == 1:
         return _as_frame({field: array[field] for field in array.dtype.names}, name)
     if array.dtype.kind in "SUT" or np.ma.isMaskedArray(data):

@@ -18,10 +18,11 @@ from .._design.targets import (
     Target,
     log_rank_scores,
 )
-from .._utils.messages import first_few
+from .._utils.messages import InputWarning, first_few, warn
 from .._utils.text import explain_cells, explain_text
 from .._utils.typing import Array
 from .columns import (
+    LABEL_LISTS,
     MAX_CLASSES,
     Column,
     holds_times_or_complex,
@@ -174,11 +175,31 @@ def _read_continuous(column: Column, is_declared: bool) -> Continuous:
 
 
 def _read_outputs(columns: list[Column], kind: str) -> Outputs:
+    columns = _varying_outputs(columns)
     values = np.array([_as_output(column, kind) for column in columns])
     names = np.fromiter((column.name for column in columns), object)
     inspect_outputs(values, names, is_declared=kind != "auto")
     descriptions = np.array(list(map(_describe_output, columns)), dtype=object)
     return Outputs(values.T, values, names, descriptions)
+
+
+def _varying_outputs(columns: list[Column]) -> list[Column]:
+    """Leave out what is constant, as a rare label can be in one fold."""
+    varying = [each for each in columns if np.any(each.values != each.values[0])]
+    constant = [each.name for each in columns if np.all(each.values == each.values[0])]
+    if not varying:
+        raise ValueError(
+            f"y is constant in each of its columns, {first_few(constant)}. "
+            "A test needs at least two different values."
+        )
+    if constant:
+        warn(
+            f"Outputs {first_few(constant)} of y are constant in these rows, so they "
+            "were not tested, and are not in the tables. Drop them from y or, in "
+            "cross-validation, use folds in which they vary.",
+            InputWarning,
+        )
+    return varying
 
 
 def _describe_output(column: Column) -> str:
@@ -199,7 +220,8 @@ def _as_output(column: Column, kind: str) -> Array:
         raise ValueError(
             "Each of several outputs must hold numbers or two values, but "
             f"{source} has the classes {first_few(classes)}. Fit it alone, or give "
-            f"each class a column.{explain_text(pd.unique(column.decoded))}"
+            "each class a column."
+            + (explain_text(pd.unique(column.decoded)) or f" {LABEL_LISTS}")
         )
     return _as_measurements(column, source)
 

@@ -25,7 +25,7 @@ from skgnp.simulation import estimate_size
         (["a", "b", None, "a"], "y contains NaN"),
         ([f"id{i}" for i in range(50_000)], "identifier"),
         ([f"id{i // 2}" for i in range(5000)], "2,500 classes, above the limit"),
-        (np.ones((6, 3)), r"y \(column 0\) is constant"),
+        (np.ones((6, 3)), "y is constant in each of its columns, 0, 1, 2"),
         (pd.date_range("2020", periods=5), "Convert dates"),
     ],
 )
