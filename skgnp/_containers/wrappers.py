@@ -4,13 +4,16 @@ Each `open` unwraps them, and returns the container that suits the values.
 """
 
 import copy
-from functools import partial
+import re
+from functools import cache, partial
+from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from .._utils.blocks import digest
 from .._utils.libraries import fill_masked, is_dask, library_of, refuse_unknown_array
 from .._utils.messages import InputWarning, first_few, warn
 from .._utils.typing import Array
@@ -19,6 +22,11 @@ from .dense import DenseContainer
 from .errors import REAL_KINDS, check_layout
 from .files import ChunkedFileContainer
 from .frames import PandasContainer
+
+_LOST_ROWS = (
+    "X is a slice of a raw, and anndata below 0.12.11 does not record which cells such "
+    "a slice has. Upgrade anndata, or take cells with adata[rows].raw"
+)
 
 
 class ArrayLikeContainer(DenseContainer):
@@ -49,7 +57,7 @@ class ArrayLikeContainer(DenseContainer):
 
 
 class XarrayContainer(Container):
-    """An xarray DataArray, with its coordinates as labels."""
+    """An xarray DataArray, with its coordinates as labels, or a bare Variable."""
 
     @staticmethod
     def accepts(X: Any) -> bool:
@@ -65,13 +73,14 @@ class XarrayContainer(Container):
             )
         check_layout(X.shape, X.dtype)
         container: Container
-        if X.dtype.kind in REAL_KINDS and _is_on_disk(X.variable):
-            container = ChunkedFileContainer(_StoredValues(X.variable))
+        variable = getattr(X, "variable", X)
+        may_be_stored = X.dtype.kind in REAL_KINDS and hasattr(variable, "encoding")
+        if may_be_stored and _is_on_disk(variable):
+            container = ChunkedFileContainer(_StoredValues(variable))
         else:
             container = open_container(X.data)
-        sample_dimension, feature_dimension = X.dims
-        container.index = X.indexes.get(sample_dimension)
-        container.columns = X.indexes.get(feature_dimension)
+        indexes = getattr(X, "indexes", {})
+        container.index, container.columns = map(indexes.get, X.dims)
         return container
 
 
@@ -118,9 +127,12 @@ class AnnDataContainer(Container):
         names = X.var_names.copy(deep=True)
         _refuse_repeated_names(names, _is_raw(X))
         container = open_container(values_of(X))
-        container.index = X.obs_names
         container.columns = names
-        container.wrap_output = partial(_to_anndata, X)
+        if _knows_its_cells(X):
+            container.index = X.obs_names
+            container.wrap_output = partial(_to_anndata, X)
+        else:
+            container.wrap_output = _refuse_unknown_cells
         return container
 
 
@@ -138,6 +150,8 @@ def values_of(source: Any) -> Any:
     if _is_raw(source):
         parent = _parent_of(source)
         if parent.isbacked and source is not parent.raw:
+            if _raw_forgets_rows():
+                _doubt_rows(source, parent)
             return _slice_as_var(values, source.var_names, parent.raw.var_names)
     return values
 
@@ -152,6 +166,41 @@ def _parent_of(raw: Any) -> Any:
     Without it, a slice of a backed raw cannot be told from the whole.
     """
     return vars(raw)["_adata"]
+
+
+@cache
+def _raw_forgets_rows() -> bool:
+    """Tell whether ``raw[rows]`` keeps all cells' obs, and if backed their values."""
+    return tuple(map(int, re.findall(r"\d+", version("anndata"))[:3])) < (0, 12, 11)
+
+
+def _doubt_rows(raw: Any, parent: Any) -> None:
+    """Refuse a backed slice that has every gene, since it must be one of cells."""
+    if raw.var_names.equals(parent.raw.var_names):
+        raise ValueError(f"{_LOST_ROWS}. For all cells and genes, pass adata.raw.")
+    warn(
+        f"{_LOST_ROWS}. All cells were read, in the file's order, which is right if "
+        "only genes were sliced.",
+        InputWarning,
+    )
+
+
+def _knows_its_cells(source: Any) -> bool:
+    """Tell whether the rows of ``source.X`` are those of its ``obs_names``."""
+    if not _is_raw(source) or not _raw_forgets_rows():
+        return True
+    parent = _parent_of(source)
+    whole = parent.raw
+    if source is whole or parent.isbacked:
+        return True
+    if whole is None or source.X.shape[0] != parent.n_obs:
+        return False
+    columns = whole.var_names.get_indexer_for(source.var_names)
+    return digest(whole.X[:, columns]) == digest(source.X)
+
+
+def _refuse_unknown_cells(values: Any, columns: Array) -> None:
+    raise ValueError(f"{_LOST_ROWS}. For the values alone, pass its X.")
 
 
 def _refuse_repeated_names(names: pd.Index, is_raw: bool) -> None:

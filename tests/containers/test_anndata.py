@@ -12,7 +12,7 @@ from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import make_pipeline
 
 from skgnp import GNPSelector, InputWarning
-from skgnp._containers import backed_sparse
+from skgnp._containers import backed_sparse, wrappers
 from skgnp._containers import sparse as sparse_container
 from skgnp._utils.blocks import to_dense
 
@@ -22,6 +22,11 @@ X, Y = make_counts("many")
 MARKERS = {"multiclass": "one-vs-rest", "alternative": "greater", "statistic": "rank"}
 stores = pytest.mark.parametrize(
     "store", [np.asarray, sparse.csr_matrix, sparse.csc_matrix]
+)
+
+
+needs_rows_of_raw = pytest.mark.skipif(
+    wrappers._raw_forgets_rows(), reason="needs anndata 0.12.11"
 )
 
 
@@ -102,6 +107,7 @@ def test_names_are_checked():
         (slice(None), sparse.csr_matrix),
     ],
 )
+@needs_rows_of_raw
 def test_slice_of_a_backed_raw_names_the_right_genes(genes, store, tmp_path):
     adata = annotated(store)
     stored = in_file(adata, tmp_path).raw[:, genes]
@@ -114,6 +120,7 @@ def test_slice_of_a_backed_raw_names_the_right_genes(genes, store, tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore:Variable names are not unique")
+@needs_rows_of_raw
 def test_slice_of_a_backed_raw_whose_names_are_ambiguous(tmp_path):
     adata = anndata.AnnData(X)
     adata.var_names = ["twin", "twin", *adata.var_names[2:]]
@@ -262,3 +269,69 @@ def test_sums_too_large_to_hold_go_by_blocks(module, limit, tmp_path, monkeypatc
     monkeypatch.setattr(module, limit, 1)
     assert_same_fit(fit(stored, Y, groups=subjects), expected)
     assert_same_fit(fit(sparse.csr_matrix(X), Y, groups=subjects), expected)
+
+
+SOME_ROWS = [np.arange(60)[::-1], np.arange(10, 60)]
+
+
+@needs_rows_of_raw
+@pytest.mark.parametrize("rows", SOME_ROWS)
+def test_rows_of_a_raw_keep_their_cells(rows, tmp_path):
+    adata = annotated(sparse.csr_matrix)
+    for raw in (adata.raw[rows], in_file(adata, tmp_path).raw[rows]):
+        selector = fit(raw, Y[rows])
+        assert_same_fit(selector, fit(X[rows], Y[rows]))
+        assert selector.transform(raw).obs_names.equals(adata.obs_names[rows])
+
+
+@pytest.fixture
+def old_slice(monkeypatch):
+    """Slice a raw as anndata below 0.12.11 does, which keeps the whole as parent."""
+    monkeypatch.setattr(wrappers, "_raw_forgets_rows", lambda: True)
+
+    def take(adata, *index):
+        raw = adata.raw[index]
+        raw._adata = adata
+        return raw
+
+    return take
+
+
+@stores
+@pytest.mark.parametrize("rows", SOME_ROWS)
+def test_rows_of_an_old_raw_never_pass_for_others(rows, store, old_slice, tmp_path):
+    adata = annotated(store)
+    raw = old_slice(adata, rows, slice(None))
+    selector = fit(raw, adata.obs["type"].iloc[rows])
+    assert_same_fit(selector, fit(X[rows], Y[rows]))
+    with pytest.raises(ValueError, match=r"0\.12\.11"):
+        selector.transform(raw)
+
+    backed = in_file(adata, tmp_path)
+    with pytest.raises(ValueError, match=r"0\.12\.11.*adata\[rows\]\.raw"):
+        fit(old_slice(backed, rows, slice(None)), Y[rows])
+    for whole in (adata, backed):
+        assert_same_fit(fit(whole[rows].raw, Y[rows]), selector)
+        assert selector.transform(whole[rows].raw).obs.equals(adata.obs.iloc[rows])
+
+
+@stores
+@pytest.mark.parametrize("genes", [slice(30), slice(None, None, -1), [30, 2, 1]])
+def test_genes_of_an_old_raw(genes, store, old_slice, tmp_path):
+    adata = annotated(store)
+    raw = old_slice(adata, slice(None), genes)
+    selector = fit(raw, Y)
+    assert selector.transform(raw).obs.equals(adata.obs)
+    backed = old_slice(in_file(adata, tmp_path), slice(None), genes)
+    with pytest.warns(InputWarning, match=r"0\.12\.11.*only genes"):
+        assert_same_fit(fit(backed, Y), selector)
+
+
+def test_a_lazy_categorical_of_numbers_stays_a_factor(tmp_path):
+    if not hasattr(anndata.experimental, "read_lazy"):
+        pytest.skip("needs anndata 0.12")
+    adata = annotated(np.asarray)
+    adata.obs["batch"] = pd.Categorical(np.arange(60) % 3)
+    adata.write_h5ad(tmp_path / "cells.h5ad")
+    batch = anndata.experimental.read_lazy(tmp_path / "cells.h5ad").obs["batch"]
+    assert_same_fit(fit(X, Y, batch), fit(X, Y, adata.obs["batch"]))

@@ -97,3 +97,14 @@ def test_values_in_memory_are_used_in_place(on_disk):
     X, _ = make_data()
     for array in (labelled(X), labelled(X.T).T, on_disk(labelled(X)).load()):
         assert np.shares_memory(open_container(array).data, array.data)
+
+
+def test_variables_and_a_dataset_of_covariates(on_disk):
+    X, y = make_data()
+    age = np.sin(np.arange(len(y)))
+    covariates = xr.Dataset({"age": ("sample", age)})
+    array = xr.DataArray(X, dims=DIMS)
+    for variable in (array.variable, on_disk(array).variable):
+        selector = fit(variable, xr.Variable("sample", y), covariates)
+        assert_same_fit(selector, fit(X, y, age))
+        assert_array_equal(selector.transform(variable), selector.transform(X))
