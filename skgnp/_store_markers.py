@@ -109,7 +109,7 @@ def store_markers(
         matrix = fitted_matrix(adata, chosen, screening, groups, runner)
         _warn_if_not_logged(matrix, strongest_genes(screening), log_of_base)
         tables = _tables(screening, matrix, log_of_base)
-    warn_if_not_text(adata.obs[groupby])
+    warn_if_not_text(adata.obs, groupby)
 
     params = {
         "groupby": groupby,

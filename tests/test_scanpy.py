@@ -561,3 +561,34 @@ def test_an_adjusted_fit_that_tested_nothing_stores_no_marker():
         selector = fit(adata, adata.obs["type"], adata.obs[["batch"]], **EACH)
     store_markers(selector, adata, "type", use_raw=False)
     assert not (table_of(adata)["pvals_adj"] < 1).any()
+
+
+@stores
+def test_a_closed_file_is_opened_again(store, tmp_path):
+    cells(store).write_h5ad(tmp_path / "cells.h5ad")
+    backed = anndata.read_h5ad(tmp_path / "cells.h5ad", backed="r")
+    loaded = backed.to_memory()
+    selector = stored(loaded)
+    backed.file.close()
+    store_markers(selector, backed, "type")
+    pd.testing.assert_frame_equal(table_of(backed), table_of(loaded))
+
+    matrix = backed.X
+    backed.file.close()
+    with pytest.raises(ValueError, match="has been closed"):
+        selector.transform(matrix)
+    with pytest.raises(ValueError, match="no X, raw or layer"):
+        store_markers(selector, anndata.AnnData(obs=loaded.obs), "type")
+
+
+def test_read_lazy(tmp_path):
+    if not hasattr(anndata.experimental, "read_lazy"):
+        pytest.skip("needs anndata 0.12")
+    adata = cells(types=("T", "NK", "B"))
+    adata.write_h5ad(tmp_path / "cells.h5ad")
+    lazy = anndata.experimental.read_lazy(tmp_path / "cells.h5ad")
+    selector = stored(lazy)
+    stored(adata)
+    pd.testing.assert_frame_equal(table_of(lazy), table_of(adata))
+    with pytest.raises(ValueError, match=r"not a column.*'batch'"):
+        store_markers(selector, lazy, "kind")

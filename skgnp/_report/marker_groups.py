@@ -9,6 +9,7 @@ import pandas as pd
 from .._screening.result import Screening
 from .._utils.messages import InputWarning, first_few, warn
 from .._utils.typing import Array
+from .._validation.rows import as_table
 
 # scanpy's name for the reference when each group is compared with all other cells.
 REST = "rest"
@@ -74,11 +75,11 @@ def read_groups(screening: Screening, obs: pd.DataFrame, groupby: str) -> Groups
     return groups
 
 
-def warn_if_not_text(column: pd.Series) -> None:
+def warn_if_not_text(obs: pd.DataFrame, groupby: str) -> None:
     """Warn of labels that scanpy cannot match with the names of its own tables."""
-    if all(isinstance(label, str) for label in column.unique()):
+    if all(isinstance(label, str) for label in _column_of(obs, groupby).unique()):
         return
-    source = f"adata.obs[{column.name!r}]"
+    source = f"adata.obs[{groupby!r}]"
     warn(
         f"The labels in {source} are not text. The markers are stored under their "
         "text, for which scanpy's filter and plots will find no cells. Before using "
@@ -112,10 +113,10 @@ def _column_of(obs: pd.DataFrame, groupby: str) -> pd.Series:
     if groupby not in obs.columns:
         raise ValueError(
             f"groupby={groupby!r} is not a column of adata.obs, which has "
-            f"{first_few(obs.columns) or 'none'}. Name the column that was y in the "
-            f"fit, or add it with adata.obs[{groupby!r}] = y."
+            f"{first_few(list(obs.columns)) or 'none'}. Name the column that was y in "
+            f"the fit, or add it with adata.obs[{groupby!r}] = y."
         )
-    column = obs[groupby]
+    column = as_table(obs[groupby], groupby).iloc[:, 0]  # read_lazy's is an xarray
     if n_missing := column.isna().sum():
         raise ValueError(
             f"adata.obs[{groupby!r}] has no label for {n_missing:,} cells, so the fit "

@@ -208,6 +208,8 @@ def _open_matrices(
 def _locations_in(adata: Any) -> list[Location]:
     """List the matrices in the order of scanpy's preference."""
     locations = [] if adata.raw is None else [Location(use_raw=True)]
+    if adata.isbacked and not adata.file.is_open:  # as after to_memory()
+        adata.file.open()  # which reading adata.X does too
     has_x = "X" in adata.file if adata.isbacked else adata.X is not None
     if has_x:
         locations.append(Location())
@@ -215,6 +217,8 @@ def _locations_in(adata: Any) -> list[Location]:
         # A layer can hold anything, such as text, which no fit has seen.
         if name is not None and values.dtype.kind in "biuf":
             locations.append(Location(layer=name))
+    if not locations:
+        raise ValueError("adata has no X, raw or layer. Pass the AnnData of the fit.")
     return locations
 
 
