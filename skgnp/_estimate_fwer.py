@@ -1,5 +1,6 @@
 """Measuring any selector's error rate on the user's own data."""
 
+import copy
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -9,7 +10,10 @@ import numpy as np
 import pandas as pd
 from joblib import effective_n_jobs
 from scipy import stats
+from sklearn import get_config
 from sklearn.base import clone
+from sklearn.exceptions import NotFittedError
+from sklearn.pipeline import Pipeline
 from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import has_fit_parameter
 
@@ -86,19 +90,21 @@ def estimate_fwer(
     Parameters
     ----------
     selector : estimator
-        Any scikit-learn selector. It is cloned, and left as it is.
+        Any scikit-learn selector, or a Pipeline that ends in one. All its steps are
+        then refitted, which shows the harm of an earlier one that uses y. It is cloned,
+        and left as it is.
     X : array-like of shape (n_samples, n_features)
         The features, passed to every refit as they are.
     y : array-like of shape (n_samples,) or (n_samples, n_outputs)
         The target. Its rows are permuted whole.
     covariates, groups : array-like, default=None
-        As in `GNPSelector.fit`, and passed to a selector whose `fit` takes them. y is
-        then permuted as the study allows: within the levels of categorical covariates,
-        and between whole groups or within them.
+        As in `GNPSelector.fit`, and passed to a selector, or a Pipeline's last step,
+        whose `fit` takes them. y is then permuted as the study allows: within the
+        levels of categorical covariates, and between whole groups or within them.
     n_shuffles : int, default=1000
         How many times y is permuted and the selector refitted; at most 10,000,000.
     random_state : int, Generator, RandomState or None, default=None
-        Seeds the permutations, and the selector if it has no seed of its own.
+        Seeds the permutations, and each step that has no seed of its own.
     n_jobs : int or None, default=None
         Processes for the refits. The result does not depend on it.
 
@@ -127,8 +133,7 @@ def estimate_fwer(
     >>> result.confidence_interval.low < 0.05
     True
     """
-    if isinstance(selector, type) or not hasattr(selector, "get_support"):
-        refuse("selector", "a scikit-learn selector, with get_support", selector)
+    last = _final_selector(selector)
     n_shuffles = check_count("n_shuffles", n_shuffles, 1, _MAX_REFITS)
     rng = np.random.default_rng(draw_seed(random_state))
     seeds = rng.integers(_SEED_LIMIT, size=n_shuffles)
@@ -137,9 +142,9 @@ def estimate_fwer(
     fit_params = {
         name: value
         for name, value in {"covariates": covariates, "groups": groups}.items()
-        if value is not None and has_fit_parameter(selector, name)
+        if value is not None and has_fit_parameter(last, name)
     }
-    permute = _permutation_scheme(selector, y, covariates, groups)
+    permute = _permutation_scheme(last, y, covariates, groups)
     refits = _Refits(selector, X, y, fit_params, permute)
     n_batches = min(_BATCHES_PER_WORKER * effective_n_jobs(n_jobs), n_shuffles)
     batches = np.array_split(seeds, n_batches)
@@ -172,10 +177,72 @@ class _Refits:
         for seed in seeds.tolist():
             permuted_y = self.y.take(self.permute(seed), axis=0)
             with warnings.catch_warnings(action="ignore"):
-                selector = _seeded_clone(self.selector, seed)
-                fitted = selector.fit(self.X, permuted_y, **self.fit_params)
-            counts.append(int(np.count_nonzero(fitted.get_support())))
+                counts.append(
+                    self._refit(_seeded_clone(self.selector, seed), permuted_y)
+                )
         return counts
+
+    def _refit(self, selector: Any, y: Any) -> int:
+        *earlier, (prefix, last) = _steps(selector)
+        if prefix and get_config()["enable_metadata_routing"]:
+            prefix = ""
+            if self.fit_params and hasattr(last, "set_fit_request"):
+                last.set_fit_request(**dict.fromkeys(self.fit_params, True))
+        params = {prefix + name: value for name, value in self.fit_params.items()}
+        try:
+            selector.fit(self.X, y, **params)
+        except ValueError:
+            # Most steps refuse an X without columns.
+            if any(_kept_nothing(step) for _, step in earlier):
+                return 0
+            raise
+        return int(np.count_nonzero(_steps(selector)[-1][1].get_support()))
+
+
+def _steps(estimator: Any, prefix: str = "") -> list[tuple[str, Any]]:
+    """Flatten any Pipelines. Each step comes with the prefix of its parameters."""
+    if not (isinstance(estimator, Pipeline) and estimator.steps):
+        return [(prefix, estimator)]
+    return [
+        inner
+        for name, step in estimator.steps
+        for inner in _steps(step, f"{prefix}{name}__")
+    ]
+
+
+def _ends_in_selector(estimator: Any) -> bool:
+    _, last = _steps(estimator)[-1]
+    return hasattr(last, "get_support") and not isinstance(last, type)
+
+
+def _final_selector(estimator: Any) -> Any:
+    """Return the step whose selection is counted, or say how to end in one."""
+    if _ends_in_selector(estimator):
+        return _steps(estimator)[-1][1]
+    path = "pipeline"
+    inner = estimator
+    while isinstance(inner, Pipeline) and inner.steps:
+        for k in range(len(inner), 0, -1):
+            if _ends_in_selector(inner[k - 1]):
+                way = f"Pass pipeline[:{k}]"
+                if inner is not estimator:
+                    way = f"Put {path}[:{k}] in place of {path}"
+                raise ValueError(
+                    "selector must be a Pipeline that ends in a selector, but this one "
+                    f"ends in {_steps(estimator)[-1][1]!r}. {way}, which stops at the "
+                    "selector."
+                )
+        inner = inner[-1]
+        path += "[-1]"
+    wanted = "a scikit-learn selector, with get_support, or a Pipeline that ends in one"
+    refuse("selector", wanted, estimator)
+
+
+def _kept_nothing(step: Any) -> bool:
+    try:
+        return _ends_in_selector(step) and not np.any(step.get_support())
+    except NotFittedError:
+        return False
 
 
 def _permutable(y: Any) -> Any:
@@ -221,8 +288,15 @@ def _seeded_clone(selector: Any, seed: int) -> Any:
     """Clone with every seed set, and without a cache, which no refit could reuse."""
     cloned = clone(selector)
     for name, value in cloned.get_params().items():
-        if name.endswith("random_state") and value is None:
+        # TargetEncoder's default of "deprecated" shuffles as None does.
+        if name.endswith("random_state") and value in (None, "deprecated"):
             cloned.set_params(**{name: seed})
-        elif name == "memory":
-            cloned.set_params(memory=None)
+        elif name.rpartition("__")[2] == "memory":
+            cloned.set_params(**{name: None})
+        elif hasattr(value, "get_n_splits") and not hasattr(value, "get_params"):
+            # A splitter has no parameters to set, so it is copied.
+            splitter = copy.copy(value)
+            if getattr(splitter, "random_state", seed) is None:
+                splitter.random_state = seed
+            cloned.set_params(**{name: splitter})
     return cloned

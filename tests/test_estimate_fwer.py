@@ -6,7 +6,12 @@ import pytest
 from helpers import assert_rate, make_data
 from numpy.testing import assert_array_equal
 from scipy import stats
-from sklearn.feature_selection import SelectFpr, SelectFwe, SelectKBest
+from sklearn import config_context
+from sklearn.feature_selection import RFECV, SelectFpr, SelectFwe, SelectKBest
+from sklearn.linear_model import Ridge
+from sklearn.model_selection import ShuffleSplit
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler, TargetEncoder
 
 from skgnp import GNPSelector, estimate_fwer
 
@@ -73,3 +78,70 @@ def test_estimate_fwer_takes_y_as_fit_does(covariates):
         assert_array_equal(counts(SelectFpr(), given), counts(SelectFpr(), y))
     with pytest.raises(ValueError, match="y contains NaN"):
         counts(GNPSelector(), np.ma.masked_array(y, np.arange(60) == 3))
+
+
+def categories():
+    return np.random.default_rng(0).integers(40, size=(200, 20)), np.arange(200) % 2
+
+
+@pytest.mark.slow
+def test_pipeline_shows_the_leak_of_an_earlier_step():
+    codes, y = categories()
+    wide = np.random.default_rng(0).standard_normal((200, 2000))
+    for step, X in [(TargetEncoder(), codes), (SelectKBest(k=20), wide)]:
+        pipeline = make_pipeline(step, GNPSelector(check_assumptions=False))
+        result = estimate_fwer(pipeline, X, y, n_shuffles=60, random_state=0)
+        assert result.confidence_interval.low > 0.15
+
+
+@pytest.mark.parametrize("routing", [False, True])
+@pytest.mark.parametrize("name", ["covariates", "groups"])
+def test_last_step_of_nested_pipelines_gets_the_study(name, routing):
+    X, y = make_data()
+    selector = GNPSelector(0.9, check_assumptions=False)
+    inner = make_pipeline("passthrough", selector)
+    pipeline = make_pipeline(StandardScaler(), inner)
+    options = {name: np.arange(60) // 10, "n_shuffles": 8, "random_state": 0}
+    expected = estimate_fwer(selector, X, y, **options).n_selected
+    with config_context(enable_metadata_routing=routing):
+        found = estimate_fwer(pipeline, X, y, **options).n_selected
+    assert expected.any()
+    assert_array_equal(found, expected)
+    assert selector.get_metadata_routing().fit.requests["groups"] is False
+
+
+@pytest.mark.parametrize(
+    "step",
+    [TargetEncoder(), RFECV(Ridge(), step=5, cv=ShuffleSplit(1, test_size=0.1))],
+)
+def test_every_step_is_seeded_and_none_is_cached(step, tmp_path):
+    X, y = categories()
+    selector = GNPSelector(0.99, check_assumptions=False, memory=tmp_path)
+    inner = make_pipeline(step, selector, memory=str(tmp_path))
+    pipeline = make_pipeline(StandardScaler(), inner, memory=str(tmp_path))
+    first, second = (
+        estimate_fwer(pipeline, X[:, :12], y, n_shuffles=6, random_state=0).n_selected
+        for _ in range(2)
+    )
+    assert first.any()
+    assert_array_equal(first, second)
+    assert not list(tmp_path.iterdir())
+
+
+def test_earlier_step_may_keep_nothing():
+    X, y = make_data()
+    pipeline = make_pipeline(SelectFwe(alpha=1e-9), StandardScaler(), GNPSelector())
+    assert estimate_fwer(pipeline, X, y, n_shuffles=3, random_state=0).fwer == 0
+    with pytest.raises(ValueError, match="NaN"):
+        estimate_fwer(pipeline, X * np.nan, y, n_shuffles=3)
+
+
+def test_pipeline_that_ends_in_a_model_is_refused_with_the_way_forward():
+    steps = [StandardScaler(), GNPSelector(), StandardScaler(), Ridge()]
+    for pipeline, message in [
+        (make_pipeline(*steps), r"ends in Ridge\(\). Pass pipeline\[:2\]"),
+        (make_pipeline(steps[0], make_pipeline(*steps[1:])), r"pipeline\[-1\]\[:1\]"),
+        (make_pipeline(*steps[2:]), "or a Pipeline that ends in one"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            estimate_fwer(pipeline, *make_data())
