@@ -97,6 +97,9 @@ class NullMaxima:
     # against, and the highest rank among the tests so far.
     stretches: Stretches = field(default_factory=Stretches.empty)
     highest_rank: int = -1
+    # Only a statistic without p-values fills this: for each feature of X and contrast,
+    # how many permutations bring that very test to its threshold.
+    own_reached: Array | None = None
 
     def part(self, batch: slice) -> "NullMaxima":
         """View the maxima of a batch. The stretches stay behind until `join`."""
@@ -169,6 +172,10 @@ class MaximaTracker:
             Stretches.union([first.stretches, second.stretches]),
             max(first.highest_rank, second.highest_rank),
         )
+
+    def take(self, maxima: NullMaxima, permutations: Array) -> NullMaxima:
+        """Return the maxima of these permutations, which may repeat."""
+        return NullMaxima(maxima.largest[:, permutations])
 
     def reached(self, maxima: NullMaxima, thresholds: Array) -> Array:
         """Count for each threshold the permutations whose k-th largest reaches it."""

@@ -94,6 +94,19 @@ class StepDownTracker(MaximaTracker):
             largest[chosen] = np.maximum(largest[chosen], running_max)
         return NullMaxima(largest[None], Stretches.union(stretches), int(highest_rank))
 
+    def take(self, maxima: NullMaxima, permutations: Array) -> NullMaxima:
+        starts, ends = maxima.stretches
+        # Those of one permutation are consecutive, since a union is sorted.
+        first = np.searchsorted(starts, permutations * self._stride)
+        counts = np.searchsorted(starts, (permutations + 1) * self._stride) - first
+        before = np.cumsum(counts) - counts
+        taken = np.repeat(first - before, counts) + np.arange(counts.sum())
+        moves = (np.arange(len(permutations)) - permutations) * self._stride
+        moves = np.repeat(moves, counts)
+        stretches = Stretches(starts[taken] + moves, ends[taken] + moves)
+        largest = maxima.largest[:, permutations]
+        return NullMaxima(largest, stretches, maxima.highest_rank)
+
     def reached(self, maxima: NullMaxima, thresholds: Array) -> Array:
         """Count the permutations against each test, as (features, contrasts)."""
         stride = self._stride

@@ -14,7 +14,13 @@ import numpy as np
 from .._containers import Container
 from .._design.targets import Target
 from .._permutation.maxima import MaximaTracker, NullMaxima, RescaledTracker
-from .._permutation.schemes import Permutations, plan_permutations, sample_permutations
+from .._permutation.schemes import (
+    AllPermutations,
+    Permutations,
+    plan_permutations,
+    sample_permutations,
+)
+from .._utils.blocks import BLOCK_CELLS, spans
 from .._utils.threads import Runner, no_progress
 from .._utils.typing import Array
 from .._validation.options import Options
@@ -107,6 +113,10 @@ class Permuter:
             _plan(statistic, own_seed, n_random)
             for statistic, own_seed in zip(family.statistics, seeds, strict=True)
         ]
+        self._originals = [
+            _first_equal_draws(statistic, plan) if n_random else None
+            for statistic, plan in zip(family.statistics, self._plans, strict=True)
+        ]
         self.columns = np.flatnonzero(observed.varies.any(axis=1))  # worth tracking
         self.count = self._plans[0].count
         self.is_exhaustive = self._plans[0].is_exhaustive
@@ -124,9 +134,14 @@ class Permuter:
                     np.flatnonzero(self._varies[:, index]),
                     member.statistic.scores_of,
                 )
-            plan = self._plans[index].only(numbers)
+            chosen, copies = numbers, None
+            if (originals := self._originals[index]) is not None:
+                wanted = originals if numbers is None else originals[numbers]
+                chosen, copies = np.unique(wanted, return_inverse=True)
+            plan = self._plans[index].only(chosen)
             X = family.read_by(member)
-            return member.statistic.permute(X, plan, own_tracker, family.runner)
+            maxima = member.statistic.permute(X, plan, own_tracker, family.runner)
+            return maxima if copies is None else tracker.take(maxima, copies)
 
         varying = np.flatnonzero(self._varies.any(axis=0)).tolist()
         return reduce(tracker.merge, map(permute, varying))
@@ -176,6 +191,24 @@ def _plan(statistic: Statistic, seed: int, n_random: int | None = None) -> Permu
         return sample_permutations(statistic.design, statistic.strata, n_random, seed)
     count = statistic.options.n_permutations
     return plan_permutations(statistic.design, statistic.strata, count, seed)
+
+
+def _first_equal_draws(statistic: Statistic, draws: Permutations) -> Array | None:
+    """Return for each draw the first that arranges y alike; None if few may repeat.
+
+    A small study has far fewer arrangements than draws, and each is scored only once.
+    """
+    design = statistic.design
+    every = plan_permutations(design, statistic.strata, draws.count, 0)
+    # A callable may tell apart rows that have the same target, or be random itself.
+    if statistic.is_opaque or not isinstance(every, AllPermutations):
+        return None
+    # The products wrap around, which makes a hash of 64 bits.
+    weights = np.random.default_rng(0).integers(2**63, size=design.n_samples)
+    batches = spans(draws.count, BLOCK_CELLS // design.n_samples)
+    keys = np.concatenate([every.kinds[draws.rows(each)] @ weights for each in batches])
+    _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
+    return first[inverse]
 
 
 def _unavoidable_ties(statistic: Statistic, permutations: Permutations) -> int:

@@ -23,6 +23,8 @@ from sklearn.pipeline import make_pipeline
 
 from skgnp import GNPSelector, InputWarning
 from skgnp._containers import Container
+from skgnp._statistics import family
+from skgnp._statistics.linear import LinearStatistic
 
 PERMUTED = {"null": "permutation", "n_permutations": 199}
 STEPPED = PERMUTED | {"step_down": True}
@@ -285,3 +287,34 @@ def test_checks_see_sparse_data_with_missing_values_as_they_see_dense():
     assert kept[:3].any()
     assert_array_equal(kept, expected_kept)
     assert warned == expected_warning
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"step_down": True}, {"k_fwer": 3}, {"max_fdp": 0.2}, {"post_hoc": True}],
+)
+@pytest.mark.parametrize("statistic", ["moderated", "rank"])
+def test_small_study_scores_each_arrangement_once(statistic, options, monkeypatch):
+    y = np.repeat(np.arange(3), 4)
+    X = np.random.default_rng(0).standard_normal((12, 30))
+    X += np.outer(y, np.linspace(0, 3, 30))
+    counts = []
+    permute = LinearStatistic.permute
+
+    def counting(self, X, permutations, *rest):
+        counts.append(permutations.count)
+        return permute(self, X, permutations, *rest)
+
+    def fitted():
+        given = PERMUTED | options | {"statistic": statistic, "reference": 0}
+        return fit(X, y, np.arange(12) % 2, alpha=0.3, **given)
+
+    monkeypatch.setattr(LinearStatistic, "permute", counting)
+    once = fitted()
+    assert max(counts) <= 36  # two of four rows, in each of two batches
+    monkeypatch.setattr(family, "_first_equal_draws", lambda *_: None)
+    every_draw = fitted()
+    assert_same_fit(once, every_draw)
+    if "post_hoc" in options:
+        bounds = [each.true_discoveries(confidence=0.7) for each in (once, every_draw)]
+        assert bounds[0] == bounds[1] > 0
