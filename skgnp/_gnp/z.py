@@ -10,9 +10,12 @@ from scipy import special
 from .._utils.messages import InputWarning, first_few, warn
 from .._utils.typing import Array
 
-# Fewer statistics are not questioned. Twenty independent standard normals all have one
-# sign with probability 2e-6, and all lie in [0, 1] with probability 5e-10.
+# Fewer statistics have no shape to judge. Twenty independent standard normals all have
+# one sign with probability 2e-6, and all lie in [0, 1] with probability 5e-10.
 _MIN_STATISTICS = 20
+# Then a symptom must outlast so many permutations. Even one z keeps its sign through
+# them with probability 2e-4.
+_MIN_PERMUTATIONS = 12
 # If this many values of the other sign are expected, the chance of none is about
 # exp(-4), or 0.02.
 _MAX_EXPECTED_OTHER_SIGN = 4
@@ -124,27 +127,36 @@ def warn_if_not_z(z: Array, permuted: Iterator[Array]) -> None:
     is read only while a symptom persists. If it tells nothing, as when the callable
     ignores y, only the shape of `z` is judged.
     """
-    if len(z) < _MIN_STATISTICS:
-        return
-    symptoms = [symptom for symptom in _SYMPTOMS if _SYMPTOMS[symptom](z)]
+    symptoms = [symptom for symptom in _SYMPTOMS if len(z) and _SYMPTOMS[symptom](z)]
     follows_y = False
+    n_permutations = 0
     while symptoms and (values := next(permuted, None)) is not None:
+        n_permutations += 1
         follows_y = follows_y or not np.array_equal(values, z)
         symptoms = [symptom for symptom in symptoms if _SYMPTOMS[symptom](values)]
     if not symptoms:
         return
-    if symptoms[0] == _LIKE_PVALUES:
-        or_permute = ""  # permutation would select the largest p-values
-    elif follows_y or (_seem_unsigned(z) and np.abs(z).min() < _NEAR_ZERO):
-        or_permute = " Or use null='permutation', which takes scores on any scale."
+    if len(z) < _MIN_STATISTICS:
+        is_clear = follows_y and n_permutations >= _MIN_PERMUTATIONS
     else:
+        is_folded = _seem_unsigned(z) and np.abs(z).min() < _NEAR_ZERO
+        is_clear = follows_y or is_folded or symptoms[0] == _LIKE_PVALUES
+    if not is_clear:
         return
+
+    remedy = "Return"
+    if follows_y:
+        remedy = "Use null='permutation'. Or return"
+        if not z.min() < 0 < z.max():  # the largest magnitudes may be the weakest
+            remedy = (
+                "Use null='permutation', with alternative='greater' if high values "
+                "show a relation and 'less' if low ones do. Or return"
+            )
     warn(
         f"The values of statistic, from {z.min():.3g} to {z.max():.3g}, {symptoms[0]}"
         f"{', even when y is permuted' if follows_y else ''}. This null takes them for "
-        "standard normal z, so the selection is not valid. Return "
-        "sign * scipy.stats.norm.isf(p / 2) from two-sided p-values; for a test "
-        "without a sign, return scipy.stats.norm.isf(p) and set "
-        f"alternative='greater'.{or_permute}",
+        f"standard normal z, so the selection is not valid. {remedy} "
+        "sign * scipy.stats.norm.isf(p / 2); without a sign, isf(p) with "
+        "alternative='greater'.",
         InputWarning,
     )

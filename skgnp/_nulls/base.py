@@ -19,6 +19,8 @@ class Adjustment(NamedTuple):
     null: "Null"
     pvalues: Array  # of the tests that were made, in order
     global_pvalue: float
+    # Of the same tests, if the statistic's own do not hold on its scale.
+    unadjusted: Array | None = None
 
 
 class TailCurve(NamedTuple):

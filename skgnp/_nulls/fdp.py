@@ -56,6 +56,7 @@ class Failures(NamedTuple):
     # The index of the step where it first fails, or else the number of steps searched.
     first_step: Array
     largest: Array  # its largest statistic
+    own_reached: Array | None  # of them all together, as in `NullMaxima`
 
 
 def first_failures(steps: FDPSteps, permuter: Permuter) -> Failures:
@@ -109,12 +110,18 @@ def _search(
     )
     first_step = np.empty(len(numbers), np.intp)
     largest = np.empty(len(numbers))
+    own_reached = []
     for span in spans(len(numbers), _MOST_KEPT // tracker.k):
-        descending = permuter.run(tracker, numbers[span]).largest[::-1]
+        maxima = permuter.run(tracker, numbers[span])
+        if maxima.own_reached is not None:
+            own_reached.append(maxima.own_reached)
+        descending = maxima.largest[::-1]
         first_step[span] = _first_failing_step(descending, thresholds, too_many)
         largest[span] = descending[0]
-        del descending  # frees it before the next pass
-    return Failures(first_step, largest)
+        del maxima, descending  # frees them before the next pass
+    return Failures(
+        first_step, largest, np.sum(own_reached, axis=0) if own_reached else None
+    )
 
 
 def _first_failing_step(descending: Array, thresholds: Array, too_many: Array) -> Array:

@@ -23,6 +23,7 @@ _MAX_STORED_MAXIMA = 100_000_000
 class _Counts(NamedTuple):
     reached: Array  # for each test made, the permutations that count against it
     largest: Array  # (k, permutations), from the k-th largest statistic up
+    own_reached: Array | None  # as in `NullMaxima`
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +73,10 @@ class PermutationNull(Null):
             null = replace(null, envelope=envelope._asdict())
         reach_the_top = np.count_nonzero(counts.largest.max(axis=0) >= thresholds.max())
         global_pvalue = float(_pvalue(int(reach_the_top), permuter.count))
-        return Adjustment(null, pvalues, global_pvalue)
+        unadjusted = None
+        if counts.own_reached is not None:
+            unadjusted = _pvalue(counts.own_reached[observed.tested], permuter.count)
+        return Adjustment(null, pvalues, global_pvalue, unadjusted)
 
     def critical_value(self, alpha: float, z: Array, reject: Array) -> float:
         """Return the single-step critical value; inf if `alpha` is out of reach."""
@@ -159,7 +163,8 @@ def _count_by_maxima(
     if options.step_down:
         tracker = StepDownTracker(permuter.columns, thresholds)
     maxima = permuter.run(tracker)
-    return _Counts(tracker.reached(maxima, thresholds)[observed.tested], maxima.largest)
+    reached = tracker.reached(maxima, thresholds)[observed.tested]
+    return _Counts(reached, maxima.largest, maxima.own_reached)
 
 
 def _count_by_fdp(
@@ -175,9 +180,9 @@ def _count_by_fdp(
         observed.pvalues[tested][order],
         options.max_fdp,
     )
-    failures, largest = first_failures(steps, permuter)
+    failures, largest, own_reached = first_failures(steps, permuter)
 
     step_of_test = np.argsort(order)
     failed_by_then = np.searchsorted(np.sort(failures), step_of_test, side="right")
     single_step = len(largest) - np.searchsorted(np.sort(largest), thresholds)
-    return _Counts(np.minimum(failed_by_then, single_step), largest[None])
+    return _Counts(np.minimum(failed_by_then, single_step), largest[None], own_reached)

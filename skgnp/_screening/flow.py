@@ -90,9 +90,13 @@ def screen(tests: Family, seed: int) -> Screening:
 
     adjusted_pvalues = np.ones(observed.z.shape)
     adjusted_pvalues[observed.tested] = adjustment.pvalues
+    pvalues, pvalue_method = observed.pvalues, tests.options.pvalue_method
+    if adjustment.unadjusted is not None:
+        pvalues, pvalue_method = np.ones(observed.z.shape), "permutation"
+        pvalues[observed.tested] = adjustment.unadjusted
     return Screening(
         zscores=observed.z,
-        pvalues=observed.pvalues,
+        pvalues=pvalues,
         adjusted_pvalues=adjusted_pvalues,
         effects=observed.effects,
         tested=observed.tested,
@@ -100,7 +104,7 @@ def screen(tests: Family, seed: int) -> Screening:
         global_pvalue=adjustment.global_pvalue,
         null=adjustment.null,
         target_type=tests.target.kind,
-        pvalue_method=tests.options.pvalue_method,
+        pvalue_method=pvalue_method,
         has_sign=tests.statistics[0].is_signed,
         highest_score=observed.highest_score,
     )

@@ -30,6 +30,7 @@ class CustomStatistic(Statistic):
     """Calls the function on all of X, once for y and once for each permutation."""
 
     is_opaque = True
+    _thresholds: Array  # which `observe` finds
     conflicts = (
         Conflict(
             {"covariates": ("given",)},
@@ -83,12 +84,13 @@ class CustomStatistic(Statistic):
         z = np.where(fitted.tested, returned[:, None], 0)
         _refuse_values(X, np.flatnonzero(~np.isfinite(z)))
         two_sided = ZScores(z, 2 * special.ndtr(-np.abs(z)))
+        self._thresholds = tie_thresholds_on_any_scale(as_scores(z, self.direction))
         return Observed(
             z=z,
             pvalues=self.pvalues_of(two_sided, fitted.tested),
             effects=replace(fitted.effects, standard_errors=None),
             tested=fitted.tested,
-            thresholds=tie_thresholds_on_any_scale(as_scores(z, self.direction)),
+            thresholds=self._thresholds,
             varies=fitted.tested,
         )
 
@@ -103,7 +105,7 @@ class CustomStatistic(Statistic):
         y = self.study.target.labels
         start = tracker.start(permutations.count)
 
-        def count(batch: slice) -> NullMaxima:
+        def count(batch: slice) -> tuple[NullMaxima, Array]:
             calls = [
                 self.call(X, y[rows])[columns] for rows in permutations.rows(batch)
             ]
@@ -114,12 +116,17 @@ class CustomStatistic(Statistic):
                 failed = columns[np.isnan(z).any(axis=1)]
                 _refuse_values(X, failed, " after y was permuted")
             scores = np.fmax(as_scores(z, self.direction), -np.inf)
-            return tracker.count(
-                [Tile.from_statistics(columns, scores)], start.part(batch), batch
-            )
+            tiles = [Tile.from_statistics(columns, scores)]
+            reached = np.sum(scores >= self._thresholds[columns], axis=1, keepdims=True)
+            return tracker.count(tiles, start.part(batch), batch), reached
 
+        by_batch = []
+        own_reached = np.zeros(self._thresholds.shape, dtype=int)
         batches = spans(permutations.count, _CALLS_PER_TASK)
-        return tracker.join(list(runner.map(count, batches, "Permuting")), start)
+        for maxima, reached in runner.map(count, batches, "Permuting"):
+            by_batch.append(maxima)
+            own_reached[columns] += reached
+        return replace(tracker.join(by_batch, start), own_reached=own_reached)
 
     def fingerprint(self, X: Container) -> str:
         """Identify a function by its output: its code misses the state it reads."""

@@ -1,8 +1,12 @@
 """A user's own statistic."""
 
+from functools import partial
+from itertools import product
+
 import numpy as np
 import pytest
 from helpers import (
+    arrangements,
     assert_same_fit,
     exchangeable,
     fit,
@@ -11,7 +15,7 @@ from helpers import (
 )
 from numpy.testing import assert_allclose
 from scipy import sparse, stats
-from sklearn.feature_selection import f_classif
+from sklearn.feature_selection import f_classif, mutual_info_classif
 
 from skgnp import InputWarning, gnp_test
 
@@ -130,3 +134,65 @@ def test_callable_gets_a_sparse_matrix_that_it_cannot_spoil(is_sorted):
     selector = fit(matrix, y, statistic=t, check_assumptions=False)
     assert_allclose(selector.zscores_, expected)
     assert_allclose((matrix.data, matrix.indices), before)
+
+
+@pytest.mark.parametrize("p", [1, 8, 15])
+def test_mutual_information_is_reported_at_any_width(p):
+    statistic = partial(mutual_info_classif, random_state=0)
+    with pytest.warns(InputWarning, match="Use null='permutation', with alternative"):
+        fit(*noise(p), statistic=statistic)
+
+
+@pytest.mark.parametrize("p", [2, 30])
+@pytest.mark.parametrize(
+    ("statistic", "alternative"),
+    [
+        (lambda X, y: np.corrcoef(y, X.T)[0, 1:] ** 2, "greater"),
+        (lambda X, y: np.corrcoef(y, X.T)[0, 1:] ** 2 - 1, "greater"),
+        (lambda X, y: 1 - np.corrcoef(y, X.T)[0, 1:] ** 2, "less"),
+    ],
+)
+def test_advice_for_values_of_one_sign_works(statistic, alternative, p):
+    X, y = noise(p)
+    X[:, 0] += 3 * y
+    with pytest.warns(InputWarning, match="'greater' if high .* 'less' if low"):
+        fit(X, y, statistic=statistic)
+    options = {"null": "permutation", "n_permutations": 99, "alternative": alternative}
+    assert fit(X, y, statistic=statistic, **options).get_support()[0]
+
+
+@pytest.mark.parametrize("p", [1, 2, 8, 19])
+def test_few_true_z_are_not_questioned(p):
+    rng = np.random.default_rng(0)
+    y = np.arange(40) % 2
+    for rho, shift in product([0, 0.995], [0, 0.2, 3]):
+        X = exchangeable(rng, 40, p, rho) + shift * y[:, None]
+        fit(X, y, statistic=t_values)
+    fit(X, y, statistic=lambda X, y: np.linspace(0.1, 0.9, p))
+
+
+@pytest.mark.parametrize("alternative", ["two-sided", "greater", "less"])
+@pytest.mark.parametrize(
+    "options", [{}, {"step_down": True}, {"k_fwer": 2}, {"max_fdp": 0.3}]
+)
+def test_callable_has_its_own_permutation_pvalues(options, alternative):
+    def difference(X, y):
+        return (X[y == 1].mean(axis=0) - X[y == 0].mean(axis=0)) / 1000
+
+    X, y = make_data(n=8, p=6)
+    X[:, 4] = 1
+    selector = fit(
+        X,
+        y,
+        statistic=difference,
+        null="permutation",
+        alternative=alternative,
+        **options,
+    )
+    orient = {"two-sided": np.abs, "greater": np.positive, "less": np.negative}
+    scores = orient[alternative]([difference(X, each) for each in arrangements(y)])
+    expected = np.mean(scores >= scores[0] - 1e-12, axis=0)
+    assert_allclose(selector.pvalues_, expected)
+    table = selector.summary(details=True).sort_index().query("tested")
+    adjusted = stats.false_discovery_control(np.delete(expected, 4))
+    assert_allclose(table["bh_pvalue"], adjusted)
