@@ -78,14 +78,15 @@ class _Projection(Space):
         self._matrix = sparse.csr_array(
             (signs, coordinates.ravel(), starts), (shape[0], self.width)
         )
-        self._of_nuisance = [(each, each @ self._matrix) for each in nuisance.bases]
+        self._of_nuisance = [each.T for each in nuisance.coordinates(self._matrix.T)]
 
     def embed(self, block: Block) -> Array:
         unit = standardise(block, self._nuisance).unit
         vectors = to_dense(unit @ self._matrix)
         if sparse.issparse(unit):  # it still has its nuisance part
-            for basis, projected in self._of_nuisance:
-                vectors -= to_dense((unit @ basis.T) @ projected)
+            parts = self._nuisance.coordinates(unit)
+            for part, projected in zip(parts, self._of_nuisance, strict=True):
+                vectors -= to_dense(part @ projected)
         return at_length_one(vectors)
 
     def confine(self, vectors: Array) -> Array:

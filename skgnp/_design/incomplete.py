@@ -6,6 +6,7 @@ laid out as (features, directions or pairs of them, arrangements of the target).
 """
 
 import copy
+from dataclasses import replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -197,8 +198,8 @@ def can_pair_up(n_samples: int, n_directions: int, signed: bool) -> bool:
 
 def full_model(design: Design) -> Nuisance:
     """Return what removes the nuisance and one test's target together."""
-    rows = np.vstack([design.nuisance.rows, design.basis])
-    return Nuisance(rows, design.nuisance.levels)
+    rows = np.vstack([design.nuisance.dense_rows, design.basis])
+    return replace(design.nuisance, dense_rows=rows)
 
 
 def impute(block: Array, design: Design, with_noise: bool) -> Array:

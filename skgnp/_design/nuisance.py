@@ -1,13 +1,14 @@
 """What is adjusted away: the intercept, the covariates and the groups' means."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from .._utils.blocks import Block, float_rows
+from .._utils.blocks import BLOCK_CELLS, Block, float_rows, spans, to_dense
 from .._utils.typing import Array
 from .levels import Levels
 
@@ -19,9 +20,65 @@ MAX_DESIGN_CELLS = 500_000_000
 COLLINEAR = 1e-9
 # Up to this many levels, indicator rows are quicker than subtracting the levels' means.
 _MAX_INDICATOR_LEVELS = 12
+# Further factors stay sparse if they have more indicators than this, and if those would
+# fill more cells than this as a dense matrix.
+_MAX_DENSE_INDICATORS = 64
+_MAX_DENSE_CELLS = 2**20
+# A unit combination of indicators that keeps less of its squared norm is collinear.
+# Normal equations find that to about 1e-14.
+_COLLINEAR_SQUARE = 1e-11
 # Powers of two up to this exponent, of either sign, are normal float64 numbers, whose
 # exponents run from -1022 to 1023.
 _MAX_EXPONENT = 1000
+
+
+class CrossedFactors:
+    """What factors span beyond the `levels`, found from sparse normal equations.
+
+    With C their indicators less the levels' means, the rows of ``weights.T @ C`` are
+    orthonormal directions. Neither they nor C are held, since both are dense.
+    """
+
+    def __init__(self, factors: Sequence[Array], levels: Levels) -> None:
+        self._levels = levels
+        of_factors = [Levels(codes).weighted(0.5) for codes in factors]
+        # (samples, indicators)
+        self._indicators = sparse.csr_array(sparse.vstack(of_factors).T)
+        sums = levels.indicators @ self._indicators
+        self._means = sparse.diags_array(1 / levels.counts) @ sums
+        gram = self._indicators.T @ self._indicators - sums.T @ self._means
+        squares, axes = np.linalg.eigh(gram.toarray())
+        is_kept = squares > _COLLINEAR_SQUARE
+        self._weights = axes[:, is_kept] / np.sqrt(squares[is_kept])
+        self.rank = int(is_kept.sum())
+
+    def coordinates(self, block: Block) -> Array:
+        """Return each feature's products with the directions."""
+        products = block @ self._indicators - self._levels.sums(block) @ self._means
+        return to_dense(products) @ self._weights
+
+    def remove(self, block: Array) -> None:
+        """Subtract their part from a dense block that has no means in the levels."""
+        # Normal equations lose twice the digits, which a second round wins back.
+        for _ in range(2):
+            slopes = (block @ self._indicators) @ self._weights @ self._weights.T
+            block -= (self._indicators @ slopes.T).T
+            self._levels.centre(block)
+
+    def directions(self, samples: slice = slice(None)) -> Iterator[Array]:
+        """Yield the directions' values in some samples, a few directions at a time."""
+        indicators = self._indicators[samples]
+        codes = self._levels.codes[samples]
+        for span in spans(self.rank, BLOCK_CELLS // len(self._levels.codes)):
+            weights = self._weights[:, span]
+            yield (indicators @ weights - (self._means @ weights)[codes]).T
+
+    @cached_property
+    def leverage(self) -> Array:
+        leverage = np.zeros(len(self._levels.codes))
+        for rows in self.directions():
+            leverage += np.einsum("ij,ij->j", rows, rows)
+        return leverage
 
 
 @dataclass(frozen=True)
@@ -33,31 +90,53 @@ class Nuisance:
 
     Attributes
     ----------
-    rows : ndarray of shape (n_directions, n_samples)
+    dense_rows : ndarray of shape (n_directions, n_samples)
         Orthonormal directions, the intercept first.
     levels : Levels or None
         One more factor, which is removed by subtracting its means and so may have any
         number of levels. All `rows` but the intercept are orthogonal to it.
+    crossed : CrossedFactors or None
+        Beside `levels`, further factors whose directions are too many to hold.
     """
 
-    rows: Array
+    dense_rows: Array
     levels: Levels | None = None
+    crossed: CrossedFactors | None = None
 
     @property
     def n_samples(self) -> int:
-        return self.rows.shape[1]
+        return self.dense_rows.shape[1]
+
+    @property
+    def n_columns(self) -> int:
+        """The degrees of freedom that it uses beyond the intercept and the `levels`."""
+        return len(self.dense_rows) - 1 + (self.crossed.rank if self.crossed else 0)
 
     @property
     def rank(self) -> int:
         """The degrees of freedom that the nuisance uses, counting the intercept."""
-        n_levels = len(self.levels.counts) if self.levels else 0
-        return len(self._rows_beside_levels) + n_levels
+        return self.n_columns + (len(self.levels.counts) if self.levels else 1)
 
-    @property
-    def bases(self) -> list[Block]:
-        """Dense or sparse matrices whose rows together are an orthonormal basis."""
-        of_levels = [self.levels.weighted(0.5)] if self.levels else []
-        return [self._rows_beside_levels, *of_levels]
+    @cached_property
+    def rows(self) -> Array:
+        """All directions but those of the `levels`. With `crossed` that is large."""
+        return self.rows_in(slice(None))
+
+    def rows_in(self, samples: slice) -> Array:
+        """Return ``rows[:, samples]``, without forming the rest."""
+        rows = self.dense_rows[:, samples]
+        if not self.crossed:
+            return rows
+        return np.vstack([rows, *self.crossed.directions(samples)])
+
+    def coordinates(self, block: Block) -> list[Block]:
+        """Return the products with an orthonormal basis, in dense or sparse parts."""
+        parts = [block @ self._rows_beside_levels.T]
+        if self.levels:
+            parts.append(block @ self.levels.weighted(0.5).T)
+        if self.crossed:
+            parts.append(self.crossed.coordinates(block))
+        return parts
 
     @property
     def leverage(self) -> Array:
@@ -65,13 +144,17 @@ class Nuisance:
         leverage = np.square(self._rows_beside_levels).sum(axis=0)
         if self.levels:
             leverage += 1 / self.levels.counts[self.levels.codes]
+        if self.crossed:
+            leverage += self.crossed.leverage
         return leverage
 
     def residuals(self, block: Array) -> Array:
         """Return the residuals ``x - H x`` of each feature x of a dense block."""
-        residuals = block - (block @ self.rows.T) @ self.rows
+        residuals = block - (block @ self.dense_rows.T) @ self.dense_rows
         if self.levels:
             self.levels.centre(residuals)
+        if self.crossed:
+            self.crossed.remove(residuals)
         return residuals
 
     def explained_squares(self, block: Block) -> Array:
@@ -81,12 +164,14 @@ class Nuisance:
             sums = self.levels.sums(block)
             squares = sums.power(2) if sparse.issparse(sums) else sums**2
             total += squares @ (1 / self.levels.counts)
+        if self.crossed:
+            total += np.square(self.crossed.coordinates(block)).sum(axis=1)
         return total
 
     @property
     def _rows_beside_levels(self) -> Array:
         # The levels span the intercept, which must not count twice.
-        return self.rows[1:] if self.levels else self.rows
+        return self.dense_rows[1:] if self.levels else self.dense_rows
 
 
 class UnitResiduals(NamedTuple):
@@ -127,9 +212,16 @@ def build_nuisance(
 
     n_indicators = sum(_n_levels(codes) - 1 for codes in factors)
     check_design_size(n_samples, len(numbers) + n_indicators)
+    most_dense = max(_MAX_DENSE_INDICATORS, _MAX_DENSE_CELLS // n_samples)
+    if levels and most_dense < n_indicators < n_samples:
+        means = Nuisance(intercept, levels, CrossedFactors(factors, levels))
+        if not numbers:
+            return means
+        factors = []
     indicators = [codes == np.arange(1, _n_levels(codes))[:, None] for codes in factors]
     centred = unit_residuals(np.vstack([*numbers, *indicators]), means).unit
-    return Nuisance(np.vstack([intercept, orthonormal_rows(centred)]), levels)
+    rows = np.vstack([intercept, orthonormal_rows(centred)])
+    return Nuisance(rows, levels, means.crossed)
 
 
 def check_design_size(n_samples: int, n_columns: int) -> None:

@@ -14,6 +14,7 @@ from helpers import (
     make_covariates,
     make_data,
     model_matrix,
+    peak_bytes,
 )
 from numpy.testing import assert_allclose
 from scipy import sparse
@@ -23,6 +24,7 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 
 from skgnp import GNPSelector
+from skgnp._design import nuisance
 
 storages = pytest.mark.parametrize("store", [np.asarray, sparse.csr_array])
 
@@ -133,3 +135,83 @@ def test_covariates_are_routed():
 def test_bad_covariates(covariates, message):
     with pytest.raises(ValueError, match=message):
         fit(*make_data(), covariates)
+
+
+def crossed_study(n_classes, layout="random"):
+    """Return counts, y, and as covariates two large factors, a small one and age."""
+    rng = np.random.default_rng(0)
+    first, second = rng.integers(20, size=(2, 600))
+    if layout == "chain":  # whose normal equations are ill-conditioned
+        second = first + second % 2
+    elif layout == "apart":  # in two sets that share no row
+        second = second // 2 * 2 + first % 2
+    factors = {"first": first, "second": second, "third": rng.integers(3, size=600)}
+    covariates = pd.DataFrame(factors).astype(str).assign(age=rng.normal(size=600))
+    y = rng.permutation(600) % n_classes
+    X = rng.poisson(0.5 + second[:, None] / 20, (600, 8)).astype(float)
+    X[:, 0] += y
+    X[:, 7] = first % 3 + second % 5  # of which they leave nothing
+    return X, y, covariates
+
+
+def keep_factors_sparse(monkeypatch):
+    monkeypatch.setattr(nuisance, "_MAX_DENSE_INDICATORS", 0)
+    monkeypatch.setattr(nuisance, "_MAX_DENSE_CELLS", 0)
+
+
+PERMUTED = {"null": "permutation", "n_permutations": 99}
+
+
+@storages
+@pytest.mark.parametrize(
+    ("n_classes", "layout", "options"),
+    [
+        (2, "random", {"rho": "features"}),
+        (2, "chain", {"rho": "effective"}),
+        (3, "apart", {}),
+        (2, "apart", {"statistic": "rank"}),
+        (2, "random", {"pvalue_method": "saddlepoint"}),
+        (3, "chain", {"reference": 0} | PERMUTED),
+        (
+            3,
+            "random",
+            {"statistic": "moderated", "multiclass": "one-vs-rest"} | PERMUTED,
+        ),
+        (2, "random", {"nan_policy": "omit"}),
+    ],
+)
+def test_sparse_factors_act_as_dense_ones(
+    n_classes, layout, options, store, monkeypatch
+):
+    X, y, covariates = crossed_study(n_classes, layout)
+    if "nan_policy" in options:
+        X[::7, 1] = np.nan
+    expected = fit(store(X), y, covariates, **options)
+    keep_factors_sparse(monkeypatch)
+    found = fit(store(X), y, covariates, **options)
+    assert_same_fit(found, expected)
+    assert found.n_tests_ == expected.n_tests_
+    assert found.get_support()[0] and not found.zscores_[7]
+
+
+@pytest.mark.parametrize("layout", ["random", "chain", "apart"])
+def test_sparse_factors_give_the_checks_the_same_projection(layout, monkeypatch):
+    covariates = crossed_study(2, layout)[2]
+    ages = [covariates.pop("age").to_numpy()]
+    factors = [pd.factorize(column)[0] for _, column in covariates.items()]
+    expected = nuisance.build_nuisance(600, ages, factors)
+    keep_factors_sparse(monkeypatch)
+    found = nuisance.build_nuisance(600, ages, factors)
+    assert found.crossed and found.rank == expected.rank
+    assert_allclose(found.leverage, expected.leverage)
+    assert_allclose(
+        found.rows.T @ found.rows, expected.rows.T @ expected.rows, atol=1e-12
+    )
+    assert_allclose(found.rows_in(slice(50)), found.rows[:, :50])
+
+
+def test_crossed_factors_need_no_dense_design():
+    rng = np.random.default_rng(0)
+    covariates = pd.DataFrame(rng.integers(300, size=(20_000, 2))).astype("category")
+    X, y = make_data(n=20_000, p=5)
+    assert peak_bytes(lambda: fit(X, y, covariates)) < 20_000 * 300 * 8 / 2

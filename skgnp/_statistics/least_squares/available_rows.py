@@ -106,12 +106,12 @@ def check_number_of_classes(study: Study) -> None:
     levels = study.nuisance.levels
     n_sets = int(linked_sets(target.values, levels.codes).max()) + 1 if levels else 1
     # Each covariate column may be confounded with one direction of the classes.
-    n_columns = len(study.nuisance.rows) - 1
+    n_columns = study.nuisance.n_columns
     _check_size(study.nuisance, max(len(target.names) - n_sets - n_columns, 1))
 
 
 def _check_size(nuisance: Nuisance, model_df: int) -> None:
-    n_columns = len(nuisance.rows) - 1
+    n_columns = nuisance.n_columns
     if n_columns + model_df > _MOST_DIRECTIONS:
         remedy = "Use multiclass='one-vs-rest', merge classes"
         if n_columns >= _MOST_DIRECTIONS:

@@ -28,6 +28,8 @@ class CompleteRows(LeastSquares):
         self, X: Container, replicates: Levels | None, runner: Runner
     ) -> Fits | None:
         design = self.design
+        if design.nuisance.crossed:
+            return None
         levels = design.nuisance.levels
         weights = np.vstack([design.nuisance.rows, design.basis])
         if not (levels or replicates):
