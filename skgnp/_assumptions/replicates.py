@@ -144,7 +144,7 @@ def _skewness_of_rows(block: Array, design: Design, rows: Array) -> float:
 
 def _model_of_first_rows(design: Design, n: int) -> Nuisance:
     """Return what removes the nuisance and all contrasts from the first n rows."""
-    rows = np.vstack([design.nuisance.rows, design.basis])[:, :n]
+    rows = np.vstack([design.nuisance.rows_in(slice(n)), design.basis[:, :n]])
     levels = design.nuisance.levels
     if levels:
         _, codes = np.unique(levels.codes[:n], return_inverse=True)
