@@ -42,12 +42,8 @@ _LEGEND_STYLE = {
 _LEGEND_HANDLE_WIDTH = 3  # with the padding around it
 
 
-# A selected feature's name, colour and marker, by the sign of its effect.
-_STYLES = {
-    1: ("Selected, up", VERMILION, "^"),
-    -1: ("Selected, down", BLUE, "v"),
-    0: ("Selected", BLUE, "s"),
-}
+# A selected feature's colour and marker, by the sign of its effect.
+_STYLES = {1: (VERMILION, "^"), -1: (BLUE, "v"), 0: (BLUE, "s")}
 
 
 class Canvas(Frame):
@@ -85,7 +81,7 @@ class Canvas(Frame):
         passing = selected & ~added
         if passing.any():
             drawn = draw(passing, s=large, lw=0)
-            self._show_directions(view.signs[drawn], view.signs[passing], large)
+            self._show_directions(view, view.signs[drawn], view.signs[passing], large)
         if added.any():
             label = _counted("Added by min_features", added)
             draw(added, label=label, s=large, color="black", marker="x", lw=1)
@@ -122,15 +118,18 @@ class Canvas(Frame):
             line.set_ydata([0, below])
         self.lay_out()
 
-    def _show_directions(self, drawn: Array, signs: Array, area: float) -> None:
+    def _show_directions(
+        self, view: View, drawn: Array, signs: Array, area: float
+    ) -> None:
         """Restyle the last points by their signs, `drawn`, and count all `signs`.
 
         They stay one collection, so that `scatters_` has the selection in one place.
         """
         paths = {}
         colours = {}
-        for sign, (name, colour, marker) in _STYLES.items():
+        for sign, (colour, marker) in _STYLES.items():
             if np.any(signs == sign):
+                name = f"Selected, {view.direction_name(sign)}" if sign else "Selected"
                 label = _counted(name, signs == sign)
                 key = self.ax.scatter([], [], area, colour, marker=marker, lw=0)
                 key.set_label(label)

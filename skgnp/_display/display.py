@@ -44,7 +44,8 @@ class SelectionDisplay:
     labels : dict of int to str
         Names to draw, by position in the arrays above.
     alpha, critical_value, two_sided, effect_type
-        The selector's settings and attributes.
+        The selector's settings and attributes. The critical value is inf if the
+        permutations let nothing pass.
     details : object, default=None
         What `from_estimator` adds: names for the axes, the null distribution and
         the contrasts.
@@ -170,6 +171,8 @@ class SelectionDisplay:
         details: dict[str, Any] = {
             "n_tests": screening.n_tests,
             "has_sign": screening.has_sign,
+            "is_z": screening.pvalue_method != "permutation",
+            "is_survival": screening.target_type == "survival",
             "tolerated_errors": screening.null.tolerated_errors,
             "comparison": comparison_name(screening, position),
             "effect_axis": effect_axis(screening, position, columns),
@@ -188,6 +191,8 @@ class SelectionDisplay:
         named = ranked[:n_labels] if chosen is None else chosen
         places = np.searchsorted(columns, named).tolist()
         names = map(as_text, screening.names(named))
+        # If nothing can pass, the critical value only marks the top score.
+        is_hopeless = screening.null.out_of_reach(selection.alpha)
         display = cls(
             scores=plotted(screening.scores),
             pvalues=plotted(screening.pvalues),
@@ -197,7 +202,7 @@ class SelectionDisplay:
             selected=selected,
             labels=dict(zip(places, names, strict=True)),
             alpha=selection.alpha,
-            critical_value=selection.critical_value(),
+            critical_value=np.inf if is_hopeless else selection.critical_value(),
             two_sided=screening.two_sided,
             effect_type=screening.effects.kind,
             details=details,

@@ -62,7 +62,7 @@ class Frame:
         self.pixels_per_point = ax.figure.dpi / POINTS_PER_INCH
         # The size for legends and names.
         self.text_size = FontProperties(size="small").get_size_in_points()
-        self.is_narrow = self.size[0] < _COLUMN_WIDTH
+        self.is_narrow = self._panel_width() < _COLUMN_WIDTH
         if self.is_narrow:
             self._use_column_fonts()
 
@@ -151,6 +151,18 @@ class Frame:
             engine.execute(figure)
         if self.ax.get_axes_locator() is None and not _moves_axes(engine):
             self._shrink_into_room()
+
+    def _panel_width(self) -> float:
+        """Return the width before any layout, which a drawn neighbour would change."""
+        ax = self.ax
+        spec = ax.get_subplotspec()
+        is_laid_out = ax.get_in_layout() and ax.get_axes_locator() is None
+        engine = ax.figure.figure.get_layout_engine()
+        if not (spec and is_laid_out and _moves_axes(engine)):
+            return self.size[0]
+        # A probe's figure still has the default margins.
+        share = spec.get_position(self._probes[0].figure).width
+        return share * ax.figure.bbox.width / self.pixels_per_point
 
     def _use_column_fonts(self) -> None:
         self.text_size = min(self.text_size, _COLUMN_TEXT_SIZE)

@@ -68,7 +68,7 @@ def plot_volcano(view: View, canvas: Canvas) -> None:
     name = view.with_comparison(_EFFECT_NAMES[view.effect_type])
     axis = view.effect_axis or Axis(values=view.effect_sizes, name=name)
     canvas.ax.set_ylabel(r"$-\log_{10}$ p-value")
-    _scatter(view, canvas, axis, minus_log10_p)
+    _scatter(view, canvas, axis, minus_log10_p if view.is_z else None)
 
 
 def plot_alpha(view: View, canvas: Canvas) -> None:
@@ -113,6 +113,8 @@ def plot_null(view: View, canvas: Canvas) -> None:
     scores = view.scores
     left = min(np.percentile(scores, _LOWEST_PERCENTILE), curve.scores[0])
     right = _NULL_RANGE_MULTIPLE * max(curve.scores[-1], view.bonferroni_threshold)
+    if not view.is_z:  # 0 and 1 mean nothing on its scale
+        right = left + _NULL_RANGE_MULTIPLE * (curve.scores[-1] - left)
     peak = density.max() or 1
     # A fixed seed gives the same picture each time.
     jitter = -peak * np.random.default_rng(0).uniform(*_STRIP_DEPTHS, len(scores))
@@ -121,7 +123,8 @@ def plot_null(view: View, canvas: Canvas) -> None:
     xlabel = view.score_name
     n_clipped = np.count_nonzero(scores > right)
     if n_clipped:
-        xlabel += f"; {n_clipped:,} above {right:.1f} are drawn there"
+        edge = f"{right:.1f}" if view.is_z else f"{right:.3g}"
+        xlabel += f"; {n_clipped:,} above {edge} are drawn there"
     top = _NULL_TOP * peak
     ax.set_xlim(left=left)
     ax.locator_params(axis="y", nbins=_DENSITY_TICKS)
@@ -196,14 +199,18 @@ def _scatter(
     view: View,
     canvas: Canvas,
     axis: Axis,
-    coordinate_of: Callable[[Array | float], Array],
+    coordinate_of: Callable[[Array | float], Array] | None,
     ylabel: str | None = None,
 ) -> None:
-    """Draw features and thresholds at ``coordinate_of(score)``, then name them."""
+    """Draw features and thresholds at ``coordinate_of(score)``, then name them.
+
+    None is for p-values that do not follow from the scores, and so have no threshold.
+    """
     x = axis["values"]
-    y = coordinate_of(view.scores)
+    y = coordinate_of(view.scores) if coordinate_of else -np.log10(view.pvalues)
     canvas.add_features(view, x, y)
-    _thresholds(view, canvas, coordinate_of)
+    if coordinate_of:
+        _thresholds(view, canvas, coordinate_of)
     canvas.ax.margins(y=_SCATTER_MARGIN)
     canvas.space_x_ticks()
     canvas.name_axes(axis["name"], ylabel)
@@ -223,6 +230,6 @@ def _thresholds(
     label = view.with_guarantee(f"Threshold at alpha = {view.alpha:g}")
     threshold = float(coordinate_of(view.critical_value))
     canvas.add_threshold(threshold, label, "black", "-", vertical)
-    if view.bonferroni:
+    if view.bonferroni and view.is_z:
         bonferroni = float(coordinate_of(view.bonferroni_threshold))
         canvas.add_threshold(bonferroni, "Bonferroni threshold", GREEN, "--", vertical)

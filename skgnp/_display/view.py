@@ -58,6 +58,8 @@ class View:
     # defaults serve older pickles, and a display not made by `from_estimator`.
     n_tests: int  # pairs of feature and contrast
     has_sign: bool = True
+    is_z: bool = True  # if not, the scores are a callable's, on a scale of its own
+    is_survival: bool = False
     tolerated_errors: str = ""
     comparison: str = ""  # such as "KO vs WT"
     feature_axis: Axis | None = None
@@ -78,6 +80,8 @@ class View:
 
     @property
     def score_name(self) -> str:
+        if not self.is_z:
+            return self.with_comparison("Score of the custom statistic")
         if self.comparison and not self.has_sign:  # "one-sided" would imply a direction
             return self.with_comparison("Score z")
         name = "Score |z|" if self.two_sided else "Score (one-sided z)"
@@ -89,6 +93,11 @@ class View:
         if self.effect_type == "variance_share" or not self.has_sign:
             return np.zeros(len(self.scores))
         return np.sign(np.nan_to_num(self.effect_sizes))
+
+    def direction_name(self, sign: int) -> str:
+        if self.is_survival:
+            return "higher hazard" if sign > 0 else "lower hazard"
+        return "up" if sign > 0 else "down"
 
     def with_comparison(self, label: str) -> str:
         """Add to an axis label what is compared, if that needs saying."""

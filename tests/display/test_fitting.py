@@ -145,3 +145,14 @@ def test_named_rows_that_do_not_fit_are_counted(long_names):
     assert_text_fits(ax.figure)
     n_rows = len(ax.get_yticklabels())
     assert f"the first {n_rows} of 100" in " ".join(ax.get_ylabel().split())
+
+
+@pytest.mark.parametrize("layout", [None, "constrained", "tight"])
+@pytest.mark.parametrize("width", [8, 9])
+def test_equal_panels_have_one_font_size(layout, width):
+    selector = fit(*make_data())
+    _, panels = plt.subplots(1, 2, figsize=(width, 3), layout=layout)
+    for ax in panels:
+        plot(selector, kind="volcano", ax=ax)
+    first, second = ({text.get_fontsize() for text in texts_of(ax)} for ax in panels)
+    assert first == second

@@ -224,3 +224,42 @@ def test_up_and_down_differ_in_colour_and_marker():
 def test_an_f_test_has_no_direction():
     labels = plot(fit(*study())).ax_.get_legend_handles_labels()[1]
     assert any(label.startswith("Selected (") for label in labels)
+
+
+def legend_of(display):
+    return [
+        " ".join(each.get_text().split()) for each in display.ax_.get_legend().texts
+    ]
+
+
+def test_no_threshold_is_drawn_if_nothing_can_pass():
+    y = np.repeat(np.arange(3), 3)
+    X = np.random.default_rng(0).standard_normal((9, 20)) + 9 * y[:, None]
+    with pytest.warns(UserWarning, match="nothing can pass"):
+        selector = fit(X, y, reference=0, null="permutation", n_permutations=199)
+    display = plot(selector, kind="volcano")
+    assert [line.get_label() for line in display.lines_] == ["Bonferroni threshold"]
+
+
+def test_survival_has_higher_and_lower_hazard():
+    X, risk = make_data("continuous", n=200, rho=0)
+    y = pd.DataFrame({"time": np.exp(-risk), "event": np.arange(200) % 5 > 0})
+    display = plot(fit(X, y, target="survival"), kind="volcano")
+    expected = {"Selected, higher hazard (2)", "Selected, lower hazard (1)"}
+    assert expected < set(legend_of(display))
+
+
+def test_callable_on_its_own_scale_is_not_drawn_as_z():
+    def covariance(X, y):
+        return (y - y.mean()) @ X / 1e5
+
+    options = {"statistic": covariance, "null": "permutation", "n_permutations": 99}
+    selector = fit(*make_data(), **options)
+    volcano = plot(selector, kind="volcano")
+    assert_allclose(
+        np.sort(points(volcano)[:, 1]), np.sort(-np.log10(selector.pvalues_))
+    )
+    assert not volcano.lines_
+    null = plot(selector, kind="null")
+    assert "Bonferroni threshold" not in legend_of(null)
+    assert null.ax_.get_xlim()[1] < 0.01
