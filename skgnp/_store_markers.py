@@ -78,8 +78,9 @@ def store_markers(
     ``scores``          Signed z; 0 for a gene that was not tested.
     ``pvals``           Unadjusted p-values; 1 for a gene that was not tested.
     ``pvals_adj``       The selector's adjusted p-values, over all genes and groups.
-    ``logfoldchanges``  scanpy's, which assume log1p values, in the base given by
-                        ``adata.uns["log1p"]``. Covariates and groups play no part.
+    ``logfoldchanges``  scanpy's with ``mean_in_log_space=True``: log2 of the ratio of
+                        expm1 of the two means. They assume log1p values, in the base
+                        ``adata.uns["log1p"]``, and ignore covariates and groups.
     ==================  ==============================================================
 
     The matrix is recognised by the differences between its class means. They must

@@ -16,7 +16,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from sklearn.exceptions import NotFittedError
 
-from skgnp import AssumptionWarning, GNPSelector, InputWarning, store_markers
+from skgnp import GNPSelector, InputWarning, store_markers
 
 sc = pytest.importorskip("scanpy")
 anndata = pytest.importorskip("anndata")
@@ -151,7 +151,6 @@ def test_blood_cells():
 def test_the_recipes_run(capsys):
     names = {}
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", AssumptionWarning)
         warnings.filterwarnings("ignore", ".*non-interactive")
         for block in python_blocks("docs/single-cell.md"):
             exec(block, names)
@@ -164,7 +163,6 @@ def test_the_recipes_run(capsys):
 def test_the_example_in_the_docstring_runs():
     names = {}
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", AssumptionWarning)
         warnings.filterwarnings("ignore", ".*non-interactive")
         for example in doctest.DocTestParser().get_examples(store_markers.__doc__):
             exec(example.source, names)

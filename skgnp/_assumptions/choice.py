@@ -65,7 +65,12 @@ _OF_PERMUTATION = [
 def find_violations(fits: Sequence[ContrastFit]) -> list[Violation]:
     """Run each check on the contrasts in `fits`, until it finds something."""
     violations = []
-    for check in _checks(fits[0].statistic, fits[0].claim.screening.null):
+    checks = _checks(fits[0].statistic, fits[0].claim.screening.null)
+    if not len(fits[0].selected):  # it holds no error, but these may be why it is empty
+        checks = [
+            each for each in checks if each in (tails.not_z, tails.mostly_constant)
+        ]
+    for check in checks:
         for found in map(check, fits):
             if found and (found.features is None or len(found.features)):
                 violations.append(found)

@@ -18,7 +18,6 @@ from .contrast_fit import (
     ContrastFit,
     Setting,
     Violation,
-    if_any_selected,
 )
 from .residuals import (
     NEGLIGIBLE,
@@ -67,7 +66,6 @@ class _RobustTest(NamedTuple):
     equal_variances: Array
 
 
-@if_any_selected
 def unequal_variances(fit: ContrastFit) -> Violation | None:
     """Find features that fail once their variance may differ with y."""
     if fit.classes is None:
@@ -218,15 +216,13 @@ def tiny_class(fit: ContrastFit) -> Violation | None:
         f"A class has only {smallest} rows, too few for Welch's t to hold in the far "
         "tail.",
         "Add rows to that class.",
-        ()
-        if len(fit.tested) and rows_differ_in_spread(fit, along_target)
-        else (PERMUTED_T,),
+        () if rows_differ_in_spread(fit, along_target) else (PERMUTED_T,),
     )
 
 
 def skew_with_unequal_variances(fit: ContrastFit) -> Violation | None:
     classes = fit.classes
-    if classes is None or not len(fit.tested):
+    if classes is None:
         return None
     squares = fit.tested_sample.measure(squared_residuals_by_row)
     variances = np.bincount(classes, squares) / (np.bincount(classes) - 1)
@@ -246,7 +242,7 @@ def skew_with_unequal_variances(fit: ContrastFit) -> Violation | None:
 def skew_with_unequal_classes(fit: ContrastFit) -> Violation | None:
     """A small class that misses a long tail has too low a mean and variance."""
     classes = fit.classes
-    if classes is None or not len(fit.tested):
+    if classes is None:
         return None
     if 0.5 - _NEARLY_HALF < classes.mean() < 0.5 + _NEARLY_HALF:
         return None
@@ -261,8 +257,6 @@ def skew_with_unequal_classes(fit: ContrastFit) -> Violation | None:
 
 
 def _selected_miss_a_tail(fit: ContrastFit, classes: Array) -> bool:
-    if not len(fit.selected):
-        return False
     sample = fit.selected_sample
     skewness = sample.measure(_skewness_within, classes)
     towards_larger_class = fit.zscores[sample.columns] * (classes.mean() - 0.5)

@@ -14,7 +14,7 @@ from .._design.nuisance import orthonormal_rows, unit_residuals
 from .._utils.blocks import Block
 from .._utils.messages import InputWarning, first_few, warn
 from .._utils.typing import Array
-from .contrast_fit import BEYOND_DOUBT, STRONG, ContrastFit, Violation, if_any_selected
+from .contrast_fit import BEYOND_DOUBT, STRONG, ContrastFit, Violation
 from .residuals import decompose, pvalues_of, unit_parts
 
 # A shift of z by this much makes a tail at 4 about eight times too heavy.
@@ -52,7 +52,6 @@ class _Shifts(NamedTuple):
     standard_error: Array
 
 
-@if_any_selected
 def missing_terms(fit: ContrastFit) -> Violation | None:
     """Find features that follow, as y does, a function of the covariates."""
     coded = _coded_covariates(fit)  # an InputWarning has better advice for those

@@ -164,11 +164,6 @@ class ContrastFit:
 Check: TypeAlias = Callable[[ContrastFit], Violation | None]
 
 
-def if_any_selected(check: Check) -> Check:
-    """Skip a check when the selection is empty, and so holds no error."""
-    return lambda fit: check(fit) if len(fit.selected) else None
-
-
 class FeatureSample:
     """A few of the `columns`, picked at random but reproducibly, and read only once."""
 

@@ -20,11 +20,10 @@ from .contrast_fit import (
     ContrastFit,
     FeatureSample,
     Violation,
-    if_any_selected,
     pick_weakest,
 )
 from .residuals import at_unit_norm, unit_parts
-from .row_spread import along_covariates, along_target, is_harmful_spread
+from .row_spread import along_covariates, along_target, shared_excess
 
 # Below this many degrees of freedom, converted t are far from jointly normal.
 _FEW_DF = 17
@@ -46,7 +45,6 @@ _STRONG_T = 3
 _HARMFUL_MISSES = 0.3
 
 
-@if_any_selected
 def small_reference(fit: ContrastFit) -> Violation | None:
     """One odd mean in a small reference gives a feature several false comparisons."""
     if not fit.claim.screening.null.tolerated_errors:
@@ -65,7 +63,6 @@ def small_reference(fit: ContrastFit) -> Violation | None:
     )
 
 
-@if_any_selected
 def misleading_rho(fit: ContrastFit) -> Violation | None:
     """Find features that pass through rho, where its model does not describe them."""
     screening = fit.claim.screening
@@ -86,7 +83,6 @@ def misleading_rho(fit: ContrastFit) -> Violation | None:
     )
 
 
-@if_any_selected
 def uneven_correlation(fit: ContrastFit) -> Violation | None:
     """Find out whether the rows that weigh most in the test correlate least.
 
@@ -104,7 +100,9 @@ def uneven_correlation(fit: ContrastFit) -> Violation | None:
     squares = sample.measure(_squares_beside_factors)
     own_threshold = fit.threshold * np.sqrt(1 - null.rho)
     if not any(
-        is_harmful_spread(squares, fit.design, along, own_threshold, _HARMLESS_ALPHAS)
+        shared_excess(squares, fit.design, along).is_harmful(
+            own_threshold, _HARMLESS_ALPHAS
+        )
         for along in (along_target, along_covariates)
     ):
         return None
@@ -130,7 +128,6 @@ def _squares_beside_factors(block: Block, design: Design) -> Array:
     return np.square(loadings.T[is_noise] @ residuals).sum(axis=0)
 
 
-@if_any_selected
 def understated_rho(fit: ContrastFit) -> Violation | None:
     """Too low a rho is safe for the largest null score, but not for the k-th largest.
 

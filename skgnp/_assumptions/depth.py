@@ -16,7 +16,6 @@ from .contrast_fit import (
     ContrastFit,
     FeatureSample,
     Violation,
-    if_any_selected,
 )
 from .residuals import pvalues_of, scores_of
 
@@ -32,7 +31,6 @@ _QUANTILES = (0.25, 0.5)
 _ENOUGH_Z = 2000
 
 
-@if_any_selected
 def unequal_depth(fit: ContrastFit) -> Violation | None:
     """Find features that fail once the change that all features share is taken off."""
     if len(fit.tested) < FEWEST_FOR_DEPTH:  # fewer say too little about a row's depth

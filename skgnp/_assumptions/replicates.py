@@ -9,7 +9,7 @@ from .._design.design import Design
 from .._design.levels import Levels
 from .._design.nuisance import Nuisance, orthonormal_rows
 from .._utils.typing import Array
-from .contrast_fit import SUGGESTIVE, ContrastFit, Violation, if_any_selected
+from .contrast_fit import SUGGESTIVE, ContrastFit, Violation
 from .residuals import (
     at_unit_norm,
     decompose,
@@ -45,7 +45,6 @@ _SIZES_PVALUE = 0.01
 _NOISIER = 1.3
 
 
-@if_any_selected
 def copied_rows(fit: ContrastFit) -> Violation | None:
     sample = fit.tested_sample_with_gaps
     # Real features make the rows of a class alike, so only the others tell.
@@ -63,7 +62,6 @@ def copied_rows(fit: ContrastFit) -> Violation | None:
     )
 
 
-@if_any_selected
 def alike_neighbours(fit: ContrastFit) -> Violation | None:
     if fit.study.groups.replicates or fit.study.groups.within is not None:
         return None
@@ -86,7 +84,6 @@ def alike_neighbours(fit: ContrastFit) -> Violation | None:
     )
 
 
-@if_any_selected
 def unequal_group_sizes(fit: ContrastFit) -> Violation | None:
     """A mean of few rows is noisier than one of many, more skewed and more often 0."""
     replicates = fit.study.groups.replicates

@@ -107,8 +107,3 @@ def ties_at_ends(block: Array, design: Design) -> Array:
     """Return the shares of values that tie near each feature's low and high end."""
     ends = np.quantile(block, [0.1, 0.9], axis=1, method="nearest")
     return (block == ends[..., None]).mean(axis=2)
-
-
-def is_mostly_tied(block: Array, design: Design) -> Array:
-    """Tell the sparse features, and so any with two values."""
-    return ties_at_ends(block, design).max(axis=0) >= 0.5

@@ -22,12 +22,11 @@ from .contrast_fit import (
     STRONG,
     ContrastFit,
     Violation,
-    if_any_selected,
 )
 from .residuals import (
-    is_mostly_tied,
     residual_df_by_row,
     squared_residuals_by_row,
+    ties_at_ends,
     unit_parts,
 )
 
@@ -54,7 +53,6 @@ class _ExcessVariance(NamedTuple):
         return is_real & (log_ratio > np.log(factor))
 
 
-@if_any_selected
 def noisy_batches(fit: ContrastFit) -> Violation | None:
     """Find features that are noisiest in the batches where y varies most."""
     if fit.design.nuisance.rank == 1:
@@ -76,7 +74,6 @@ def noisy_within_strata(fit: ContrastFit) -> Violation | None:
     return noisy_batches(fit) if fit.statistic.strata.needs_readjustment else None
 
 
-@if_any_selected
 def unlike_rows(fit: ContrastFit) -> Violation | None:
     """Find out whether a group's rows are too unlike to stand in for each other."""
     groups = fit.study.groups.within
@@ -98,7 +95,7 @@ def unlike_rows(fit: ContrastFit) -> Violation | None:
 def spread_follows_y(fit: ContrastFit) -> Violation | None:
     """For a continuous y, find features that fail once noisy rows are allowed for."""
     squares = fit.tested_sample.measure(squared_residuals_by_row)
-    typical = _shared_excess(squares, fit.design, _along_parabola)
+    typical = shared_excess(squares, fit.design, _along_parabola)
     if not typical.is_harmful(fit.threshold, _SHARED_HEAVY_TAIL):
         return None
     sample = fit.weakest_sample
@@ -106,7 +103,7 @@ def spread_follows_y(fit: ContrastFit) -> Violation | None:
     fails = scores / np.sqrt(1 + typical.excess) < scores.min(initial=fit.threshold)
     # A feature that is mostly one value cannot well change in spread alone.
     return Violation(
-        sample.columns[fails & ~sample.measure(is_mostly_tied)],
+        sample.columns[fails & (sample.measure(ties_at_ends).max(axis=0) < 0.5)],
         "come from rows that are noisiest where y is extreme.",
         "If you seek a trend in the means, transform the features so that their "
         "spread is even, as with a log.",
@@ -131,15 +128,8 @@ def ignored_factors(fit: ContrastFit) -> Violation | None:
 def rows_differ_in_spread(fit: ContrastFit, along: Projection) -> bool:
     """One feature says little of its spread, but noisy rows show in most of them."""
     squares = fit.tested_sample.measure(squared_residuals_by_row)
-    return is_harmful_spread(
-        squares, fit.design, along, fit.threshold, _SHARED_HEAVY_TAIL
-    )
-
-
-def is_harmful_spread(
-    squares: Array, design: Design, along: Projection, threshold: float, factor: float
-) -> bool:
-    return bool(_shared_excess(squares, design, along).is_harmful(threshold, factor))
+    typical = shared_excess(squares, fit.design, along)
+    return bool(typical.is_harmful(fit.threshold, _SHARED_HEAVY_TAIL))
 
 
 def along_covariates(rows: Array, design: Design) -> Array:
@@ -172,9 +162,7 @@ def _excess_by_feature(block: Block, design: Design) -> _ExcessVariance:
     )
 
 
-def _shared_excess(
-    squares: Array, design: Design, along: Projection
-) -> _ExcessVariance:
+def shared_excess(squares: Array, design: Design, along: Projection) -> _ExcessVariance:
     """Estimate it for a typical feature, from `squared_residuals_by_row`."""
     # A row of high leverage has a small residual even when all rows are alike.
     expected = residual_df_by_row(design)

@@ -25,17 +25,16 @@ from .contrast_fit import (
     SUGGESTIVE,
     ContrastFit,
     Violation,
-    if_any_selected,
 )
 from .residuals import (
     Shape,
     decompose,
     evened,
-    is_mostly_tied,
     is_skewed,
     scores_of,
     shape_of,
     standard_errors_of_shape,
+    ties_at_ends,
 )
 
 # With this many numeric covariates per row, permuted residuals are too nearly normal.
@@ -52,12 +51,16 @@ _VERY_FEW_RANKS = 30
 # A feature fails its exact test if the p-value is so many times the threshold's.
 _FAILS = 1.25
 _FAILS_BY_FAR = 3
+# The share of a sparse feature's values that are one and the same.
+_SPARSE = 0.75
 # To tell whether it returns z, a function is called on at most so many permutations of
 # y. True z are cleared by each with a probability of at least a half.
 _TRIAL_CALLS = 16
 
 
-# With fewer degrees of freedom, the plain and the moderated t err on real data.
+# With fewer degrees of freedom, the moderated t errs on real data, and so does the
+# plain t this far out in its tail.
+_FAR_TAIL = 2e-3
 _FEW_DF_FOR_T = 6
 _FEW_DF_FOR_PRIOR = 20
 # Shrinkage has made a feature whose own z is less than this part of its score.
@@ -68,9 +71,9 @@ class _Shapes(NamedTuple):
     feature: Shape
     fitted: Shape  # that of the target, with the sign of the effect
     residuals: Shape
+    evened: Shape  # a mixture of spreads has heavy tails, but is no fault of the tail
 
 
-@if_any_selected
 def wrong_tail(fit: ContrastFit) -> Violation | None:
     """Find features that are so far from normal that their t or F tail is wrong."""
     if has_many_covariates(fit.study) and _all_is_skewed(fit):
@@ -97,12 +100,12 @@ def wrong_tail_beside_covariates(fit: ContrastFit) -> Violation | None:
     return wrong_tail(fit) if is_exposed else None
 
 
-@if_any_selected
 def few_rows(fit: ContrastFit) -> Violation | None:
     """The far tail then rests on normal errors or a prior, which real data defy."""
     df = fit.design.residual_df
     is_moderated = fit.statistic.variance == "moderated"
-    if df >= (_FEW_DF_FOR_PRIOR if is_moderated else _FEW_DF_FOR_T):
+    is_far = df < _FEW_DF_FOR_T and fit.threshold_pvalue < _FAR_TAIL
+    if not (is_far or (is_moderated and df < _FEW_DF_FOR_PRIOR)):
         return None
     return Violation(
         None,
@@ -131,7 +134,6 @@ def _trial_calls(fit: ContrastFit) -> Iterator[Array]:
             yield z[~np.isnan(z)]
 
 
-@if_any_selected
 def few_ranks(fit: ContrastFit) -> Violation | None:
     """The ranks of few rows are in perfect order far more often than a t tail says."""
     design = fit.design
@@ -200,7 +202,7 @@ def _heavy_tailed_features(fit: ContrastFit) -> Array:
             return fit.selected[:0]
 
     sample = fit.weakest_sample
-    feature, fitted, residuals = sample.measure(_shapes, fit.classes)
+    feature, fitted, *of_residuals = sample.measure(_shapes, fit.classes)
     has_heavy_tail = is_heavy(
         feature.skewness * fitted.skewness / np.sqrt(n),
         feature.kurtosis * fitted.kurtosis / n,
@@ -210,16 +212,21 @@ def _heavy_tailed_features(fit: ContrastFit) -> Array:
     past_threshold = np.maximum(fit.scores[sample.columns] - fit.threshold, 0)
     n_errors = np.minimum(SUGGESTIVE + past_threshold, BEYOND_DOUBT)
     errors = standard_errors_of_shape(n)
-    skewness_along = np.sign(feature.skewness) * residuals.skewness
-    looks_normal = skewness_along < n_errors * errors.skewness
-    looks_normal &= residuals.kurtosis < 2 * BEYOND_DOUBT * errors.kurtosis
-    is_suspect = has_heavy_tail & ~looks_normal
+    is_suspect = has_heavy_tail
+    for shape in of_residuals:
+        is_skewed_alike = (
+            np.sign(feature.skewness) * shape.skewness >= n_errors * errors.skewness
+        )
+        is_suspect &= is_skewed_alike | ~(
+            shape.kurtosis < 2 * BEYOND_DOUBT * errors.kurtosis
+        )
     features = sample.if_many(is_suspect)
     if len(features) or not (is_suspect.any() and design.signed):
         return features
     # A few among many true features count if their own permutation test fails.
     pvalues = sample.measure(_saddlepoint_pvalues)
-    factors = np.where(sample.measure(is_mostly_tied), _FAILS, _FAILS_BY_FAR)
+    is_sparse = sample.measure(ties_at_ends).max(axis=0) > _SPARSE
+    factors = np.where(is_sparse, _FAILS, _FAILS_BY_FAR)
     return sample.columns[is_suspect & (pvalues > factors * fit.threshold_pvalue)]
 
 
@@ -233,11 +240,8 @@ def _saddlepoint_pvalues(block: Block, design: Design) -> Array:
 
 def _shapes(block: Block, design: Design, classes: Array | None) -> _Shapes:
     fitted, residuals = decompose(block, design)
-    return _Shapes(
-        shape_of(fitted + residuals),
-        shape_of(fitted),
-        shape_of(evened(residuals, classes)),
-    )
+    parts = [fitted + residuals, fitted, residuals, evened(residuals, classes)]
+    return _Shapes(*map(shape_of, parts))
 
 
 def _fit_exactly_on_few_rows(block: Array, design: Design) -> Array:
@@ -247,7 +251,6 @@ def _fit_exactly_on_few_rows(block: Array, design: Design) -> Array:
     return (one_minus_r2 < _EXACT_FIT) & (with_target.df < _FEW_DF)
 
 
-@if_any_selected
 def flattering_prior(fit: ContrastFit) -> Violation | None:
     if fit.design.residual_df < _FEW_DF_FOR_PRIOR:
         return None  # all features then lean on the prior, as `few_rows` reports

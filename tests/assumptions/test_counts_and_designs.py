@@ -182,7 +182,7 @@ def test_copies_show_in_discrete_rows_but_real_markers_are_none(store):
 
 
 def test_the_plain_t_on_three_against_three_is_reported():
-    X, y = np.random.default_rng(0).standard_normal((6, 50)), np.arange(6) < 3
+    X, y = np.random.default_rng(0).standard_normal((6, 200)), np.arange(6) < 3
     X[:, 0] += 40 * y
     assert "so few rows" in fit_and_listen(X, y)[1]
 

@@ -291,7 +291,7 @@ def test_class_that_only_unpaired_groups_have_is_named():
         selector = fit(X, y, groups=groups)
     assert_same_fit(fit(X[14:], y[14:], groups=groups[14:]), selector)
     first = y != "after"
-    assert fit(X[first], y[first], groups=groups[first]).get_support()[5]
+    assert fit(X[first], y[first]).get_support()[5]
 
 
 @pytest.mark.parametrize("multiclass", ["anova", "one-vs-rest"])

@@ -254,7 +254,7 @@ def test_each_comparison_has_its_assumptions_checked():
     X[y == "B", 2:] *= 4
     _, warning = fit_and_listen(X, y, reference="none")
     assert "more spread" in warning
-    assert "Use statistic='welch'" in warning
+    assert "welch" not in warning  # which needs more than 12 rows in a class
     kept, _ = fit_and_listen(X, y, reference="none", statistic="welch")
     assert_array_equal(kept[:2], True)
 

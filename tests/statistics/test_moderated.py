@@ -151,7 +151,7 @@ def test_finds_more_in_small_real_studies_at_the_same_error_rate(golub):
 
 def test_warns_on_few_rows_under_the_default_null_only():
     X, y = make_data(n=10)
-    assert "moderated" in fit_and_listen(X, y, **MODERATED)[1]
+    assert "so few rows" in fit_and_listen(X, y, **MODERATED)[1]
     assert not fit_and_listen(X, y, random_state=0, **MODERATED, **PERMUTATION)[1]
     assert not fit_and_listen(*make_data(), **MODERATED)[1]
 
