@@ -15,13 +15,13 @@ from . import (
 )
 from .contrast_fit import Check, ContrastFit, Violation
 
-_OF_ROWS = [
+_OF_ROWS: list[Check] = [
     replicates.copied_rows,
     replicates.alike_neighbours,
     replicates.unequal_group_sizes,
 ]
 _OF_MEANS = [*_OF_ROWS, depth.unequal_depth]
-_OF_LINEAR_MODEL = [
+_OF_LINEAR_MODEL: list[Check] = [
     *_OF_MEANS,
     row_spread.unlike_rows,
     confounding.missing_terms,
@@ -60,16 +60,16 @@ _OF_PERMUTATION = [
     tails.wrong_tail_beside_covariates,
     dependence.small_reference,
 ]
+# An empty selection holds no error, but these may be why it is empty.
+_OF_NO_SELECTION = [tails.not_z, tails.mostly_constant, class_spread.tiny_class]
 
 
 def find_violations(fits: Sequence[ContrastFit]) -> list[Violation]:
     """Run each check on the contrasts in `fits`, until it finds something."""
     violations = []
     checks = _checks(fits[0].statistic, fits[0].claim.screening.null)
-    if not len(fits[0].selected):  # it holds no error, but these may be why it is empty
-        checks = [
-            each for each in checks if each in (tails.not_z, tails.mostly_constant)
-        ]
+    if not len(fits[0].selected):
+        checks = [each for each in checks if each in _OF_NO_SELECTION]
     for check in checks:
         for found in map(check, fits):
             if found and (found.features is None or len(found.features)):

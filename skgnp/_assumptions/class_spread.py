@@ -209,7 +209,7 @@ def _test_missing(block: Array, design: Design, classes: Array) -> Array:
 
 def tiny_class(fit: ContrastFit) -> Violation | None:
     smallest = smallest_class(fit.full_design)
-    if smallest >= _TINY_CLASS:
+    if smallest >= _TINY_CLASS or not len(fit.tested):
         return None
     return Violation(
         None,

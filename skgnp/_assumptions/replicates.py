@@ -114,10 +114,10 @@ def unequal_group_sizes(fit: ContrastFit) -> Violation | None:
 
 def _copy_variance(block: Array, design: Design, features: Array) -> float:
     """Return the variance of z. Discrete or sparse rows also repeat by chance."""
-    block = block[features]
-    weights = np.random.default_rng(0).random((len(block), 1))
-    block = np.nan_to_num(block / np.fmax.reduce(np.abs(block), axis=1)[:, None], nan=2)
-    kinds = pd.factorize((weights * block).sum(axis=0))[0]
+    block = np.nan_to_num(block[features], copy=False)
+    scales = np.maximum(block.max(axis=1), -1.0 * block.min(axis=1))
+    weights = np.random.default_rng(0).random(len(block)) / np.where(scales, scales, 1)
+    kinds = pd.factorize(np.round(weights @ block, 11))[0]
     if kinds.max() + 1 > len(kinds) / np.sqrt(_HARMFUL_VARIANCE):
         return 1.0  # as in most fits
     codes = (pd.factorize(values)[0] for values in block)

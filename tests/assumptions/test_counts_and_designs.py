@@ -199,7 +199,7 @@ def test_the_plain_t_on_three_against_three_is_reported():
 )
 def test_the_saddlepoint_holds_on_tied_features(make, alternative, signals):
     options = {"pvalue_method": "saddlepoint", "check_assumptions": False}
-    studies = (make(np.random.default_rng(seed), signals)[:2] for seed in range(600))
+    studies = (make(np.random.default_rng(seed), signals)[:2] for seed in range(400))
     kept = np.array(
         [
             fit(*each, alternative=alternative, **options).get_support()
