@@ -19,7 +19,7 @@ def advise(violation: Violation, fit: ContrastFit, for_bound: bool) -> str:
             wanted |= {"rho": "mom", "post_hoc": for_bound or options.post_hoc}
         changes = [f"{k}={v!r}" for k, v in wanted.items() if v != getattr(options, k)]
         if changes and _holds(replace(options, **wanted), fit):
-            ways.append(" with ".join(changes))
+            ways.append(" and ".join(changes))
     if not ways:
         return violation.remedy
     verb = "If only the means matter, use" if violation.of_means else "Use"
@@ -40,7 +40,13 @@ def _holds(options: Options, fit: ContrastFit) -> bool:
     strata = fit.statistic.strata
     if options.null == "permutation":
         has_wrong_tail = options.pvalue_method == "t" and has_many_covariates(fit.study)
-        if options.statistic == "welch" or strata.dropped or has_wrong_tail:
+        is_too_few = options.n_permutations * fit.alpha < 1
+        if (
+            options.statistic == "welch"
+            or strata.dropped
+            or has_wrong_tail
+            or is_too_few
+        ):
             return False
         smallest_pvalue = fit.alpha
     elif options.pvalue_method == "saddlepoint":

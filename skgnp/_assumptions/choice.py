@@ -38,16 +38,16 @@ _OF_MODEL: dict[str | None, list[Check]] = {
         class_spread.skew_with_unequal_variances,
     ],
 }
+_OF_POOLED_TAIL: list[Check] = [
+    tails.few_rows,
+    tails.wrong_tail,
+    row_spread.noisy_batches,
+]
 # Likewise, those of a t or F tail.
 _OF_T_TAIL: dict[str | None, list[Check]] = {
     None: [],
-    "pooled": [tails.few_rows, tails.wrong_tail, row_spread.noisy_batches],
-    "moderated": [
-        tails.few_rows,
-        tails.flattering_prior,
-        tails.wrong_tail,
-        row_spread.noisy_batches,
-    ],
+    "pooled": _OF_POOLED_TAIL,
+    "moderated": [tails.flattering_prior, *_OF_POOLED_TAIL],
     "by class": [tails.wrong_tail, class_spread.skew_with_unequal_classes],
 }
 # By the null's name: those of how it takes the features to correlate.
@@ -80,7 +80,7 @@ def find_violations(fits: Sequence[ContrastFit]) -> list[Violation]:
 
 def _checks(statistic: Statistic, null: Null) -> list[Check]:
     if statistic.is_opaque:
-        return [] if null.is_random else [tails.not_z]
+        return [replicates.copied_rows, *([] if null.is_random else [tails.not_z])]
     of_null = _OF_PERMUTATION if null.is_random else _of_normal_null(statistic, null)
     return [*of_null, *_OF_MODEL[statistic.variance]]
 

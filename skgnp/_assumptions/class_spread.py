@@ -27,7 +27,6 @@ from .residuals import (
     residual_df_by_row,
     shape_of,
     squared_residuals_by_row,
-    ties_at_ends,
 )
 from .row_spread import along_target, rows_differ_in_spread, spread_follows_y
 
@@ -44,8 +43,8 @@ _UNEQUAL_MISSING_PVALUE = 0.01
 _CHANCE_PROPORTION = 0.2
 # A class with fewer degrees of freedom is a single row, and has no variance.
 _NO_DF = 1e-6
-# So many values at one end make that a floor, as zero is for counts.
-_FLOOR = 0.2
+# One failure in a long list of real features is no sign of a fault that they share.
+_NOT_ISOLATED = 0.05
 # From so many rows in each class on, Welch's t holds its level.
 _ENOUGH_FOR_WELCH = 20
 _WELCH = {"statistic": "welch", "pvalue_method": "t", "null": "exchangeable"}
@@ -75,6 +74,9 @@ def unequal_variances(fit: ContrastFit) -> Violation | None:
     features = np.union1d(_of_complete(fit, fit.classes), incomplete)
     if not len(features):
         return None
+    # Under a t tail, an unrelated feature with a few outliers can look the same.
+    is_exact = fit.statistic.tail != "t" or fit.claim.screening.null.is_random
+    are_related = is_exact or rows_differ_in_spread(fit, along_target)
     # A few values of a skewed feature only seem more spread, and ranks cure that.
     settings: list[Setting] = [{"statistic": "rank"}] if len(incomplete) else []
     is_large = np.bincount(fit.classes).min() >= _ENOUGH_FOR_WELCH
@@ -85,9 +87,9 @@ def unequal_variances(fit: ContrastFit) -> Violation | None:
     return Violation(
         features,
         "are more spread in the class that has fewer values.",
-        "Report them as related to y, or confirm their means on new rows.",
+        "Confirm them on new rows before you report a difference in mean.",
         tuple(settings),
-        of_means=True,
+        of_means=are_related and not len(incomplete),
     )
 
 
@@ -101,9 +103,9 @@ def _of_complete(fit: ContrastFit, classes: Array) -> Array:
     test = sample.measure(_test_complete, classes)
     fails = test.equal_means > _FAILS * fit.threshold_pvalue
     if fails.any():
-        fails &= ~sample.measure(_spread_follows_mean)
+        fails &= ~sample.with_gaps.measure(_spread_follows_mean, classes)
     if rows_differ_in_spread(fit, along_target):
-        return sample.columns[fails]
+        return sample.columns[fails & (fails.mean() >= _NOT_ISOLATED)]
     limit = max(_UNREMARKABLE_PVALUE, _FAILS_BY_FAR * fit.threshold_pvalue)
     return sample.if_many(
         fails
@@ -117,17 +119,26 @@ def _of_incomplete(fit: ContrastFit, classes: Array) -> Array:
     """Missing values that follow y leave unequal classes, as no permutation does."""
     if not fit.has_missing:
         return fit.selected[:0]
-    sample = fit.incomplete_sample
+    sample = fit.selected_sample.with_gaps
     is_unequal = sample.measure(_test_missing, classes) < _UNEQUAL_MISSING_PVALUE
     test = sample.measure(_test_incomplete, classes)
     return sample.if_many(is_unequal & _could_be_chance(fit, test.equal_means))
 
 
-def _spread_follows_mean(block: Array, design: Design) -> Array:
-    """Tell where the small class varies more since it lies away from a floor."""
-    at_minimum, at_maximum = ties_at_ends(block, design)
-    is_higher = shape_of(decompose(block, design).fitted).skewness > 0
-    return np.where(is_higher, at_minimum, at_maximum) >= _FLOOR
+def _spread_follows_mean(block: Array, design: Design, classes: Array) -> Array:
+    """Tell where the widest class is only as much wider as it is further from an end.
+
+    Counts and two-valued features are so.
+    """
+    levels = Levels(classes)
+    block = block / np.nanmax(np.abs(block), axis=1, keepdims=True)
+    means = levels.average(block, skip_missing=True)
+    sd = np.sqrt(levels.average((block - means[:, classes]) ** 2, skip_missing=True))
+    ends = np.array([np.nanmin(block, axis=1), np.nanmax(block, axis=1)])[..., None]
+    with np.errstate(all="ignore"):
+        ratios = sd / np.abs(means - ends)
+    of_widest = ratios[:, np.arange(len(sd)), sd.argmax(axis=1)]
+    return ~np.all(of_widest > ratios[..., levels.counts.argmax()], axis=0)
 
 
 def _could_be_chance(fit: ContrastFit, pvalues: Array) -> Array:

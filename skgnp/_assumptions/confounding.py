@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from itertools import combinations
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
@@ -162,15 +162,17 @@ def _shifts(block: Block, design: Design, terms: Array) -> _Shifts:
     )
 
 
-def _differ_by_code(block: Block, design: Design, codes: Array) -> Array:
-    residuals = decompose(block, design).residuals
-    return _has_lack_of_fit(residuals, codes, design.residual_df)
-
-
 def warn_of_coded_covariates(fit: ContrastFit) -> None:
     covariates = fit.study.covariates
     for place in _coded_covariates(fit):
-        _warn_of_codes(covariates.number_names[place], covariates.numbers[place])
+        values = first_few(np.unique(covariates.numbers[place]).astype(int))
+        warn(
+            f"Covariate {covariates.number_names[place]!r} holds whole numbers "
+            f"({values}) and entered as a straight line, but its values have effects "
+            "of their own. If they are codes, such as batches, pass it as a "
+            "categorical: .astype('category').",
+            InputWarning,
+        )
 
 
 def _possible_codes(values: Array) -> Array | None:
@@ -182,7 +184,7 @@ def _possible_codes(values: Array) -> Array | None:
     return codes if len(distinct) <= max_codes else None
 
 
-def _has_lack_of_fit(residuals: Array, codes: Array, df: int) -> Array:
+def _differ_by_code(block: Block, design: Design, codes: Array) -> Array:
     """Tell for each feature whether its residuals differ between a covariate's levels.
 
     This is the lack-of-fit F test of a polynomial in the codes, against one mean per
@@ -190,10 +192,8 @@ def _has_lack_of_fit(residuals: Array, codes: Array, df: int) -> Array:
 
         SS_lack_of_fit / (SS_lack_of_fit + SS_within)
             ~ Beta(df_lack_of_fit / 2, df_within / 2)
-
-    `residuals` has shape (n_features, n_samples) and `df` degrees of freedom, from a
-    model with the covariate as a straight line. `codes` is from `_possible_codes`.
     """
+    residuals = decompose(block, design).residuals
     counts = np.bincount(codes)
     n_levels = len(counts)
     degree = 1 if n_levels <= _MAX_CODES_WITHOUT_CURVE else _CURVE_DEGREE
@@ -212,17 +212,7 @@ def _has_lack_of_fit(residuals: Array, codes: Array, df: int) -> Array:
         proportion = np.clip(ss_lack_of_fit / ss_residual, 0, 1)
 
     df_lack_of_fit = n_levels - degree - 1
-    # Of the levels' degrees of freedom, `df` has already lost the intercept and slope.
-    df_within = max(df - (n_levels - 2), 1)
+    # Of the levels' degrees of freedom, the intercept and slope are gone already.
+    df_within = max(design.residual_df - (n_levels - 2), 1)
     pvalues = special.betaincc(df_lack_of_fit / 2, df_within / 2, proportion)
     return pvalues < _LACK_OF_FIT_ALPHA
-
-
-def _warn_of_codes(name: Any, values: Array) -> None:
-    warn(
-        f"Covariate {name!r} holds whole numbers "
-        f"({first_few(np.unique(values).astype(int))}) and entered as a straight "
-        "line, but its values have effects of their own. If they are codes, such as "
-        "batches, pass it as a categorical: .astype('category').",
-        InputWarning,
-    )

@@ -118,19 +118,8 @@ class ContrastFit:
         return FeatureSample(self, self.selected)
 
     @cached_property
-    def incomplete_sample(self) -> "FeatureSample":
-        """The same features as `selected_sample`, with their NaN left in."""
-        return FeatureSample(self, self.selected, prepare=self.values)
-
-    @cached_property
     def tested_sample(self) -> "FeatureSample":
         return FeatureSample(self, self.tested)
-
-    @cached_property
-    def tested_sample_with_gaps(self) -> "FeatureSample":
-        if self.has_missing:
-            return FeatureSample(self, self.tested, prepare=self.values)
-        return self.tested_sample
 
     @cached_property
     def weakest_sample(self) -> "FeatureSample":
@@ -138,13 +127,10 @@ class ContrastFit:
 
         Unlike a random sample, it cannot be crowded out by strong signals.
         """
-        if len(self.weakest) == len(self.selected):  # the same columns, so one read
+        weakest = pick_weakest(self.selected, self.scores, self.X.n_samples)
+        if len(weakest) == len(self.selected):  # the same columns, so one read
             return self.selected_sample
-        return FeatureSample(self, self.weakest)
-
-    @cached_property
-    def weakest(self) -> Array:
-        return pick_weakest(self.selected, self.scores, self.X.n_samples)
+        return FeatureSample(self, weakest)
 
     @cached_property
     def threshold(self) -> float:
@@ -181,13 +167,20 @@ class FeatureSample:
         self._runner = fit.runner
         self._design = fit.design
         self._prepare = prepare or fit.values
+        self._with_gaps = None
         if prepare is None and fit.has_missing:
+            self._with_gaps = FeatureSample(fit, self.columns, at_least, fit.values)
             self._prepare = partial(_imputed, fit.values, fit.design)
 
     def measure(self, measure: Callable[..., Result], *args: object) -> Result:
         """Return ``measure(block, design, *args)``, computed where the block is."""
         design = self._design  # a task that held `self` would carry X to a cluster
         return self._run(lambda block: measure(block, design, *args))
+
+    @property
+    def with_gaps(self) -> "FeatureSample":
+        """The same features, with their NaN left in."""
+        return self._with_gaps or self
 
     def if_many(self, has_fault: Array) -> Array:
         """Return the columns that have a fault, or none unless many of them do."""

@@ -50,9 +50,8 @@ def small_reference(fit: ContrastFit) -> Violation | None:
     if not fit.claim.screening.null.tolerated_errors:
         return None
     is_permuted_alone = fit.full_design.n_contrasts < fit.n_contrasts
-    if not is_permuted_alone or fit.classes is None:
-        return None
-    if fit.classes.mean() <= _HARMLESS_SHARING:
+    share = 0 if fit.classes is None else fit.classes.mean()
+    if not is_permuted_alone or share <= _HARMLESS_SHARING:
         return None
     return Violation(
         None,

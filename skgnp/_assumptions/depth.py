@@ -64,7 +64,7 @@ def _explained_by_depth(fit: ContrastFit) -> Array:
     if _shift_along(fit, depths) <= _HARMFUL_SHIFT:
         return nothing
 
-    sample = FeatureSample(fit, fit.weakest, prepare=to_dense)
+    sample = FeatureSample(fit, fit.weakest_sample.columns, prepare=to_dense)
     shifts = sample.measure(_shifts, depths, replicates)
     fails = _fail_when_shifted(fit, sample.columns, shifts)
     return sample.columns[fails & (shifts > _HARMFUL_SHIFT)]
@@ -73,7 +73,7 @@ def _explained_by_depth(fit: ContrastFit) -> Array:
 def _explained_by_detection(fit: ContrastFit) -> Array:
     if not fit.design.signed:
         return fit.selected[:0]
-    rates = fit.tested_sample_with_gaps.measure(_missing_rates)
+    rates = fit.tested_sample.with_gaps.measure(_missing_rates)
     shift = _shift_along(fit, rates)
     if shift <= _HARMFUL_SHIFT:
         return fit.selected[:0]

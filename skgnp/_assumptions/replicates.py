@@ -9,7 +9,7 @@ from .._design.design import Design
 from .._design.levels import Levels
 from .._design.nuisance import Nuisance, orthonormal_rows
 from .._utils.typing import Array
-from .contrast_fit import SUGGESTIVE, ContrastFit, Violation
+from .contrast_fit import STRONG, ContrastFit, Violation
 from .residuals import (
     at_unit_norm,
     decompose,
@@ -17,6 +17,7 @@ from .residuals import (
     residual_df_by_row,
     shape_of,
     squared_residuals_by_row,
+    tied_share,
 )
 
 # The first rows will do. This many divide into sets of 2, 3 or 4 replicates.
@@ -35,10 +36,10 @@ _FEWEST_EFFECTIVE_ROWS = 4
 _ROUNDING = 1e-12
 # Copies do harm once they multiply the variance of z by this.
 _HARMFUL_VARIANCE = 1.15
-# Rows are copies if chance would repeat fewer than this many of their kind.
+# A row is rare if chance repeats it less often than this.
 _BY_CHANCE = 0.01
-# A lower skewness of pairs' differences does little harm.
-_HARMFUL_SKEWNESS = 0.2
+_SAME_Y = 0.1
+_FEW_TIES = 0.1
 # Group sizes must follow y at this level, and the smaller groups' means must have so
 # many times the variance of the larger groups'.
 _SIZES_PVALUE = 0.01
@@ -46,13 +47,9 @@ _NOISIER = 1.3
 
 
 def copied_rows(fit: ContrastFit) -> Violation | None:
-    sample = fit.tested_sample_with_gaps
-    # Real features make the rows of a class alike, so only the others tell.
-    is_other = ~np.isin(sample.columns, fit.selected)
-    if (
-        not is_other.any()
-        or sample.measure(_copy_variance, is_other) < _HARMFUL_VARIANCE
-    ):
+    """Tell copies from discrete rows that repeat by chance, or that a lookup joined."""
+    sample = fit.tested_sample.with_gaps
+    if not sample.measure(_hold_copies, np.isin(sample.columns, fit.selected)):
         return None
     return Violation(
         None,
@@ -96,8 +93,7 @@ def unequal_group_sizes(fit: ContrastFit) -> Violation | None:
     within = fit.study.groups.within
     if within is not None and np.bincount(within).max() == 2:
         # A pair's spread does no harm, but its difference must be symmetric.
-        skewness = fit.tested_sample.measure(_skewness_of_rows, is_small)
-        is_harmful = skewness > _HARMFUL_SKEWNESS
+        is_harmful = fit.tested_sample.measure(_are_skewed, is_small)
     else:
         squares = fit.tested_sample.measure(squared_residuals_by_row)
         df = np.maximum(np.bincount(is_small, residual_df_by_row(fit.design)), 1)
@@ -112,31 +108,43 @@ def unequal_group_sizes(fit: ContrastFit) -> Violation | None:
     )
 
 
-def _copy_variance(block: Array, design: Design, features: Array) -> float:
-    """Return the variance of z. Discrete or sparse rows also repeat by chance."""
-    block = np.nan_to_num(block[features], copy=False)
+def _hold_copies(block: Array, design: Design, is_selected: Array) -> bool:
+    # Real discrete features make the rows of a class alike, so they do not count.
+    counts = ~is_selected
+    counts[is_selected] = (
+        tied_share(np.nan_to_num(block[is_selected]), design) < _FEW_TIES
+    )
+    block = np.nan_to_num(block[counts], copy=False)
     scales = np.maximum(block.max(axis=1), -1.0 * block.min(axis=1))
     weights = np.random.default_rng(0).random(len(block)) / np.where(scales, scales, 1)
     kinds = pd.factorize(np.round(weights @ block, 11))[0]
-    if kinds.max() + 1 > len(kinds) / np.sqrt(_HARMFUL_VARIANCE):
-        return 1.0  # as in most fits
+    if not (len(block) and _is_harmful(kinds, design)):
+        return False  # as in most fits
+
+    n = design.n_samples
     codes = (pd.factorize(values)[0] for values in block)
-    log_chances = sum(np.log(np.bincount(each)[each] / len(each)) for each in codes)
-    is_copy = log_chances < np.log(_BY_CHANCE / len(kinds) ** 2)
-    sums = Levels(np.where(is_copy, kinds, -1)).sums(design.basis)
-    return (
-        float(np.sum(sums**2) + np.sum(design.basis[:, ~is_copy] ** 2))
-        / design.model_df
-    )
+    is_rare = sum(np.log(np.bincount(c)[c] / n) for c in codes) < np.log(_BY_CHANCE / n)
+    kinds = pd.factorize(np.where(is_rare, kinds, -1 - np.arange(n)))[0]
+    # Copies share their y, so they hold none of its variation.
+    within = design.basis.copy()
+    Levels(kinds).centre(within)
+    by_chance = len(within) * (1 - (kinds.max() + 1) / n)
+    return np.sum(within**2) <= _SAME_Y * by_chance and _is_harmful(kinds, design)
 
 
-def _skewness_of_rows(block: Array, design: Design, rows: Array) -> float:
-    """Return the features' mean skewness there, less what chance could give it."""
-    residuals = at_unit_norm(decompose(block, design).residuals[:, rows])
-    correlations = np.nan_to_num(residuals) @ np.nan_to_num(residuals).T
-    # Two normal features' sample skewnesses correlate like the cube of theirs.
-    error = np.sqrt(6 / residuals.shape[1] * abs(np.mean(correlations**3)))
-    return abs(np.nan_to_num(shape_of(residuals).skewness).mean()) - SUGGESTIVE * error
+def _is_harmful(kinds: Array, design: Design) -> bool:
+    """Judge by the variance of z, if the rows of one kind are copies."""
+    squares = [np.sum(np.bincount(kinds, row) ** 2) for row in design.basis]
+    return bool(np.mean(squares) > _HARMFUL_VARIANCE)
+
+
+def _are_skewed(block: Array, design: Design, rows: Array) -> bool:
+    """Tell whether the features' mean squared skewness there is beyond chance."""
+    residuals = np.nan_to_num(at_unit_norm(decompose(block, design).residuals[:, rows]))
+    # Two normal features' squared skewnesses correlate like their own, to the sixth.
+    error = np.sqrt(2 * np.mean((residuals @ residuals.T) ** 6))
+    by_chance = 6 / residuals.shape[1] * (1 + STRONG * error)
+    return bool(np.mean(np.nan_to_num(shape_of(residuals).skewness) ** 2) > by_chance)
 
 
 def _model_of_first_rows(design: Design, n: int) -> Nuisance:

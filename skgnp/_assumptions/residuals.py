@@ -103,7 +103,6 @@ def evened(residuals: Array, classes: Array | None) -> Array:
     )
 
 
-def ties_at_ends(block: Array, design: Design) -> Array:
-    """Return the shares of values that tie near each feature's low and high end."""
-    ends = np.quantile(block, [0.1, 0.9], axis=1, method="nearest")
-    return (block == ends[..., None]).mean(axis=2)
+def tied_share(block: Array, design: Design) -> Array:
+    """Return the share of each feature's values that equal its median."""
+    return (block == np.quantile(block, 0.5, 1, method="lower")[:, None]).mean(axis=1)

@@ -26,7 +26,7 @@ from .contrast_fit import (
 from .residuals import (
     residual_df_by_row,
     squared_residuals_by_row,
-    ties_at_ends,
+    tied_share,
     unit_parts,
 )
 
@@ -103,7 +103,7 @@ def spread_follows_y(fit: ContrastFit) -> Violation | None:
     fails = scores / np.sqrt(1 + typical.excess) < scores.min(initial=fit.threshold)
     # A feature that is mostly one value cannot well change in spread alone.
     return Violation(
-        sample.columns[fails & (sample.measure(ties_at_ends).max(axis=0) < 0.5)],
+        sample.columns[fails & (sample.measure(tied_share) < 0.5)],
         "come from rows that are noisiest where y is extreme.",
         "If you seek a trend in the means, transform the features so that their "
         "spread is even, as with a log.",

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -21,7 +20,7 @@ from .contrast_fit import (
     columns_to_read,
     contrast_fits,
 )
-from .stray_columns import columns_to_see, untested_columns, warn_of_stray_columns
+from .stray_columns import columns_to_see, warn_of_stray_columns
 
 # The bound on true features is checked at its default confidence.
 _BOUND_ALPHA = 0.05
@@ -37,9 +36,13 @@ def run_checks(selection: Selection, tests: Family) -> Screening:
     """
     screening = selection.screening
     claims = [Claim.of_selection(selection), *_claims_of_bound(selection)]
-    choose = partial(_columns_to_read, selection, claims, tests)
-    tests = replace(tests, X=tests.X.with_sample(choose))
 
+    def choose() -> Array:
+        read = [each for claim in claims for each in columns_to_read(claim, tests)]
+        # Last, since all of these together cost one more pass if they find no room.
+        return np.concatenate([*read, *columns_to_see(selection, tests)])
+
+    tests = replace(tests, X=tests.X.with_sample(choose))
     for claim in claims:
         fits = contrast_fits(claim, tests)
         if claim is claims[0]:
@@ -81,14 +84,6 @@ def _explain(violations: list[Violation], fit: ContrastFit, for_bound: bool) -> 
         causes_by_advice[advise(violation, fit, for_bound)].append(cause)
     return " ".join(
         " ".join([*causes, advice]) for advice, causes in causes_by_advice.items()
-    )
-
-
-def _columns_to_read(selection: Selection, claims: list[Claim], tests: Family) -> Array:
-    checked = [each for claim in claims for each in columns_to_read(claim, tests)]
-    # Last, since all of these together cost one more pass if they find no room.
-    return np.concatenate(
-        [*checked, columns_to_see(selection), untested_columns(selection)]
     )
 
 

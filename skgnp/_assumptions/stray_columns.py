@@ -28,6 +28,8 @@ _OTHERS_SEEN = 8
 _COMMON = 0.2
 _COMMON_IF_FEW = 0.75
 
+# A feature that should differ within groups so many times is not constant by chance.
+_UNLIKELY_TIES = 15
 # Ten values in random order are monotone with probability 2 / 10!, or 6e-7.
 _MIN_ROWS = 10
 # Row numbers may span this many times the number of rows: a third may be dropped.
@@ -40,12 +42,12 @@ _FLOAT64_ROUNDING = 1e-14
 
 def warn_of_stray_columns(selection: Selection, tests: Family) -> None:
     X, runner = tests.X, tests.runner
-    if any(each.study.groups.within is not None for each in tests.statistics):
-        _warn_if_constant_in_groups(selection, tests)
+    columns, untested = columns_to_see(selection, tests)
+    rows = np.unique(np.linspace(0, X.n_samples - 1, _ROWS_SEEN).astype(int))
+    if len(untested):
+        _warn_if_constant_in_groups(untested, rows, tests)
     if not selection.significant.any():
         return
-    columns = columns_to_see(selection)
-    rows = np.unique(np.linspace(0, X.n_samples - 1, _ROWS_SEEN).astype(int))
     glimpses = X.collect_rows(
         partial(_on_some_rows, X.n_samples), rows, columns, runner
     )
@@ -61,30 +63,27 @@ def warn_of_stray_columns(selection: Selection, tests: Family) -> None:
                 warn(f"Selected columns {names} {fault}", InputWarning)
 
 
-def _warn_if_constant_in_groups(selection: Selection, tests: Family) -> None:
-    untested = untested_columns(selection)
-    if len(untested):
-        task = partial(_on_all_rows, _are_complete)  # others may have too few values
-        lost = tests.X.names(untested[tests.X.collect(task, untested, tests.runner)])
-        if len(lost):
-            warn(
-                f"Features such as {first_few(lost[:3])} differ only between groups, "
-                "or with a covariate. Rows are compared within groups, so they were "
-                "not tested. To test them, fit one row of each group, such as its "
-                "last, without groups.",
-                InputWarning,
-            )
+def _warn_if_constant_in_groups(untested: Array, rows: Array, tests: Family) -> None:
+    shares = tests.X.collect_rows(_share_that_differs, rows, untested, tests.runner)
+    lost = untested[shares * tests.statistics[0].design.residual_df > _UNLIKELY_TIES]
+    if len(lost):
+        warn(
+            f"Features such as {first_few(tests.X.names(lost[:3]))} differ only "
+            "between groups, or with a covariate. Rows are compared within groups, so "
+            "they were not tested. To test them, fit one row of each group, such as "
+            "its last, without groups.",
+            InputWarning,
+        )
 
 
-def _are_complete(block: Array, n_samples: int) -> Array:
-    return np.count_nonzero(np.isnan(block), axis=1) == 0
+def _share_that_differs(block: Array) -> Array:
+    return (np.abs(block - np.roll(block, block.shape[1] // 3, axis=1)) > 0).mean(
+        axis=1
+    )
 
 
-def untested_columns(selection: Selection) -> Array:
-    return np.flatnonzero(~selection.screening.tested.any(axis=1))[:_STRONGEST_SEEN]
-
-
-def columns_to_see(selection: Selection) -> Array:
+def columns_to_see(selection: Selection, tests: Family) -> tuple[Array, Array]:
+    """Return some that may be no features, and those that groups may have hidden."""
     screening = selection.screening
     selected = np.flatnonzero(selection.significant)
     scores = screening.scores[selected].max(axis=1)
@@ -92,7 +91,9 @@ def columns_to_see(selection: Selection) -> Array:
     tested = np.flatnonzero(screening.tested[:, 0])
     others = tested[:: max(len(tested) // _OTHERS_SEEN, 1)]
     ends = np.r_[selected[:_ENDS_SEEN], selected[-_ENDS_SEEN:]]
-    return np.unique(np.r_[strongest, ends, others])
+    has_groups = any(each.study.groups.within is not None for each in tests.statistics)
+    untested = np.flatnonzero(~screening.tested.any(axis=1) & has_groups)
+    return np.unique(np.r_[strongest, ends, others]), untested
 
 
 def _on_some_rows(n_samples: int, block: Array) -> Array:

@@ -34,7 +34,7 @@ from .residuals import (
     scores_of,
     shape_of,
     standard_errors_of_shape,
-    ties_at_ends,
+    tied_share,
 )
 
 # With this many numeric covariates per row, permuted residuals are too nearly normal.
@@ -162,7 +162,7 @@ def _exact_fits(fit: ContrastFit) -> Array:
     """A few rounded or discrete values often fit y exactly; normal ones never do."""
     if not fit.has_missing and fit.design.residual_df >= _FEW_DF:
         return fit.selected[:0]
-    sample = fit.incomplete_sample
+    sample = fit.selected_sample.with_gaps
     return sample.columns[sample.measure(_fit_exactly_on_few_rows)]
 
 
@@ -225,7 +225,7 @@ def _heavy_tailed_features(fit: ContrastFit) -> Array:
         return features
     # A few among many true features count if their own permutation test fails.
     pvalues = sample.measure(_saddlepoint_pvalues)
-    is_sparse = sample.measure(ties_at_ends).max(axis=0) > _SPARSE
+    is_sparse = sample.measure(tied_share) > _SPARSE
     factors = np.where(is_sparse, _FAILS, _FAILS_BY_FAR)
     return sample.columns[is_suspect & (pvalues > factors * fit.threshold_pvalue)]
 

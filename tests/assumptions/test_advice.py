@@ -74,7 +74,7 @@ CURABLE = [
     (lambda rng: few_rows(rng, 10), MODERATED, "null='permutation'"),
     (lambda rng: few_rows(rng, 16), {"statistic": "rank"}, "statistic='linear'"),
     (lambda rng: few_rows(rng, 16), {"statistic": "welch"}, "statistic='linear'"),
-    (noisy_batch, {"rho": "mle"}, "null='permutation' with rho='mom'"),
+    (noisy_batch, {"rho": "mle"}, "null='permutation' and rho='mom'"),
     (correlated_on_few_rows, {}, "null='permutation'"),
 ]
 INCURABLE = [

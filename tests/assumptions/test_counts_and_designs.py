@@ -208,3 +208,38 @@ def test_the_saddlepoint_holds_on_tied_features(make, alternative, signals):
     )
     assert_rate_at_most(kept[:, 10 * signals :].any(axis=1), 0.05)
     assert not signals or kept[:, :10].mean() > 0.9
+
+
+def test_copies_show_in_a_small_class_and_in_few_features():
+    rng = np.random.default_rng(0)
+    for n_features, n_copies in [(200, 60), (5, 980)]:
+        rows = np.r_[np.arange(1020), rng.integers(20, size=n_copies)]
+        X = rng.standard_normal((1020, n_features))[rows]
+        assert "exact copies" in fit_and_listen(X, rows < 20)[1]
+
+
+def test_rows_that_a_lookup_joined_are_no_copies():
+    rng = np.random.default_rng(0)
+    for _ in range(20):
+        X = rng.standard_normal((40, 12))[rng.integers(40, size=400)]
+        assert (
+            "copies" not in fit_and_listen(X, X[:, 0] + rng.standard_normal(400) > 0)[1]
+        )
+
+
+def test_pairs_of_unequal_sizes_are_reported_whichever_way_they_are_skewed():
+    X, y, arguments = scenarios.three_baselines(np.random.default_rng(0), True)
+    X[:, ::2] *= -1
+    assert "sizes follow y" in fit_and_listen(X, y, **arguments)[1]
+
+
+def test_counts_that_differ_only_in_dispersion_are_reported():
+    rng, y = np.random.default_rng(0), np.arange(200) < 20
+    X = rng.poisson(np.where(y[:, None], rng.gamma(0.3, 1 / 0.3, (200, 300)), 1))
+    assert "without differing in mean" in fit_and_listen(X, y, **NULLS[1])[1]
+
+
+def test_pairs_that_tie_by_chance_are_silent():
+    X = np.random.default_rng(0).random((16, 300)) < 0.3
+    selector = GNPSelector().fit(X, np.arange(16) % 2, groups=np.arange(16) // 2)
+    assert selector.n_tests_ < 300
