@@ -45,6 +45,8 @@ _CHANCE_PROPORTION = 0.2
 _NO_DF = 1e-6
 # One failure in a long list of real features is no sign of a fault that they share.
 _NOT_ISOLATED = 0.05
+# So many values at one end make it a floor, as counts and two-valued features have.
+_FLOOR = 0.2
 # From so many rows in each class on, Welch's t holds its level.
 _ENOUGH_FOR_WELCH = 20
 _WELCH = {"statistic": "welch", "pvalue_method": "t", "null": "exchangeable"}
@@ -126,10 +128,7 @@ def _of_incomplete(fit: ContrastFit, classes: Array) -> Array:
 
 
 def _spread_follows_mean(block: Array, design: Design, classes: Array) -> Array:
-    """Tell where the widest class is only as much wider as it is further from an end.
-
-    Counts and two-valued features are so.
-    """
+    """Tell where the widest class is no wider than it is further from a floor."""
     levels = Levels(classes)
     block = block / np.nanmax(np.abs(block), axis=1, keepdims=True)
     means = levels.average(block, skip_missing=True)
@@ -138,7 +137,8 @@ def _spread_follows_mean(block: Array, design: Design, classes: Array) -> Array:
     with np.errstate(all="ignore"):
         ratios = sd / np.abs(means - ends)
     of_widest = ratios[:, np.arange(len(sd)), sd.argmax(axis=1)]
-    return ~np.all(of_widest > ratios[..., levels.counts.argmax()], axis=0)
+    is_wider = of_widest > ratios[..., levels.counts.argmax()]
+    return np.any(~is_wider & ((block == ends).mean(axis=2) >= _FLOOR), axis=0)
 
 
 def _could_be_chance(fit: ContrastFit, pvalues: Array) -> Array:

@@ -151,3 +151,10 @@ def test_exact_fit_on_few_rows_is_reported_at_any_precision(dtype):
     X = np.random.default_rng(0).standard_normal((8, 20))
     X[:, 0] = 0.1 * y + 0.3
     assert "sparse or tied" in fit_and_listen(X.astype(dtype), y)[1]
+
+
+def test_a_tiny_wide_class_is_not_taken_for_counts():
+    rng, y = np.random.default_rng(0), np.arange(30) < 6
+    for _ in range(20):
+        X = rng.standard_normal((30, 1000)) * np.where(y, 3, 1)[:, None]
+        assert "more spread" in fit_and_listen(X, y)[1]
