@@ -64,6 +64,24 @@ class Tile:
 
         return cls(columns, bounds, lambda chosen, _: statistics[:, as_slice(chosen)])
 
+    def rescaled(self, increasing: Callable[[Array], Array]) -> "Tile":
+        """Return the tile on another scale, given a function of flat arrays."""
+
+        def rescale(values: Array) -> Array:
+            return increasing(values.ravel()).reshape(values.shape)
+
+        def bounds() -> tuple[Array, Array]:
+            low, high = self.bounds()
+            return rescale(low), rescale(high)
+
+        def statistics(chosen: Array, needs_exact: NeedsExact) -> Array:
+            def needs_exact_before(low: Array, high: Array) -> Array:
+                return needs_exact(rescale(low), rescale(high))
+
+            return rescale(self.statistics(chosen, needs_exact_before))
+
+        return Tile(self.columns, bounds, statistics)
+
 
 class Stretches(NamedTuple):
     """Intervals of integers, each from its start up to but not including its end."""
@@ -212,23 +230,8 @@ class RescaledTracker(MaximaTracker):
     def count(
         self, tiles: Sequence[Tile], earlier: NullMaxima, batch: slice
     ) -> NullMaxima:
-        return self._tracker.count(list(map(self._rescaled, tiles)), earlier, batch)
+        rescaled = [tile.rescaled(self._rescale) for tile in tiles]
+        return self._tracker.count(rescaled, earlier, batch)
 
     def merge(self, first: NullMaxima, second: NullMaxima) -> NullMaxima:
         return self._tracker.merge(first, second)
-
-    def _rescaled(self, tile: Tile) -> Tile:
-        def rescale(values: Array) -> Array:
-            return self._rescale(values.ravel()).reshape(values.shape)
-
-        def bounds() -> tuple[Array, Array]:
-            low, high = tile.bounds()
-            return rescale(low), rescale(high)
-
-        def statistics(chosen: Array, needs_exact: NeedsExact) -> Array:
-            def needs_exact_before(low: Array, high: Array) -> Array:
-                return needs_exact(rescale(low), rescale(high))
-
-            return rescale(tile.statistics(chosen, needs_exact_before))
-
-        return Tile(tile.columns, bounds, statistics)

@@ -82,7 +82,7 @@ class ProductScan(Scan[_Strip]):
     standardise: Callable[[Block], Block]  # gives the features to multiply
     scale_of: Callable[[Array], Scale]  # takes their columns in X
 
-    def _prepare_strip(self, values: Block, columns: Array) -> _Strip:
+    def prepare_strip(self, values: Block, columns: Array) -> _Strip:
         features = self.standardise(values)
         # The error grows with the norm, which can exceed 1: sparse features are not
         # centred, and a prior scales some features up.
@@ -99,7 +99,7 @@ class ProductScan(Scan[_Strip]):
             self.scale_of(columns),
         )
 
-    def _make_tiles(self, strips: list[_Strip], batch: slice) -> list[Tile]:
+    def make_tiles(self, strips: list[_Strip], batch: slice) -> list[Tile]:
         bases = permuted_bases(self.design, self.permutations, batch)
         bases32 = bases.astype(np.float32)
         return [self._tile(strip, bases, bases32) for strip in strips]

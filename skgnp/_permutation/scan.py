@@ -56,15 +56,15 @@ class Scan(ABC, Generic[Strip]):
     tracker: MaximaTracker
 
     @abstractmethod
-    def _prepare_strip(self, values: Block, columns: Array) -> Strip:
+    def prepare_strip(self, values: Block, columns: Array) -> Strip:
         """Prepare a strip: do the work on its features that all permutations share."""
 
     @abstractmethod
-    def _make_tiles(self, strips: list[Strip], batch: slice, /) -> list[Tile]:
+    def make_tiles(self, strips: list[Strip], batch: slice, /) -> list[Tile]:
         """Return one tile for each strip, under a batch of permutations."""
 
     @property
-    def _cells_per_permutation(self) -> int:
+    def cells_per_permutation(self) -> int:
         """How many numbers a tile works on for each feature and permutation."""
         return len(self.design.basis)
 
@@ -94,9 +94,9 @@ class Scan(ABC, Generic[Strip]):
         before = earlier or self.tracker.start(self.permutations.count)
 
         def prepare(span: slice) -> Strip:
-            return self._prepare_strip(self.values(block[span]), columns[span])
+            return self.prepare_strip(self.values(block[span]), columns[span])
 
-        cells_per_feature = batches[0].stop * self._cells_per_permutation
+        cells_per_feature = batches[0].stop * self.cells_per_permutation
         strip_width = min(_TILE_CELLS // cells_per_feature, _WIDEST_STRIP)
         strips = list(runner.map(prepare, spans(len(columns), strip_width)))
 
@@ -116,7 +116,7 @@ class Scan(ABC, Generic[Strip]):
     def _scan_batch(
         self, strips: list[Strip], batch: slice, earlier: NullMaxima
     ) -> NullMaxima:
-        tiles = self._make_tiles(strips, batch)
+        tiles = self.make_tiles(strips, batch)
         return self.tracker.count(tiles, earlier.part(batch), batch)
 
 
@@ -132,15 +132,13 @@ class PlainScan(Scan[tuple[Array, Strip]]):
     score: Callable[[Strip, Array, NeedsExact], Array]
 
     @property
-    def _cells_per_permutation(self) -> int:
+    def cells_per_permutation(self) -> int:
         return 8 * self.design.n_contrasts  # counting the arrays that follow from them
 
-    def _prepare_strip(self, values: Block, columns: Array) -> tuple[Array, Strip]:
+    def prepare_strip(self, values: Block, columns: Array) -> tuple[Array, Strip]:
         return columns, self.prepare(values)
 
-    def _make_tiles(
-        self, strips: list[tuple[Array, Strip]], batch: slice
-    ) -> list[Tile]:
+    def make_tiles(self, strips: list[tuple[Array, Strip]], batch: slice) -> list[Tile]:
         bases = permuted_bases(self.design, self.permutations, batch)
 
         def scores(strip: Strip, chosen: Array, needs_exact: NeedsExact) -> Array:

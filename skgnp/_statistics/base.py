@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar, Literal, NamedTuple, TypeAlias
+from typing import Any, ClassVar, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import special
@@ -14,6 +14,7 @@ from .._design.incomplete import IncompleteBlock
 from .._design.nuisance import Nuisance
 from .._design.study import Study
 from .._permutation.maxima import MaximaTracker, NullMaxima
+from .._permutation.scan import Scan
 from .._permutation.schemes import Permutations
 from .._permutation.strata import Strata, cut_into_bands, find_strata
 from .._utils.blocks import Block, read_only
@@ -131,7 +132,13 @@ class Statistic(ABC):
         columns that hold inf, or NaN unless `has_missing`.
         """
 
-    @abstractmethod
+    def scan(self, permutations: Permutations, tracker: MaximaTracker) -> Scan[Any]:
+        """Return what finds the statistics of a block under every permutation.
+
+        They may be on any scale that rises with the score and that all tests share.
+        """
+        raise NotImplementedError
+
     def permute(
         self,
         X: Container,
@@ -139,10 +146,8 @@ class Statistic(ABC):
         tracker: MaximaTracker,
         runner: Runner,
     ) -> NullMaxima:
-        """Give the tracker the statistics of its columns under every permutation.
-
-        They may be on any scale that rises with the score and that all tests share.
-        """
+        """Give the tracker the statistics of its columns under every permutation."""
+        return X.accumulate(self.scan(permutations, tracker), runner, "Permuting")
 
     def scores_of(self, permuted: Array) -> Array:
         """Return the scores that statistics on the scale of `permute` stand for."""

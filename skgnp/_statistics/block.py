@@ -1,14 +1,14 @@
 """The short way to a new statistic: one function from features and targets to z."""
 
 from abc import abstractmethod
-from typing import ClassVar, NamedTuple, get_args
+from typing import Any, ClassVar, NamedTuple, get_args
 
 import numpy as np
 from scipy import special
 
 from .._containers import Container
-from .._permutation.maxima import MaximaTracker, NeedsExact, NullMaxima
-from .._permutation.scan import PlainScan
+from .._permutation.maxima import MaximaTracker, NeedsExact
+from .._permutation.scan import PlainScan, Scan
 from .._permutation.schemes import Permutations
 from .._utils.blocks import Block, float_rows
 from .._utils.conflicts import Conflict
@@ -90,14 +90,8 @@ class BlockStatistic(Statistic):
             varies=ranges > 0,
         )
 
-    def permute(
-        self,
-        X: Container,
-        permutations: Permutations,
-        tracker: MaximaTracker,
-        runner: Runner,
-    ) -> NullMaxima:
-        scan = PlainScan(
+    def scan(self, permutations: Permutations, tracker: MaximaTracker) -> Scan[Any]:
+        return PlainScan(
             self.values,
             self.design,
             permutations,
@@ -106,7 +100,6 @@ class BlockStatistic(Statistic):
             float_rows,
             self._scores,
         )
-        return X.accumulate(scan, runner, "Permuting")
 
     def _test_block(self, block: Block) -> _BlockTests:
         features = float_rows(self.values(block))

@@ -2,13 +2,15 @@
 
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from .._containers import Container
 from .._design.design import Design
 from .._design.study import Study
-from .._permutation.maxima import MaximaTracker, NullMaxima
+from .._permutation.maxima import MaximaTracker
+from .._permutation.scan import Scan
 from .._permutation.schemes import Permutations
 from .._utils.blocks import Block, spans
 from .._utils.threads import Runner
@@ -88,15 +90,8 @@ class LinearStatistic(Statistic):
             df_share=self._df_share(fits),
         )
 
-    def permute(
-        self,
-        X: Container,
-        permutations: Permutations,
-        tracker: MaximaTracker,
-        runner: Runner,
-    ) -> NullMaxima:
-        scan = self._scale.scan(self.values, permutations, tracker)
-        return X.accumulate(scan, runner, "Permuting")
+    def scan(self, permutations: Permutations, tracker: MaximaTracker) -> Scan[Any]:
+        return self._scale.scan(self.values, permutations, tracker)
 
     def scores_of(self, permuted: Array) -> Array:
         return self._scale.scores_of(permuted)

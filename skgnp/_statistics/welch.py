@@ -1,6 +1,6 @@
 """Welch's t, for two classes that may differ in spread."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -11,7 +11,7 @@ from .._design.incomplete import IncompleteBlock
 from .._design.residuals import satterthwaite_df, standardise
 from .._design.study import Study
 from .._permutation.maxima import MaximaTracker, NeedsExact, NullMaxima
-from .._permutation.scan import PlainScan
+from .._permutation.scan import PlainScan, Scan
 from .._permutation.schemes import Permutations
 from .._utils.blocks import Block
 from .._utils.conflicts import Conflict
@@ -93,14 +93,8 @@ class WelchStatistic(Statistic):
             df_share=test.df / self.design.residual_df,
         )
 
-    def permute(
-        self,
-        X: Container,
-        permutations: Permutations,
-        tracker: MaximaTracker,
-        runner: Runner,
-    ) -> NullMaxima:
-        scan = PlainScan(
+    def scan(self, permutations: Permutations, tracker: MaximaTracker) -> Scan[Any]:
+        return PlainScan(
             self.values,
             self.design,
             permutations,
@@ -109,8 +103,16 @@ class WelchStatistic(Statistic):
             self._features,
             self._scores,
         )
+
+    def permute(
+        self,
+        X: Container,
+        permutations: Permutations,
+        tracker: MaximaTracker,
+        runner: Runner,
+    ) -> NullMaxima:
         # With many permutations, dense products are as quick even at 5% of entries.
-        return X.densified().accumulate(scan, runner, "Permuting")
+        return super().permute(X.densified(), permutations, tracker, runner)
 
     def _features(self, values: Block) -> "_Features":
         if self.has_missing and np.isnan(values).any():

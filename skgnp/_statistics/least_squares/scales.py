@@ -9,17 +9,16 @@ maximum are redone in float64.
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from ..._containers.base import BlockAccumulator
 from ..._design.design import Design
 from ..._design.incomplete import IncompleteBlock, can_pair_up, pair_up
 from ..._design.residuals import standardise
 from ..._permutation.fourier import product_scan
-from ..._permutation.maxima import MaximaTracker, NeedsExact, NullMaxima, Tile
+from ..._permutation.maxima import MaximaTracker, NeedsExact, Tile
 from ..._permutation.products import CorrelationScale, ProductScan
 from ..._permutation.scan import Scan, permuted_bases
 from ..._permutation.schemes import Permutations
@@ -60,7 +59,7 @@ class ByZ:
         values: Callable[[Block], Block],
         permutations: Permutations,
         tracker: MaximaTracker,
-    ) -> BlockAccumulator[NullMaxima]:
+    ) -> Scan[Any]:
         """Return what fits each block of X again under every permutation."""
         return _ZScan(
             values, self.design, permutations, self.direction, tracker, self.prior
@@ -140,7 +139,7 @@ class _ZScan(Scan[_Strip]):
     prior: Prior
 
     @property
-    def _cells_per_permutation(self) -> int:
+    def cells_per_permutation(self) -> int:
         # For F: d products, d (d + 1) / 2 Gram entries, and d more while eliminating.
         d = len(self.design.basis)
         return d * (2 if self.design.signed else (d + 5) // 2)
@@ -149,14 +148,14 @@ class _ZScan(Scan[_Strip]):
         # Each feature holds its own copy of the nuisance.
         return super().cells(n_samples, False) // (1 + len(self.design.nuisance.rows))
 
-    def _prepare_strip(self, values: Block, columns: Array) -> _Strip:
+    def prepare_strip(self, values: Block, columns: Array) -> _Strip:
         exact = IncompleteBlock(values, self.design.nuisance)
         df = self._residual_df(exact)[:, None]
         variance = self.prior.variance(1.0, exact.norm[:, None], df).min(axis=1)
         quick = exact.in_float32(np.fmax(variance**-0.5, 1)[:, None])
         return _Strip(exact, quick, columns)
 
-    def _make_tiles(self, strips: list[_Strip], batch: slice) -> list[Tile]:
+    def make_tiles(self, strips: list[_Strip], batch: slice) -> list[Tile]:
         design = self.design
         bases = permuted_bases(design, self.permutations, batch)
         exact = [partial(self._scores, each.exact, bases) for each in strips]

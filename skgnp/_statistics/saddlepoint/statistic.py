@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse, special
@@ -11,7 +11,8 @@ from ..._containers import Container
 from ..._design.nuisance import Nuisance, build_nuisance
 from ..._design.residuals import standardise
 from ..._permutation.fourier import product_scan
-from ..._permutation.maxima import MaximaTracker, NullMaxima
+from ..._permutation.maxima import MaximaTracker
+from ..._permutation.scan import Scan
 from ..._permutation.schemes import Permutations
 from ..._utils.blocks import Block, float_rows
 from ..._utils.conflicts import Conflict
@@ -117,15 +118,9 @@ class SaddlepointStatistic(Statistic):
             highest_score=float(as_scores(extremes, self.direction).max()),
         )
 
-    def permute(
-        self,
-        X: Container,
-        permutations: Permutations,
-        tracker: MaximaTracker,
-        runner: Runner,
-    ) -> NullMaxima:
+    def scan(self, permutations: Permutations, tracker: MaximaTracker) -> Scan[Any]:
         assert self._tables is not None
-        scan = product_scan(
+        return product_scan(
             self.values,
             self.design,
             permutations,
@@ -134,7 +129,6 @@ class SaddlepointStatistic(Statistic):
             self._unit,
             self._tables.of_features,
         )
-        return X.accumulate(scan, runner, "Permuting")
 
     @property
     def rotation_nuisance(self) -> Nuisance:
