@@ -1,6 +1,6 @@
 """The scikit-learn selector. Old pickles name this module, so it stays here."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from os import PathLike
 from typing import Any, Self
 
@@ -14,8 +14,9 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ._assumptions.run import run_checks
-from ._containers import open_container, transform
+from ._containers import transform
 from ._containers.base import Container
+from ._containers.categories import FROM_DTYPE, open_as_fitted, open_table
 from ._gnp.effective import USUAL_ALPHA
 from ._report.methods import describe_fit
 from ._report.tables import TableOptions, contrast_table, feature_table, interval_table
@@ -54,10 +55,14 @@ class GNPSelector(SelectorMixin, BaseEstimator):
         of these it finds the most on real data. `k_fwer`, `max_fdp`, the intervals and
         `true_discoveries` then rest on ``"mom"``. Too low a number is safe only with
         ``k_fwer=1`` and ``max_fdp=0``, and never for `true_discoveries`.
-    statistic : {"linear", "rank", "welch", "moderated"} or callable, default="linear"
+    statistic : {"linear", "rank", "welch", "moderated", "nonlinear"}, tuple or \
+callable, default="linear"
         ``"linear"`` is the pooled t, Pearson's t or the ANOVA F, by target.
         ``"rank"`` is the same on mid-ranks. ``"welch"`` lets two classes differ in
         spread. ``"moderated"`` is limma's t or F, for studies with few rows.
+        ``"nonlinear"`` also sees curves and differences in spread, and has no sign.
+        With a tuple or list of these names, each feature is judged by its strongest
+        statistic, one guarantee covers them all, and the first gives the effect sizes.
         A callable ``(X, y) -> z`` returns one value per feature, standard normal
         if the feature is unrelated to y. Under permutation any scale will do, but one
         that is never positive needs ``alternative="greater"``.
@@ -76,9 +81,14 @@ class GNPSelector(SelectorMixin, BaseEstimator):
         The class that every other is compared with, such as a control. Positive
         effects are then higher in the other class. Each comparison uses only the rows
         of its two classes, and one guarantee covers them all.
+    categorical_features : "from_dtype", array-like or None, default="from_dtype"
+        The columns that hold categories: those with a categorical dtype of pandas,
+        polars or Arrow, or else these names, positions or this mask. Each is one
+        feature, with the F test of y on its levels. Missing values are a level, and
+        beyond 1,000 levels the rarest are pooled. A callable gets their codes.
     nan_policy : {"raise", "omit"}, default="raise"
         ``"omit"`` tests each feature on the rows where it is not NaN, and lets
-        `transform` pass NaN on.
+        `transform` pass NaN on. The nonlinear statistic also tests being missing.
     null : {"exchangeable", "permutation"}, default="exchangeable"
         Where the distribution of the largest z comes from: the normal model, or
         permutations of y (Westfall and Young).
@@ -114,7 +124,8 @@ class GNPSelector(SelectorMixin, BaseEstimator):
     Attributes
     ----------
     zscores_ : ndarray of shape (n_features,)
-        Signed z. With two classes, positive means higher in ``classes_[1]``.
+        Signed z. With two classes, positive means higher in ``classes_[1]``. A test
+        without a sign gives a z that is high for strong evidence.
     scores_ : ndarray of shape (n_features,)
         What is held against the critical value: abs(z), z or -z.
     pvalues_ : ndarray of shape (n_features,)
@@ -123,19 +134,21 @@ class GNPSelector(SelectorMixin, BaseEstimator):
     adjusted_pvalues_ : ndarray of shape (n_features,)
         The smallest alpha at which each feature is selected.
     effect_sizes_ : ndarray of shape (n_features,)
-        The quantity that `effect_type_` names, adjusted for any covariates.
+        The quantity that `effect_type_` names, adjusted for any covariates. It is NaN
+        for a categorical feature, unless that quantity is a share of variance.
     effect_type_ : {"mean_difference", "correlation", "variance_share"}
-        For two classes, a continuous y and more classes.
+        For two classes, a continuous y, and more classes or the nonlinear statistic.
     rho_ : float
         The correlation used (at the first step); NaN under permutation. The effective
-        rho depends a little on the level, and this is the one at alpha = 0.05.
+        rho depends a little on the level, and this is the one at alpha = 0.05. With
+        several statistics or categorical features, only the effective rho is above 0.
     critical_value_ : float
         The threshold on `scores_` at the present `alpha`.
     global_pvalue_ : float
         For "no feature is related to y".
     n_tests_ : int
-        Features that vary, times their contrasts. The others have z = 0 and p = 1 and
-        are never selected.
+        Features that vary, times their contrasts and statistics. The others have z = 0
+        and p = 1 and are never selected.
     two_sided_ : bool
         Whether `scores_` is abs(z).
     target_type_ : {"categorical", "continuous", "survival", "multioutput"}
@@ -143,6 +156,8 @@ class GNPSelector(SelectorMixin, BaseEstimator):
     classes_ : ndarray of shape (n_classes,) or None
         The classes, sorted (an ordered Categorical keeps its order) but with any
         `reference` first; None for any other y.
+    is_categorical_ : ndarray of shape (n_features,)
+        Whether each column was read as categories.
     n_features_in_ : int
         Number of columns of X.
     feature_names_in_ : ndarray of shape (n_features,)
@@ -212,6 +227,7 @@ class GNPSelector(SelectorMixin, BaseEstimator):
     global_pvalue_: float
     n_tests_: int
     two_sided_: bool
+    is_categorical_: Array
     _screening: Screening
 
     def __init__(
@@ -220,11 +236,12 @@ class GNPSelector(SelectorMixin, BaseEstimator):
         *,
         alternative: str = "two-sided",
         rho: str | float = "mom",
-        statistic: str | Callable[[Any, Array], Any] = "linear",
+        statistic: str | Sequence[str] | Callable[[Any, Array], Any] = "linear",
         pvalue_method: str = "t",
         target: str = "auto",
         multiclass: str = "anova",
         reference: Any = None,
+        categorical_features: Any = FROM_DTYPE,
         nan_policy: str = "raise",
         null: str = "exchangeable",
         step_down: bool = False,
@@ -247,6 +264,7 @@ class GNPSelector(SelectorMixin, BaseEstimator):
         self.target = target
         self.multiclass = multiclass
         self.reference = reference
+        self.categorical_features = categorical_features
         self.nan_policy = nan_policy
         self.null = null
         self.step_down = step_down
@@ -267,8 +285,8 @@ class GNPSelector(SelectorMixin, BaseEstimator):
         Parameters
         ----------
         X : array-like of shape (n_samples, n_features)
-            Numbers, in an array, sparse matrix, frame, AnnData, Dask, h5py, zarr or
-            xarray array. Read in blocks and never changed.
+            Numbers or categories, in an array, sparse matrix, frame, AnnData, Dask,
+            h5py, zarr or xarray array. Read in blocks and never changed.
         y : array-like of shape (n_samples,) or (n_samples, n_outputs)
             Classes, measurements or survival times. Several outputs must each hold
             numbers or two values.
@@ -294,6 +312,9 @@ class GNPSelector(SelectorMixin, BaseEstimator):
     def transform(self, X: Any) -> Any:
         """Reduce X to the selected features. Sparse, Dask and AnnData stay so.
 
+        If any feature was categorical, a frame stays one too, and keeps its dtypes. But
+        if all those have categories of numbers, that takes ``set_output``.
+
         Parameters
         ----------
         X : array-like, sparse matrix or Dask array of shape (n_samples, n_features)
@@ -303,7 +324,8 @@ class GNPSelector(SelectorMixin, BaseEstimator):
         X_selected : array-like of shape (n_samples, n_selected)
         """
         selection = selection_of(self)
-        container = open_container(X, self.nan_policy == "omit")
+        categorical = np.flatnonzero(self.is_categorical_)
+        container = open_as_fitted(X, self.nan_policy == "omit", categorical)
         self._match_columns(container, reset=False)
         if not hasattr(self, "feature_names_in_"):
             compare_columns(container.labels, selection.screening.labels)
@@ -328,7 +350,11 @@ class GNPSelector(SelectorMixin, BaseEstimator):
         X_original : array-like of shape (n_samples, n_features)
         """
         return transform.restore(
-            X, self.get_support(), super().inverse_transform, self.nan_policy == "omit"
+            X,
+            self.get_support(),
+            super().inverse_transform,
+            self.nan_policy == "omit",
+            bool(self.is_categorical_.any()),
         )
 
     def summary(
@@ -361,9 +387,11 @@ class GNPSelector(SelectorMixin, BaseEstimator):
 
         - ``comparison``, such as "KO vs WT": a positive effect is higher in the first.
         - ``tested``: if false, every number in the row but ``n`` is NaN.
+        - ``statistic``: which of several gave the z.
         - ``n``: the rows that the test used, after replicates are averaged.
         - ``mean_difference``: in X's units, with ranks too. A continuous y has the
           ``slope`` per SD of y in its place, and an F test the ``class_mean_sd``.
+        - ``variance_share``: the effect of a categorical feature.
         - ``auc``: for ranks of two classes, without covariates or repeated measures.
         - ``low`` and ``high``: as in `confidence_intervals`.
         - ``bh_pvalue``: Benjamini and Hochberg's adjustment over all tests.
@@ -457,7 +485,7 @@ class GNPSelector(SelectorMixin, BaseEstimator):
     def _fit(self, X: Any, y: Any, covariates: Any, groups: Any) -> None:
         params = {name: getattr(self, name) for name in _PARAMETERS}
         options = read_fit_options(params)
-        container = open_container(X, self.nan_policy == "omit")
+        container = open_table(X, self.nan_policy == "omit", self.categorical_features)
         check_count("min_features", self.min_features, 0, container.n_features)
         self._match_columns(container, y=y, reset=True)
 
@@ -554,6 +582,7 @@ def _attributes(screening: Screening) -> dict[str, Any]:
         "two_sided_": screening.two_sided,
         "target_type_": screening.target_type,
         "classes_": screening.classes,
+        "is_categorical_": screening.is_categorical,
     }
 
 

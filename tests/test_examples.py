@@ -41,6 +41,12 @@ def run(monkeypatch, capsys):
         ),
         pytest.param("tuned_guarantee.py", "genes are real", 1, marks=pytest.mark.slow),
         ("gasoline_spectra.py", 'rho="features": 82 of 401', 1),
+        pytest.param(
+            "lending_club.py",
+            "Kept whole: term, sub_grade, verification_status\n",
+            1,
+            marks=pytest.mark.slow,
+        ),
         ("sorlie_survival.py", "of 549 genes are related", 1),
         ("marker_genes.py", "each type was given 6", 1),
     ],
@@ -60,7 +66,7 @@ def test_the_default_wins_in_its_example(run, tmp_path):
 def test_examples_name_the_data_that_they_need():
     for path in (ROOT / "examples").glob("*.py"):
         code = path.read_text(encoding="utf-8")
-        for name in re.findall(r'"(\w+\.npz)"', code):
+        for name in re.findall(r'"(\w+\.(?:npz|csv\.gz))"', code):
             assert f"``data/{name}``" in ast.get_docstring(ast.parse(code)), path
 
 
@@ -94,6 +100,7 @@ def test_paper_script(command, expected, pictures, run, tmp_path):
         ("bounds --sets golub", "| `golub` | 307 ("),
         ("effective", "| 1,000 copies of 5 features | 0.0"),
         ("saddlepoint --sets golub", "| `golub` | 98 ("),
+        ("relations --sets golub", "| `golub` | 0.000 |"),
         ("speed", "Read-only memmap"),
     ],
 )

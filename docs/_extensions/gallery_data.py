@@ -11,9 +11,7 @@ def add_data(app):
     for download in Path(app.srcdir, "gallery").glob("*.zip"):
         with ZipFile(download, "a") as archive:
             script = archive.read(f"{download.stem}.py").decode()
-            files = [
-                path for path in EXAMPLES.glob("data/*.npz") if path.name in script
-            ]
+            files = [path for path in EXAMPLES.glob("data/*z") if path.name in script]
             if files:
                 files.append(EXAMPLES / "data" / "README.md")
             for path in files:

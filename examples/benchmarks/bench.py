@@ -28,7 +28,9 @@ class Bench:
     def real(self):
         """Return the real data sets by name."""
         sets = load(self.folder)
-        if self.set_names and not {*sets, "pbmc68k"}.issuperset(self.set_names):
+        if self.set_names and not {*sets, "pbmc68k", "lending_club"}.issuperset(
+            self.set_names
+        ):
             raise SystemExit(f"--sets must be among {sorted(sets)}.")
         return {name: sets[name] for name in sets if self.wants(name)}
 

@@ -22,6 +22,7 @@ BENCHMARKS = [
     "bounds",
     "effective",
     "saddlepoint",
+    "relations",
     "accuracy",
     "speed",
     "full_size",

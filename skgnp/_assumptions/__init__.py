@@ -7,6 +7,7 @@ to do. The limits in these files trade missed faults against false alarms; the
 benchmarks of error rates and hard studies measure both.
 
 - `tails`: skew, sparsity, ties and a misleading prior, which make a tail too light.
+- `trace_tail`: the same for curves and levels that rest on few or noisy rows.
 - `class_spread`, `row_spread`: variances that differ by class, batch or group, and the
   limits of Welch's t.
 - `dependence`: tests that do not depend on each other as the null assumes.

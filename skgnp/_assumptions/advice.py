@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from .._permutation.schemes import kinds_if_few
-from .._screening.flow import conflicts_of
+from .._screening.flow import refuse_options
 from .._validation.options import Options
 from .contrast_fit import ContrastFit, Violation
 from .tails import has_many_covariates
@@ -28,21 +28,16 @@ def advise(violation: Violation, fit: ContrastFit, for_bound: bool) -> str:
 
 def _holds(options: Options, fit: ContrastFit) -> bool:
     """Tell whether the options are allowed, keep their level, and can reach alpha."""
-    cases = options.cases | {
-        "y": fit.target.case,
-        "covariates": "given" if fit.study.covariates else "none",
-        "groups": fit.study.groups.case,
-    }
-    if any(
-        each.applies(cases) for each in conflicts_of(options.statistic, options.null)
-    ):
+    try:
+        refuse_options(options, fit.tests.cases, n_classes=0)
+    except ValueError:
         return False
     strata = fit.statistic.strata
     if options.null == "permutation":
         has_wrong_tail = options.pvalue_method == "t" and has_many_covariates(fit.study)
         is_too_few = options.n_permutations * fit.alpha < 1
         if (
-            options.statistic == "welch"
+            "welch" in options.statistics
             or strata.dropped
             or has_wrong_tail
             or is_too_few

@@ -1,5 +1,6 @@
 """Which checks a fit gets, by the traits of its statistic and the name of its null."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 
 from .._nulls.base import Null
@@ -12,6 +13,7 @@ from . import (
     replicates,
     row_spread,
     tails,
+    trace_tail,
 )
 from .contrast_fit import Check, ContrastFit, Violation
 
@@ -37,6 +39,12 @@ _OF_MODEL: dict[str | None, list[Check]] = {
         *_OF_MEANS,
         class_spread.skew_with_unequal_variances,
     ],
+}
+# Likewise, by its `basis`.
+_OF_BASIS: dict[str | None, list[Check]] = {
+    None: [],
+    "polynomials": [depth.unequal_depth, confounding.missing_terms],
+    "levels": [confounding.missing_terms],
 }
 _OF_POOLED_TAIL: list[Check] = [
     tails.few_rows,
@@ -65,16 +73,21 @@ _OF_NO_SELECTION = [tails.not_z, tails.mostly_constant, class_spread.tiny_class]
 
 
 def find_violations(fits: Sequence[ContrastFit]) -> list[Violation]:
-    """Run each check on the contrasts in `fits`, until it finds something."""
+    """Run each check on the `fits` that call for it, until it finds something."""
+    fits_by_check = defaultdict(list)
+    for fit in fits:
+        for check in _checks(fit.statistic, fit.claim.screening.null):
+            if len(fit.selected) or check in _OF_NO_SELECTION:
+                fits_by_check[check].append(fit)
     violations = []
-    checks = _checks(fits[0].statistic, fits[0].claim.screening.null)
-    if not len(fits[0].selected):
-        checks = [each for each in checks if each in _OF_NO_SELECTION]
-    for check in checks:
-        for found in map(check, fits):
+    for check, own_fits in fits_by_check.items():
+        for found in map(check, own_fits):
             if found and (found.features is None or len(found.features)):
                 violations.append(found)
                 break
+    # A user who asks for any relation does not mind one that is not in the means.
+    if any(part.statistic.basis == "polynomials" for part in fits[0].tests.parts):
+        return [each for each in violations if not each.of_means]
     return violations
 
 
@@ -82,13 +95,15 @@ def _checks(statistic: Statistic, null: Null) -> list[Check]:
     if statistic.is_opaque:
         return [replicates.copied_rows, *([] if null.is_random else [tails.not_z])]
     of_null = _OF_PERMUTATION if null.is_random else _of_normal_null(statistic, null)
-    return [*of_null, *_OF_MODEL[statistic.variance]]
+    return [*of_null, *_OF_MODEL[statistic.variance], *_OF_BASIS[statistic.basis]]
 
 
 def _of_normal_null(statistic: Statistic, null: Null) -> list[Check]:
     checks: list[Check] = []
     if statistic.tail == "saddlepoint":
         checks.append(row_spread.noisy_within_strata)
+    elif statistic.tail == "trace":
+        checks.append(trace_tail.wrong_tail)
     elif statistic.tail == "t":
         checks += _OF_T_TAIL[statistic.variance]
         if statistic.uses_ranks:

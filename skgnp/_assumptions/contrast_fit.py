@@ -10,12 +10,14 @@ from typing import NamedTuple, TypeAlias, TypeVar
 import numpy as np
 from scipy import special
 
+from .._containers import Container
 from .._design.design import Design
 from .._design.incomplete import impute
 from .._gnp.max_normal import MaxNormal
 from .._screening.result import Screening
 from .._screening.selection import Selection
-from .._statistics.family import Family
+from .._statistics.base import Part
+from .._statistics.family import Family, Member
 from .._utils.blocks import Block
 from .._utils.typing import Array
 from .residuals import shape_of
@@ -77,32 +79,44 @@ class Claim(NamedTuple):
     def of_selection(cls, selection: Selection) -> "Claim":
         screening = selection.screening
         k = screening.null.rank_to_check(int(selection.significant.sum()))
-        z = screening.zscores[screening.tested]
+        z = screening.by_test(screening.zscores)
         n_tests = screening.null.tests_to_check(selection.alpha, z)
         return cls(screening, selection.passing, selection.alpha, k, n_tests)
 
 
 class ContrastFit:
-    """The data and the result of a fit, for one of its contrasts."""
+    """The data and the result of a fit, for one of its contrasts and statistics."""
 
-    def __init__(self, claim: Claim, tests: Family, contrast: int) -> None:
+    def __init__(self, claim: Claim, tests: Family, contrast: int, part: Part) -> None:
         screening = claim.screening
         member, self.place = tests.contrasts[contrast]
         self.claim = claim
-        self.X = tests.read_by(member)
+        self.tests = tests
         self.runner = tests.runner
-        self.target = tests.target
-        self.statistic = member.statistic
+        self.statistic = part.statistic
         self.study = self.statistic.study
         self.full_design = self.statistic.design  # with all contrasts of the study
         self.values = self.statistic.values
         self.has_missing = self.statistic.has_missing
         self.n_contrasts = len(tests.contrasts)  # in the whole family
+        self.n_rows = tests.X.n_samples if member.rows is None else len(member.rows)
         self.zscores = screening.zscores[:, contrast]
         self.scores = screening.scores[:, contrast]
-        self.tested = np.flatnonzero(screening.tested[:, contrast])
-        self.selected = np.flatnonzero(claim.passing[:, contrast])
+        self.columns = part.columns
+        self.tested = part.columns[screening.tested[part.columns, contrast]]
+        # Those whose z is this statistic's, and not a stronger one's.
+        self.own = self.tested
+        if screening.sources:
+            self.own = self.own[
+                screening.sources.names[self.own, contrast] == part.name
+            ]
+        self.selected = self.own[claim.passing[self.own, contrast]]
         self.alpha = claim.alpha
+        self._member = Member(part.statistic, member.rows)
+
+    @cached_property
+    def X(self) -> Container:
+        return self.tests.read_by(self._member)
 
     @cached_property
     def design(self) -> Design:
@@ -144,7 +158,8 @@ class ContrastFit:
     @property
     def threshold_pvalue(self) -> float:
         """The two-sided t or the F p-value at `threshold`."""
-        return (1 + self.design.signed) * special.ndtr(-self.threshold)
+        has_two_tails = self.statistic.is_signed or self.claim.screening.two_sided
+        return (1 + has_two_tails) * special.ndtr(-self.threshold)
 
 
 Check: TypeAlias = Callable[[ContrastFit], Violation | None]
@@ -192,21 +207,22 @@ class FeatureSample:
 
 
 def contrast_fits(claim: Claim, tests: Family) -> list[ContrastFit]:
-    return [ContrastFit(claim, tests, each) for each in _to_check(claim, tests)]
+    """Return those that select something, or else one that does not."""
+    fits = [
+        ContrastFit(claim, tests, contrast, part)
+        for contrast in _to_check(claim, tests)
+        for part in tests.contrasts[contrast].member.statistic.parts(tests.X.n_features)
+    ]
+    return [fit for fit in fits if len(fit.selected)] or fits[:1]
 
 
 def columns_to_read(claim: Claim, tests: Family) -> Iterator[Array]:
     """Yield all columns that the checks of `contrast_fits` may read, with repeats."""
-    for contrast in _to_check(claim, tests):
-        rows = tests.contrasts[contrast].member.rows
-        n_samples = tests.X.n_samples if rows is None else len(rows)
-        tested = np.flatnonzero(claim.screening.tested[:, contrast])
-        selected = np.flatnonzero(claim.passing[:, contrast])
+    for fit in contrast_fits(claim, tests):
         for size in (_FEWEST_SAMPLED, FEWEST_IN_FACTOR, FEWEST_FOR_DEPTH):
-            yield _pick_at_random(tested, n_samples, size)
-        yield _pick_at_random(selected, n_samples, _FEWEST_SAMPLED)
-        scores = claim.screening.scores[:, contrast]
-        yield pick_weakest(selected, scores, n_samples, FEWEST_LOADINGS)
+            yield _pick_at_random(fit.tested, fit.n_rows, size)
+        yield _pick_at_random(fit.selected, fit.n_rows, _FEWEST_SAMPLED)
+        yield pick_weakest(fit.selected, fit.scores, fit.n_rows, FEWEST_LOADINGS)
 
 
 def _to_check(claim: Claim, tests: Family) -> list[int]:

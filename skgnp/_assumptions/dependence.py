@@ -65,8 +65,8 @@ def small_reference(fit: ContrastFit) -> Violation | None:
 def misleading_rho(fit: ContrastFit) -> Violation | None:
     """Find features that pass through rho, where its model does not describe them."""
     screening = fit.claim.screening
-    z = screening.zscores[screening.tested]
-    null = _procedure(fit).last_distribution(z, fit.claim.passing[screening.tested])
+    z = screening.by_test(screening.zscores)
+    null = _procedure(fit).last_distribution(z, screening.by_test(fit.claim.passing))
     df = fit.design.residual_df
     if df < _FEW_DF:
         features = _selected_through_rho(fit, null, fit.alpha)

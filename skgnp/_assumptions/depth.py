@@ -71,7 +71,7 @@ def _explained_by_depth(fit: ContrastFit) -> Array:
 
 
 def _explained_by_detection(fit: ContrastFit) -> Array:
-    if not fit.design.signed:
+    if not fit.statistic.is_signed:
         return fit.selected[:0]
     rates = fit.tested_sample.with_gaps.measure(_missing_rates)
     shift = _shift_along(fit, rates)
@@ -93,7 +93,7 @@ def _shared_shift(fit: ContrastFit, sign: float) -> float:
 
     Real signals move the upper part of the distribution alone, so this looks lower.
     """
-    z = fit.zscores[fit.tested] * (sign if fit.design.signed else 1)
+    z = fit.zscores[fit.own] * (sign if fit.statistic.is_signed else 1)
     z = z[:: max(len(z) // _ENOUGH_Z, 1)]
     return float(np.min(np.quantile(z, _QUANTILES) - special.ndtri(_QUANTILES)))
 

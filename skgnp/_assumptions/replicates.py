@@ -38,7 +38,9 @@ _ROUNDING = 1e-12
 _HARMFUL_VARIANCE = 1.15
 # A row is rare if chance repeats it less often than this.
 _BY_CHANCE = 0.01
+# Copies hold at most this part of the variation in y that random rows would.
 _SAME_Y = 0.1
+# A selected feature is discrete once this share of its values are one and the same.
 _FEW_TIES = 0.1
 # Group sizes must follow y at this level, and the smaller groups' means must have so
 # many times the variance of the larger groups'.
@@ -72,6 +74,10 @@ def alike_neighbours(fit: ContrastFit) -> Violation | None:
     correlations = fit.X.collect_rows(
         correlate, np.arange(n), sample.columns, fit.runner
     )
+    if fit.statistic.basis == "levels":  # a table is often sorted by one
+        correlations *= fit.X.collect_rows(
+            _levels_recur, np.arange(n), sample.columns, fit.runner
+        )
     return Violation(
         sample.if_many(correlations > _ALIKE),
         "are alike in neighbouring rows, as replicates or repeated measures are, so "
@@ -94,6 +100,8 @@ def unequal_group_sizes(fit: ContrastFit) -> Violation | None:
     if within is not None and np.bincount(within).max() == 2:
         # A pair's spread does no harm, but its difference must be symmetric.
         is_harmful = fit.tested_sample.measure(_are_skewed, is_small)
+    elif fit.statistic.basis == "polynomials":
+        is_harmful = True  # it tests the spread itself
     else:
         squares = fit.tested_sample.measure(squared_residuals_by_row)
         df = np.maximum(np.bincount(is_small, residual_df_by_row(fit.design)), 1)
@@ -180,6 +188,12 @@ def _neighbour_correlation(block: Array, model: Nuisance, sets: list[Array]) -> 
         across = np.maximum(products[:, ~is_within].mean(axis=1), 0)
         highest = np.fmax(highest, products[:, is_within].mean(axis=1) - across)
     return highest
+
+
+def _levels_recur(block: Array) -> Array:
+    """Tell whether any level comes back after another."""
+    codes = [pd.factorize(values, use_na_sentinel=False)[0] for values in block]
+    return np.logical_or.reduce(np.diff(codes) < 0, axis=1)
 
 
 def _neighbour_products(block: Array, model: Nuisance) -> Array:

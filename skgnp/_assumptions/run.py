@@ -93,7 +93,7 @@ def _claims_of_bound(selection: Selection) -> list[Claim]:
     if not screening.n_tests:
         return []
     scores = screening.ranking_scores
-    post_hoc = screening.null.rough_post_hoc(scores, _BOUND_ALPHA)
+    post_hoc = screening.null.rough_post_hoc(scores, screening.n_tests, _BOUND_ALPHA)
     if post_hoc is None:
         return []
     envelope, feature_scores = post_hoc

@@ -143,7 +143,7 @@ def few_ranks(fit: ContrastFit) -> Violation | None:
     if design.n_samples >= limit or not design.signed:
         return None
     sample = fit.weakest_sample
-    exact = sample.measure(_saddlepoint_pvalues)
+    exact = sample.measure(saddlepoint_pvalues)
     return Violation(
         sample.columns[exact > _FAILS * fit.threshold_pvalue],
         f"fail the exact rank test. On {design.n_samples} rows, the t approximation "
@@ -224,13 +224,13 @@ def _heavy_tailed_features(fit: ContrastFit) -> Array:
     if len(features) or not (is_suspect.any() and design.signed):
         return features
     # A few among many true features count if their own permutation test fails.
-    pvalues = sample.measure(_saddlepoint_pvalues)
+    pvalues = sample.measure(saddlepoint_pvalues)
     is_sparse = sample.measure(tied_share) > _SPARSE
     factors = np.where(is_sparse, _FAILS, _FAILS_BY_FAR)
     return sample.columns[is_suspect & (pvalues > factors * fit.threshold_pvalue)]
 
 
-def _saddlepoint_pvalues(block: Block, design: Design) -> Array:
+def saddlepoint_pvalues(block: Block, design: Design) -> Array:
     """Return two-sided p-values, taking all adjusted rows to be exchangeable."""
     one_stratum = np.zeros(design.n_samples, dtype=np.intp)
     saddlepoint = Saddlepoint(design, one_stratum, with_tables=False)
@@ -265,7 +265,7 @@ def flattering_prior(fit: ContrastFit) -> Violation | None:
 
 
 def mostly_constant(fit: ContrastFit) -> Violation | None:
-    if fit.has_missing or 2 * len(fit.tested) >= fit.X.n_features:
+    if fit.has_missing or 2 * len(fit.tested) >= len(fit.columns):
         return None
     return Violation(
         None,

@@ -12,6 +12,7 @@ files.py          what files have in common; h5py and zarr
 backed_sparse.py  anndata's sparse matrices in a file
 dask.py           Dask arrays
 wrappers.py       lists, xarray and AnnData, which hold one of the above
+categories.py     columns of categories, in any of the above
 transform.py      taking the selected columns, and putting them back
 """
 

@@ -144,6 +144,10 @@ class Container(ABC):
     allows_missing = False
     # Turns selected values and their positions into what `transform` returns.
     wrap_output: Callable[[Any, Array], Any] | None = None
+    # The sorted columns that hold the codes of categories. NaN is a code too.
+    categorical: Array = np.empty(0, int)
+    # If those were coded here, X as the user gave it.
+    original: Any = None
 
     def __init__(self, data: Any, frame: Any = None) -> None:
         self.data = data
@@ -214,6 +218,10 @@ class Container(ABC):
     def take_rows(self, rows: Array) -> "Container":
         """Return the sorted `rows`: as a copy where that is cheap, else as a view."""
         return View(self, Form(rows))
+
+    def take_columns(self, columns: Array) -> "Container":
+        """Return the sorted `columns`, for any work but `accumulate`."""
+        return self if len(columns) == self.n_features else _Columns(self, columns)
 
     def with_sample(self, choose: Callable[[], Array]) -> "Container":
         """Return X, prepared to read the columns that `choose` gives in a single pass.
@@ -367,6 +375,10 @@ class Container(ABC):
 
     def check_finite(self, columns: Array) -> None:
         """Refuse inf in the columns, and NaN unless missing values are allowed."""
+        if len(self.categorical):
+            columns = np.setdiff1d(columns, self.categorical)
+        if not len(columns):
+            return
         task = partial(are_finite, or_nan=self.allows_missing)
         with Runner() as runner:
             is_finite = self.collect(task, columns, runner)
@@ -393,7 +405,9 @@ class View(Container):
     ) -> None:
         super().__init__(X.data)
         self.n_samples = X.n_samples if form.rows is None else len(form.rows)
+        self.n_features = X.n_features
         self.columns = X.columns
+        self.categorical = X.categorical
         self.is_sparse = X.is_sparse and not form.is_dense
         self.allows_missing = X.allows_missing
         self._X = X
@@ -470,6 +484,25 @@ class View(Container):
     ) -> Array | None:
         has_all_rows = self._form.rows is None
         return self._X.sums_with_pools(weights, pools, runner) if has_all_rows else None
+
+
+class _Columns(View):
+    """Some columns of X, numbered from 0 but named as in X."""
+
+    def __init__(self, X: Container, columns: Array) -> None:
+        super().__init__(X)
+        self.n_features = len(columns)
+        self.columns = pd.Index(X.names(columns), tupleize_cols=False)
+        self._positions = columns
+
+    def _source_of(self, columns: Array) -> tuple[Container, Array]:
+        return self._X, self._positions[columns]
+
+    def sums(self, *_: Any) -> None:
+        """X's own would be those of all its columns."""
+
+    def sums_with_pools(self, *_: Any) -> None:
+        """Likewise."""
 
 
 def _scaled(advance: Advance, factor: int) -> Advance:

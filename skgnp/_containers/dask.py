@@ -80,7 +80,9 @@ class DaskContainer(Container):
         if not len(columns):
             return chosen
         positions = da.from_array(columns, chunks=(chosen.chunks[1],))
-        check = partial(_check_chunk, allows_missing=self.allows_missing)
+        check = partial(
+            _check_chunk, allows_missing=self.allows_missing, exempt=self.categorical
+        )
         return da.blockwise(check, "ij", chosen, "ij", positions, "j", meta=chosen)
 
     def check_finite(self, columns: Array) -> None:
@@ -201,8 +203,10 @@ def _as_array(chunk: Any) -> Array:
     return np.asarray(to_dense(chunk))
 
 
-def _check_chunk(chunk: Array, positions: Array, allows_missing: bool) -> Array:
-    finite = are_finite(chunk.T, allows_missing)
+def _check_chunk(
+    chunk: Array, positions: Array, allows_missing: bool, exempt: Array
+) -> Array:
+    finite = are_finite(chunk.T, allows_missing) | np.isin(positions, exempt)
     if not finite.all():
         raise non_finite_error(positions[~finite], allows_missing)
     return chunk

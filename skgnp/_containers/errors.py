@@ -27,6 +27,12 @@ TEXT_COLUMNS_SHOWN = 5
 _UNSPLIT_LINE = r"\d\s*([;\t|]|, ?\S+,| +\S+ )\s*\S"
 
 
+class TextError(ValueError):
+    """X holds text. If that may be categories, `names` lists the columns."""
+
+    names: Sequence[Any] = ()
+
+
 def check_layout(shape: tuple[int, ...], dtype: DTypeLike = float) -> None:
     """Refuse a wrong shape or complex values, in the words scikit-learn expects."""
     if len(shape) != 2:
@@ -80,14 +86,21 @@ def text_error(names: Sequence[Any], first: pd.DataFrame, n_columns: int) -> Val
     """
     is_all_text = len(names) == n_columns
     cause = _cause_of_text(first.iloc[:MAX_ROWS_SEARCHED], is_all_text)
-    return ValueError(
-        f"X must hold real numbers, but columns {first_few(names)} hold text, dates or "
-        f"other values. {cause}"
+    fallback = (
+        f"The first begins {first_few(first.iloc[:, 0].dropna().iloc[:3].tolist())}. "
+        "Drop them, pass them as covariates, or make row names the index with "
+        "index_col=0."
     )
+    error = TextError(
+        f"X must hold real numbers, but columns {first_few(names)} hold text, dates or "
+        f"other values. {cause or fallback}"
+    )
+    error.names = () if cause else list(names)
+    return error
 
 
 def _cause_of_text(table: pd.DataFrame, is_all_text: bool) -> str:
-    """Name the likeliest reason that the columns of `table` hold text, and its fix."""
+    """Name any fault in reading that left text in the columns, and its fix."""
     first_values = table.iloc[:, 0].dropna().iloc[:3].tolist()
     is_one_column = table.shape[1] == 1
     if (
@@ -107,10 +120,7 @@ def _cause_of_text(table: pd.DataFrame, is_all_text: bool) -> str:
         cells = column.dropna()
         if len(cells) and are_mostly_numerals(cells):
             return cause_among_numerals(name, cells)
-    return (
-        f"The first begins {first_few(first_values)}. Drop or encode them, "
-        "pass them as covariates, or make row names the index with index_col=0."
-    )
+    return ""
 
 
 def _starts_with_header(table: pd.DataFrame) -> bool:

@@ -123,7 +123,7 @@ class PandasContainer(_FrameContainer):
         frame = X if isinstance(X, pd.DataFrame) else X.to_pandas()
         check_layout(frame.shape)
         dtypes = set(frame.dtypes.to_numpy())
-        non_numeric = {dtype for dtype in dtypes if not _is_real(dtype)}
+        non_numeric = {dtype for dtype in dtypes if not is_real(dtype)}
         if non_numeric:
             _refuse_text(frame, non_numeric)
             return cls(frame)
@@ -162,7 +162,7 @@ def _refuse_text(frame: pd.DataFrame, non_numeric: set[Any]) -> None:
 
 def _has_numbers(column: pd.Series) -> bool:
     if isinstance(column.dtype, pd.CategoricalDtype):
-        return _is_real(column.dtype.categories.dtype)
+        return is_real(column.dtype.categories.dtype)
     inferred = types.infer_dtype(column)
     if inferred in _INFERRED_NUMBERS:
         return True
@@ -174,7 +174,7 @@ def _has_numbers(column: pd.Series) -> bool:
     return not any(isinstance(value, _TEXT_AND_DATES) for value in column)
 
 
-def _is_real(dtype: Any) -> bool:
+def is_real(dtype: Any) -> bool:
     return types.is_numeric_dtype(dtype) and not types.is_complex_dtype(dtype)
 
 
@@ -221,11 +221,9 @@ class PolarsContainer(_FrameContainer):
         check_layout(X.shape)
         kinds = set(map(type, X.dtypes))  # much quicker to hash than the dtypes
         text = []
-        if not all(map(_is_real_in_polars, kinds)):
+        if not all(map(is_real_in_polars, kinds)):
             others = [
-                name
-                for name, dtype in X.schema.items()
-                if not _is_real_in_polars(dtype)
+                name for name, dtype in X.schema.items() if not is_real_in_polars(dtype)
             ]
             text = [name for name in others if not _is_blank(X.get_column(name))]
         if text:
@@ -247,7 +245,7 @@ class PolarsContainer(_FrameContainer):
         return frame.to_numpy()
 
 
-def _is_real_in_polars(dtype: Any) -> bool:
+def is_real_in_polars(dtype: Any) -> bool:
     return dtype.is_numeric() or str(dtype) == "Boolean"
 
 

@@ -12,7 +12,8 @@ from .._utils.libraries import fill_masked, is_dask, library_of
 from .._utils.typing import Array
 from . import open_container
 from .base import Container
-from .frames import PolarsContainer, take_columns
+from .errors import TextError
+from .frames import PandasContainer, PolarsContainer, take_columns
 from .wrappers import AnnDataContainer, values_of
 
 
@@ -30,6 +31,8 @@ def select(X: Container, columns: Array, checked: Array, output: str) -> Any:
     X.check_finite(checked)
     if output == library_of(X.frame):
         return take_columns(X.frame, columns)
+    if X.original is not None:
+        return _take_original(X, columns, output)
     values = X.select(columns)
     if output != "default" and X.wrap_output is not None and sparse.issparse(values):
         # scikit-learn makes no frame of sparse values, and no classifier takes AnnData.
@@ -41,8 +44,36 @@ def select(X: Container, columns: Array, checked: Array, output: str) -> Any:
     return values
 
 
+def _take_original(X: Container, columns: Array, output: str) -> Any:
+    """Keep the categories, which no array of numbers could."""
+    if X.frame is None:
+        return X.original[:, columns]
+    if output == "default" and library_of(X.original) == "pyarrow":
+        return X.original.select(list(X.frame.columns[columns]))
+    taken = take_columns(X.frame, columns)
+    return taken.to_pandas() if output == "pandas" else taken
+
+
+def _restore_objects(X: Any, mask: Array) -> Array:
+    """Do as `restore` for a table that may hold text, and return objects."""
+    if library_of(X) == "pyarrow":
+        X = X.to_pandas()
+    values = np.asarray(X, dtype=object)
+    if values.shape[1:] != (mask.sum(),):
+        raise ValueError(
+            f"X must have the {mask.sum()} selected columns; got shape {values.shape}."
+        )
+    restored = np.zeros((len(values), len(mask)), dtype=object)
+    restored[:, mask] = values
+    return restored
+
+
 def restore(
-    X: Any, mask: Array, in_memory: Callable[[Any], Any], allows_missing: bool
+    X: Any,
+    mask: Array,
+    in_memory: Callable[[Any], Any],
+    allows_missing: bool,
+    has_categories: bool,
 ) -> Any:
     """Return X's columns where `mask` is true, and columns of zeros elsewhere.
 
@@ -57,13 +88,20 @@ def restore(
     if has_no_columns and not mask.any():
         shape = (X.shape[0], len(mask))
         return type(X)(shape) if sparse.issparse(X) else np.zeros(shape)
-    if isinstance(X, pd.DataFrame) or PolarsContainer.accepts(X):
+    try:
+        is_table = PandasContainer.accepts(X) or PolarsContainer.accepts(X)
+        is_objects = isinstance(X, np.ndarray) and X.dtype.kind in "OSU"
+        container = open_container(X) if is_table or is_objects else None
+    except TextError:
+        if not has_categories:
+            raise
+        return _restore_objects(X, mask)
+    if container is not None:
         # Its columns may be sparse or nullable.
-        container = open_container(X)
         X = container.select(np.arange(container.n_features))
     elif not sparse.issparse(X):
         X = fill_masked(X)
-    if allows_missing and not sparse.issparse(X):
+    if (allows_missing or has_categories) and not sparse.issparse(X):
         # scikit-learn refuses NaN here, so it only checks the shape and makes room.
         values = check_array(X, dtype=None, ensure_all_finite="allow-nan")
         restored = in_memory(np.zeros_like(values))

@@ -70,6 +70,10 @@ class Target(ABC):
         """Return the target that a rank statistic tests against."""
         return self
 
+    def curved(self, polynomials: Callable[[Array], Array]) -> "Target":
+        """Return the target that the nonlinear statistic tests against."""
+        return self
+
 
 class Classes(Target):
     """A t test of the second class against the first, or an F test of more classes."""
@@ -147,6 +151,18 @@ class Continuous(Target):
 
     def ranked(self, rank: Callable[[Array], Array]) -> Self:
         return replace(self, values=rank(self.values))
+
+    def curved(self, polynomials: Callable[[Array], Array]) -> Target:
+        if self.kind != "continuous":  # its subclasses keep their contrasts
+            return self
+        return Curves(self.labels, polynomials(self.values), self.names)
+
+
+class Curves(Continuous):
+    """One F test of a number's orthonormal polynomials, which are its `values`."""
+
+    def design(self, nuisance: Nuisance) -> Design:
+        return build_design(nuisance, self.values, signed=False)
 
 
 class Survival(Continuous):

@@ -87,7 +87,7 @@ def make_grid(
     screening = selection.screening
     if screening.contrasts is None or (named is not None and not len(named)):
         return None
-    z = screening.by_named_contrast(screening.zscores, signed=True)
+    z = screening.by_named_contrast(screening.zscores, screening.z_has_sign)
     scores = screening.ranking_scores
     if z.shape != scores.shape:
         # Two classes that share one test each get the features that are higher in them.
@@ -113,11 +113,12 @@ def plot_contrasts(view: View, canvas: Canvas) -> None:
     grid = _grid_of(view)
     canvas.lay_out()
     room = ax.get_tightbbox().size / canvas.pixels_per_point  # with ticks and labels
-    if not view.has_sign:  # then a z below 0 is a lack of evidence, not a direction
-        grid = grid._replace(z=np.maximum(grid.z, 0))
+    has_sign = view.has_sign and (view.z_has_sign is None or view.z_has_sign.all())
+    if not has_sign:  # one-sided, a z below 0 is a lack of evidence and no direction
+        grid = grid._replace(z=np.abs(grid.z) if view.two_sided else grid.z.clip(0))
     largest_z = np.abs(grid.z).max() or 1
     colours = {"cmap": "RdBu_r", "vmin": -largest_z, "vmax": largest_z}
-    if not view.has_sign:
+    if not has_sign:
         colours |= {"cmap": "Purples", "vmin": 0}
 
     # The dots get their places last, when it is known how many there is room for.

@@ -166,11 +166,12 @@ class SelectionDisplay:
         def plotted(values: Array, signed: bool = False) -> Array:
             return at_contrast(screening, position, values, signed)[columns]
 
-        null_tail = screening.null.tail_curve(screening.zscores[screening.tested])
+        null_tail = screening.null.tail_curve(screening.by_test(screening.zscores))
         # These are pickled as they are, so they must name no private class.
         details: dict[str, Any] = {
             "n_tests": screening.n_tests,
             "has_sign": screening.has_sign,
+            "z_has_sign": plotted(screening.z_has_sign),
             "is_z": screening.pvalue_method != "permutation",
             "is_survival": screening.target_type == "survival",
             "tolerated_errors": screening.null.tolerated_errors,
@@ -197,7 +198,7 @@ class SelectionDisplay:
             scores=plotted(screening.scores),
             pvalues=plotted(screening.pvalues),
             adjusted_pvalues=plotted(screening.adjusted_pvalues),
-            effect_sizes=plotted(screening.effects.sizes, signed=True),
+            effect_sizes=plotted(screening.effects.sizes, screening.has_sign),
             columns=columns,
             selected=selected,
             labels=dict(zip(places, names, strict=True)),

@@ -66,7 +66,7 @@ def plot_volcano(view: View, canvas: Canvas) -> None:
         return -log_p / np.log(10)
 
     name = view.with_comparison(_EFFECT_NAMES[view.effect_type])
-    axis = view.effect_axis or Axis(values=view.effect_sizes, name=name)
+    axis = view.effect_axis or Axis(values=np.nan_to_num(view.effect_sizes), name=name)
     canvas.ax.set_ylabel(r"$-\log_{10}$ p-value")
     _scatter(view, canvas, axis, minus_log10_p if view.is_z else None)
 

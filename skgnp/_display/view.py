@@ -58,6 +58,7 @@ class View:
     # defaults serve older pickles, and a display not made by `from_estimator`.
     n_tests: int  # pairs of feature and contrast
     has_sign: bool = True
+    z_has_sign: Array | None = None  # for each feature; None if as `has_sign` says
     is_z: bool = True  # if not, the scores are a callable's, on a scale of its own
     is_survival: bool = False
     tolerated_errors: str = ""
@@ -82,7 +83,9 @@ class View:
     def score_name(self) -> str:
         if not self.is_z:
             return self.with_comparison("Score of the custom statistic")
-        if self.comparison and not self.has_sign:  # "one-sided" would imply a direction
+        if self.comparison and not (
+            self.has_sign or self.two_sided
+        ):  # "one-sided" would imply a direction
             return self.with_comparison("Score z")
         name = "Score |z|" if self.two_sided else "Score (one-sided z)"
         return self.with_comparison(name)
@@ -92,7 +95,8 @@ class View:
         """Each feature's direction: 1 for up, -1 for down, and 0 if it has none."""
         if self.effect_type == "variance_share" or not self.has_sign:
             return np.zeros(len(self.scores))
-        return np.sign(np.nan_to_num(self.effect_sizes))
+        signs = np.sign(np.nan_to_num(self.effect_sizes))
+        return signs if self.z_has_sign is None else signs * self.z_has_sign
 
     def direction_name(self, sign: int) -> str:
         if self.is_survival:
@@ -140,7 +144,10 @@ def find_contrast(screening: Screening, contrast: Any) -> int:
 
 
 def at_contrast(
-    screening: Screening, position: int | None, values: Array, signed: bool = False
+    screening: Screening,
+    position: int | None,
+    values: Array,
+    signed: Array | bool = False,
 ) -> Array:
     """Return one value for each feature, given one for each feature and test."""
     if position is None:
@@ -204,8 +211,10 @@ def effect_axis(
         if in_x_units:
             name = f"Change in the feature per SD of {target}"
     values = in_x_units.values if in_x_units else effects.sizes
-    values = at_contrast(screening, position, values, signed=True)
-    return Axis(values=values[columns], name=name)
+    values = at_contrast(screening, position, values, screening.has_sign)[columns]
+    if screening.is_categorical.any():
+        name += "; categories at 0"
+    return Axis(values=np.nan_to_num(values), name=name)
 
 
 def comparison_name(screening: Screening, position: int | None) -> str:

@@ -85,13 +85,15 @@ class Null(ABC):
     def check_size(cls, options: Options) -> None:
         """Refuse work that is past a limit, before X is read."""
 
-    def post_hoc(self, scores: Array, alpha: float) -> PostHoc:
+    def post_hoc(self, scores: Array, n_tests: int, alpha: float) -> PostHoc:
         """Take the scores as (features, contrasts), with -inf for what is untested."""
         raise ValueError(
             f"null={self.name!r} gives no bound on the true features. Fit with another."
         )
 
-    def rough_post_hoc(self, scores: Array, alpha: float) -> PostHoc | None:
+    def rough_post_hoc(
+        self, scores: Array, n_tests: int, alpha: float
+    ) -> PostHoc | None:
         """Approximate that quickly, for the checks; None if there is no bound."""
         return None
 

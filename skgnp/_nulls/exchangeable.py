@@ -13,8 +13,8 @@ from .._gnp.effective import USUAL_ALPHA, EffectiveProcedure, scores_at
 from .._gnp.envelope import exchangeable_envelope, rough_envelope
 from .._gnp.procedure import GNPProcedure
 from .._gnp.rho import rho_by_row
-from .._statistics.base import Observed
-from .._statistics.family import Family
+from .._statistics.base import Observed, by_test
+from .._statistics.family import Family, Member
 from .._utils.blocks import Block
 from .._utils.parameters import as_scores
 from .._utils.typing import Array
@@ -41,7 +41,7 @@ class ExchangeableNull(GNPProcedure, Null):
     def fit(cls, tests: Family, observed: Observed, seed: int) -> Adjustment:
         options = tests.options
         direction = tests.direction
-        z = observed.z[observed.tested]
+        z = by_test(observed.z, observed.tested, observed.sources)
         # Until the effective rho is known, and for all but the largest score.
         rho = "mom" if options.rho == "effective" else options.rho
         if not len(z):
@@ -49,7 +49,9 @@ class ExchangeableNull(GNPProcedure, Null):
             null = cls(rho, direction, k=options.k_fwer, max_fdp=options.max_fdp)
             return Adjustment(null, np.empty(0), 1.0)
 
-        if rho == "features":
+        if options.has_parts:
+            rho = 0.0  # each kind of test has a common factor of its own, if any
+        elif rho == "features":
             rho = _correlation_of_features(tests, np.flatnonzero(observed.tested))
         elif isinstance(rho, str) and observed.z_for_rho is not None:
             # Either can overstate it: the other z if they are more alike than these,
@@ -63,16 +65,21 @@ class ExchangeableNull(GNPProcedure, Null):
             null = replace(null, rho_is_floor=True)
         if options.rho == "effective" and not null.tolerated_errors:
             null = EffectiveNull.measure(tests, observed, floor=null)
-        features = np.nonzero(observed.tested)[0] if options.max_fdp else None
-        adjusted = null.adjust(z, features)
-        return Adjustment(null, adjusted.pvalues, adjusted.global_pvalue)
+        features = None
+        if options.max_fdp:
+            rows: Array = np.indices(observed.z.shape)[0]
+            features = by_test(rows, observed.tested, observed.sources)
+        pvalues, global_pvalue = null.adjust(z, features)
+        if observed.sources:
+            pvalues = pvalues[np.cumsum(observed.sources.counts[observed.tested]) - 1]
+        return Adjustment(null, pvalues, global_pvalue)
 
-    def post_hoc(self, scores: Array, alpha: float) -> PostHoc:
-        null = self.order_statistics(int(np.count_nonzero(scores > -np.inf)))
+    def post_hoc(self, scores: Array, n_tests: int, alpha: float) -> PostHoc:
+        null = self.order_statistics(n_tests)
         return PostHoc(exchangeable_envelope(null, alpha), scores.max(axis=1))
 
-    def rough_post_hoc(self, scores: Array, alpha: float) -> PostHoc:
-        null = self.order_statistics(int(np.count_nonzero(scores > -np.inf)))
+    def rough_post_hoc(self, scores: Array, n_tests: int, alpha: float) -> PostHoc:
+        null = self.order_statistics(n_tests)
         return PostHoc(rough_envelope(null, alpha), scores.max(axis=1))
 
     def rank_to_check(self, n_selected: int) -> int:
@@ -80,6 +87,8 @@ class ExchangeableNull(GNPProcedure, Null):
 
     def describe(self, options: Options) -> str:
         source = _SOURCES_OF_RHO.get(options.rho, "given in advance")
+        if options.has_parts and isinstance(options.rho, str):
+            source = "assumed because the tests are of several kinds"
         if self.rho_is_floor and self.tolerated_errors:
             source += " and taken as a lower bound"
         steps = "step-down" if self.step_down else "single-step"
@@ -114,7 +123,7 @@ class EffectiveNull(EffectiveProcedure, ExchangeableNull):
     def measure(
         cls, tests: Family, observed: Observed, floor: ExchangeableNull
     ) -> Self:
-        n_tests = int(np.count_nonzero(observed.tested))
+        n_tests = len(by_test(observed.z, observed.tested, observed.sources))
         levels = levels_for(n_tests)
         scores = np.where(
             observed.tested, as_scores(observed.z, tests.direction), -np.inf
@@ -122,19 +131,22 @@ class EffectiveNull(EffectiveProcedure, ExchangeableNull):
         shares = np.ones(scores.shape)
         if observed.df_share is not None:
             np.fmin(shares, observed.df_share, out=shares, where=observed.tested)
-        # Taking the contrasts to be independent is the safe side.
+        # Taking the contrasts and the parts to be independent is the safe side.
         n_effective = np.zeros(len(levels))
         for member, own_scores, own_shares in zip(
             tests.members, tests.split(scores), tests.split(shares), strict=True
         ):
-            n_effective += own_scores.shape[1] * count_effective_tests(
-                tests.read_by(member),
-                member.statistic,
-                own_scores.max(axis=1),
-                own_shares.min(axis=1),
-                levels,
-                tests.runner,
-            )
+            for part in member.statistic.parts(tests.X.n_features):
+                of_part = np.full(len(scores), -np.inf)
+                of_part[part.columns] = own_scores[part.columns].max(axis=1)
+                n_effective += own_scores.shape[1] * count_effective_tests(
+                    tests.read_by(Member(part.statistic, member.rows)),
+                    part.statistic,
+                    of_part,
+                    own_shares.min(axis=1),
+                    levels,
+                    tests.runner,
+                )
         return cls.matching(
             scores_at(levels, floor.two_sided),
             np.minimum(n_effective, n_tests),

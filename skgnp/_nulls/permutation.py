@@ -33,7 +33,7 @@ class PermutationNull(Null):
     honours = ("step_down", "k_fwer", "max_fdp", "post_hoc")
     conflicts = (
         Conflict(
-            {"rho": ("mle", "features", "effective", "a number")},
+            {"rho": ("mle", "features", "effective", "0", "a number")},
             "rho has no effect with null='permutation', which takes the correlations "
             "from the data.",
             "Leave rho at its default.",
@@ -95,7 +95,7 @@ class PermutationNull(Null):
                 f"got {options.k_fwer:,} times {options.n_permutations:,}."
             )
 
-    def post_hoc(self, scores: Array, alpha: float) -> PostHoc:
+    def post_hoc(self, scores: Array, n_tests: int, alpha: float) -> PostHoc:
         if self.envelope is None:
             raise ValueError(
                 "Under permutation, the bound on true features needs more than the "
@@ -104,11 +104,13 @@ class PermutationNull(Null):
         permuted = PermutedEnvelope(**self.envelope)
         return PostHoc(permuted.at(alpha), permuted.observed)
 
-    def rough_post_hoc(self, scores: Array, alpha: float) -> PostHoc | None:
+    def rough_post_hoc(
+        self, scores: Array, n_tests: int, alpha: float
+    ) -> PostHoc | None:
         if self.envelope is None:
             return None
         smallest_alpha = 1 / (len(self.envelope["strictness"]) + 1)
-        return self.post_hoc(scores, max(alpha, smallest_alpha))
+        return self.post_hoc(scores, n_tests, max(alpha, smallest_alpha))
 
     def describe(self, options: Options) -> str:
         steps = "step-down" if options.step_down else "single-step"

@@ -77,10 +77,10 @@ def count_effective_tests(
     # each cluster fairly. Nor does the order of X's columns then matter.
     by_score = np.argsort(-scores.round(_DECIMALS), kind="stable")
     columns = by_score[: np.count_nonzero(scores > -np.inf)]
-    design = statistic.design
+    model_df = statistic.rotated_df
     space = Space.of(statistic.rotation_nuisance)
-    n_draws = _count_draws(len(columns), space, design.model_df)
-    if len(columns) < 2 or n_draws < _USELESS_DRAWS:
+    n_draws = _count_draws(len(columns), space, model_df)
+    if len(columns) < 2 or n_draws < _USELESS_DRAWS or not statistic.rotated_views:
         return np.full(len(levels), float(len(columns)))
 
     ranks = np.argsort(by_score)
@@ -90,7 +90,7 @@ def count_effective_tests(
     embedded = X.collect(partial(_embed, views), anchors, runner, "Sampling")
 
     is_one_sided = statistic.is_signed and statistic.direction != "two-sided"
-    test = _Test(design.model_df, space.dimension - design.model_df, is_one_sided)
+    test = _Test(model_df, space.dimension - model_df, is_one_sided)
     rotations = []
     for view, vectors in zip(views, embedded.transpose(1, 0, 2), strict=True):
         features = view.ordered_by(vectors, anchors)

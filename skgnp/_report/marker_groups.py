@@ -101,6 +101,12 @@ def _compared_classes(screening: Screening) -> Array:
             "at once. Fit with multiclass='one-vs-rest', or with reference= set to the "
             "class that the others are compared with."
         )
+    if not (screening.has_sign and screening.z_has_sign.all()):
+        raise ValueError(
+            "Markers are higher or lower in a class, but the z of nonlinear and "
+            "categorical features have no direction. Fit with statistic='linear' or "
+            "'rank', or use contrast_summary()."
+        )
     return screening.classes
 
 

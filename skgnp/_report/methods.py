@@ -1,5 +1,6 @@
 """A fit in the words of a methods section."""
 
+from collections import defaultdict
 from typing import Any
 
 from .._screening.result import Screening
@@ -30,9 +31,13 @@ def describe_fit(screening: Screening, tests: Family) -> str:
     if n_tested < n_features:
         features = f"Of {n_features:,} features, each of the {n_tested:,} testable ones"
 
-    clauses = [_test(tests), *_adjustments(statistics)]
+    clauses = [_tests(tests), *_adjustments(statistics)]
+    if any(
+        part.statistic.has_missing and not part.statistic.basis for part in tests.parts
+    ):
+        clauses.append("on its non-missing values")
     n_tests = f"{screening.n_tests:,}"
-    if screening.n_tests < n_tested * screening.tested.shape[1]:
+    if screening.tested.sum() < n_tested * screening.tested.shape[1]:
         n_tests += " available"  # some features could not be tested in some contrasts
     procedure = screening.null.describe(tests.options)
     if screening.null.is_random:
@@ -82,12 +87,29 @@ def _question(tests: Family) -> str:
     )
 
 
-def _test(tests: Family) -> str:
-    """Name the test with its article, as in "a two-sided t test"."""
-    test, *others = dict.fromkeys(each.test_name for each in tests.statistics)
-    is_signed = tests.statistics[0].is_signed
+def _tests(tests: Family) -> str:
+    """Name the tests of the numeric features, and then of any categorical ones."""
+    by_name: dict[str, list[Statistic]] = defaultdict(list)
+    of_levels: list[Statistic] = []
+    for part in tests.parts:
+        is_levels = part.statistic.basis == "levels"
+        (of_levels if is_levels else by_name[part.name]).append(part.statistic)
+    names = [_test(statistics) for statistics in by_name.values()]
+    text = "".join(names)
+    if len(names) > 1:
+        text = f"the strongest of {'; '.join(names[:-1])}; and {names[-1]}"
+    if not (text and of_levels):
+        return text or _test(of_levels)
+    n_categorical = len(tests.X.categorical)
+    return f"{text} or, if categorical ({n_categorical:,}), by {_test(of_levels)}"
+
+
+def _test(statistics: list[Statistic]) -> str:
+    """Name the comparisons' test with its article, as in "a two-sided t test"."""
+    test, *others = dict.fromkeys(each.test_name for each in statistics)
+    is_signed = statistics[0].is_signed
     if is_signed:
-        test = f"{_SIDES[tests.options.alternative]} {test}"
+        test = f"{_SIDES[statistics[0].options.alternative]} {test}"
     if others:
         test += f" or, depending on the comparison, a {' or '.join(others)}"
     takes_an = not is_signed and test.startswith(("F ", *"aeiou"))
@@ -113,8 +135,6 @@ def _adjustments(statistics: list[Statistic]) -> list[str]:
     replicates = [study.groups.replicates for study in studies]
     if any(each and each.counts.max() > 1 for each in replicates):
         clauses.append("after averaging each subject's replicates")
-    if statistics[0].has_missing:
-        clauses.append("on its non-missing values")
     return clauses
 
 

@@ -54,7 +54,7 @@ def contrast_table(selection: Selection, options: TableOptions) -> pd.DataFrame:
         )
     by_contrast = _columns(selection, options)
     if len(contrasts) > screening.tested.shape[1]:
-        by_contrast = _with_mirror_image(by_contrast, screening.has_sign)
+        by_contrast = _with_mirror_image(by_contrast, screening)
     scores = screening.by_named_contrast(screening.ranking_scores)
     order = np.argsort(-scores, axis=None, kind="stable")
     features, places = np.divmod(order, len(contrasts))
@@ -93,11 +93,14 @@ def _columns(selection: Selection, options: TableOptions) -> dict[str, Array]:
     }
 
 
-def _with_mirror_image(columns: dict[str, Array], has_sign: bool) -> dict[str, Array]:
+def _with_mirror_image(
+    columns: dict[str, Array], screening: Screening
+) -> dict[str, Array]:
     """Put the first class against the second before the second against the first."""
     mirrored = dict(columns)
-    for name in columns.keys() & {"effect_size", "z", "mean_difference"}:
-        mirrored[name] = -columns[name] if has_sign else columns[name]
+    for name in columns.keys() & {"effect_size", "mean_difference"}:
+        mirrored[name] = -columns[name] if screening.has_sign else columns[name]
+    mirrored["z"] = np.where(screening.z_has_sign, -columns["z"], columns["z"])
     if "auc" in columns:
         mirrored["auc"] = 1 - columns["auc"]
     if "low" in columns:
@@ -138,19 +141,26 @@ def detail_columns(selection: Selection, check_assumptions: bool) -> dict[str, A
     screening = selection.screening
     effects = screening.effects
     columns = {"tested": screening.tested}
+    if screening.sources and screening.n_statistics > 1:
+        columns["statistic"] = screening.sources.names.astype(object)
     if effects.n_rows is not None:
         columns["n"] = effects.n_rows
     if effect := effect_in_x_units(screening):
         columns[effect.column] = effect.values
+    if effects.shares_of_levels is not None:
+        columns["variance_share"] = effects.shares_of_levels
     if effects.auc is not None:
         columns["auc"] = effects.auc
     if not why_no_intervals(screening):
         columns |= find_intervals(selection, check_assumptions)._asdict()
-    columns["bh_pvalue"] = _benjamini_hochberg(screening.pvalues, screening.tested)
+    columns["bh_pvalue"] = _benjamini_hochberg(screening)
     return columns
 
 
-def _benjamini_hochberg(pvalues: Array, tested: Array) -> Array:
+def _benjamini_hochberg(screening: Screening) -> Array:
+    """The smallest of a feature's several p-values is multiplied by their number."""
+    tested = screening.tested
+    pvalues = np.minimum(screening.pvalues * screening.counts, 1)
     adjusted = np.ones(pvalues.shape)
     adjusted[tested] = stats.false_discovery_control(pvalues[tested])
     return adjusted
@@ -182,7 +192,7 @@ def find_intervals(selection: Selection, check_assumptions: bool) -> Intervals:
     assert effects.standard_errors is not None and effects.df is not None
     tested = screening.tested
     differences = np.where(tested, effects.sizes, np.nan)
-    df = np.where(tested, effects.df, 1)
+    df = np.where(tested & (effects.df > 0), effects.df, 1)
 
     # The effective rho counts in what real features share through y. Errors do not.
     tail = special.ndtr(-selection.single_step_value(screening.null.behind_bound))

@@ -1,5 +1,6 @@
 """The flow from data to adjusted p-values. Nothing here depends on alpha."""
 
+from collections.abc import Mapping
 from contextlib import nullcontext
 from dataclasses import replace
 from functools import cache
@@ -12,10 +13,12 @@ from .._design.study import Study, naming_errors
 from .._nulls import NULLS
 from .._nulls.base import Null
 from .._statistics import STATISTICS
-from .._statistics.base import Statistic
+from .._statistics.base import Part, Statistic
+from .._statistics.bases.levels import LevelsStatistic, warn_of_identifiers
 from .._statistics.family import Family, Member
 from .._statistics.linear import LinearStatistic
 from .._statistics.saddlepoint.statistic import SaddlepointStatistic
+from .._statistics.strongest import StrongestStatistic
 from .._utils.conflicts import Conflict, refuse_conflicts
 from .._utils.threads import Runner
 from .._utils.typing import Array
@@ -27,9 +30,16 @@ from .result import Screening
 def read_fit_options(params: dict[str, Any]) -> Options:
     """Check every parameter of a selector, given as by ``get_params``."""
     options = read_options(params, STATISTICS, NULLS)
-    refuse_conflicts(conflicts_of(options.statistic, options.null), options.cases)
+    refuse_options(options, {})
     NULLS[options.null].check_size(options)
     return options
+
+
+def refuse_options(options: Options, data: Mapping[str, str], **facts: object) -> None:
+    """Raise for the first conflict, given the cases of the `data` that are known."""
+    for name in options.statistics:
+        cases = {**options.cases, **data, "statistic": name}
+        refuse_conflicts(conflicts_of(name, options.null), cases, **facts)
 
 
 def conflicts_of(statistic: str, null: str) -> tuple[Conflict, ...]:
@@ -52,30 +62,62 @@ def _conflicts_of(
             each.only_for("pvalue_method", "saddlepoint")
             for each in SaddlepointStatistic.conflicts
         ),
+        *(
+            each.only_for("categorical_features", "given")
+            for each in LevelsStatistic.conflicts
+            if not statistic.is_opaque  # it gets the codes, and does as it likes
+        ),
     )
 
 
 def set_up(X: Container, given: FitInput, options: Options, runner: Runner) -> Family:
     """Choose the statistic for each comparison, or refuse the options."""
-    cases = options.cases | {
+    options = replace(options, categorical=tuple(X.categorical.tolist()))
+    cases = {
         "X": X.location,
         "y": given.target.case,
         "covariates": "given" if given.has_covariates else "none",
         "groups": given.groups_case,
     }
-    conflicts = conflicts_of(options.statistic, options.null)
-    refuse_conflicts(conflicts, cases, n_classes=len(given.target.names))
-
-    has_missing = X.allows_missing and X.has_missing(runner)
+    refuse_options(options, cases, n_classes=len(given.target.names))
+    numeric = np.arange(X.n_features)
+    if options.has_parts and options.categorical:
+        warn_of_identifiers(X, runner)
+        numeric = np.delete(numeric, X.categorical)
+    may_lack = X.allows_missing and len(numeric) > 0
+    has_missing = may_lack and X.take_columns(numeric).has_missing(runner)
     members = []
     for rows, study in given.comparisons:
         with nullcontext() if rows is None else naming_errors(study.target.names):
-            members.append(Member(_statistic_for(study, options, has_missing), rows))
-    return Family(X, runner, given.target, members)
+            statistic = _statistic_for(study, options, has_missing, numeric)
+        members.append(Member(statistic, rows))
+    return Family(X, runner, given.target, members, cases)
 
 
-def _statistic_for(study: Study, options: Options, has_missing: bool) -> Statistic:
-    statistic = STATISTICS[options.statistic](study, options, has_missing)
+def _statistic_for(
+    study: Study, options: Options, has_missing: bool, numeric: Array
+) -> Statistic:
+    statistics = {
+        name: _named_statistic(name, study, options, has_missing)
+        for name in options.statistics
+    }
+    if not options.has_parts:
+        return statistics[options.statistics[0]]
+    parts = [Part(name, statistic, numeric) for name, statistic in statistics.items()]
+    seen: list[Array] = []
+    for name, statistic in statistics.items() if options.categorical else ():
+        # Levels are held against y as each statistic reads it, but only once if alike.
+        if not any(np.array_equal(statistic.design.basis, each) for each in seen):
+            seen.append(statistic.design.basis)
+            levels = LevelsStatistic(statistic.study, options, has_missing=False)
+            parts.append(Part(name, levels, np.array(options.categorical)))
+    return StrongestStatistic(study, options, [p for p in parts if len(p.columns)])
+
+
+def _named_statistic(
+    name: str, study: Study, options: Options, has_missing: bool
+) -> Statistic:
+    statistic = STATISTICS[name](study, options, has_missing)
     if options.pvalue_method == "t":
         return statistic
     # Any statistic without `has_saddlepoint` has been refused by now.
@@ -105,8 +147,11 @@ def screen(tests: Family, seed: int) -> Screening:
         null=adjustment.null,
         target_type=tests.target.kind,
         pvalue_method=pvalue_method,
-        has_sign=tests.statistics[0].is_signed,
+        has_sign=tests.parts[0].statistic.is_signed,
         highest_score=observed.highest_score,
+        sources=observed.sources,
+        n_statistics=len(tests.options.statistics),
+        categorical=tests.X.categorical,
     )
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from .._nulls import FITTED_NULLS
 from .._nulls.base import Null
-from .._statistics.base import Effects
+from .._statistics.base import Effects, Sources, by_test
 from .._statistics.zscores import TIE
 from .._utils.parameters import as_scores
 from .._utils.subset import read_subset
@@ -34,7 +34,7 @@ class Screening:
     null: Null
     target_type: str
     pvalue_method: str = "t"
-    has_sign: bool = True  # whether the z and effects of a named contrast have one
+    has_sign: bool = True  # whether the effects have one, and the z but for `sources`
     highest_score: float = np.inf  # that any order of y could have given
     classes: Array | None = None
     contrasts: Array | None = None  # their names; None for an F test of classes
@@ -47,6 +47,9 @@ class Screening:
     doubt: str = ""  # what the fit's AssumptionWarning said is at stake
     # Why `true_discoveries` may be too high, if the checks found a reason.
     bound_warning: str = ""
+    sources: Sources | None = None  # if the z come from more than one kind of test
+    n_statistics: int = 1
+    categorical: Array | None = None  # the columns that were read as categories
 
     @cached_property
     def scores(self) -> Array:
@@ -54,7 +57,29 @@ class Screening:
 
     @property
     def n_tests(self) -> int:
-        return int(np.count_nonzero(self.tested))
+        return int(self.counts.sum())
+
+    @property
+    def counts(self) -> Array:
+        """How many tests each z is the strongest of; 0 if it was not tested."""
+        return self.tested if self.sources is None else self.sources.counts
+
+    def by_test(self, values: Array) -> Array:
+        """Return the values that were tested, each once for every test behind it."""
+        return by_test(values, self.tested, self.sources)
+
+    @property
+    def z_has_sign(self) -> Array:
+        """Whether each z has a direction."""
+        is_signed = self.has_sign if self.sources is None else self.sources.is_signed
+        return np.broadcast_to(is_signed, self.tested.shape)
+
+    @property
+    def is_categorical(self) -> Array:
+        mask = np.zeros(len(self.tested), dtype=bool)
+        if self.categorical is not None:
+            mask[self.categorical] = True
+        return mask
 
     @property
     def two_sided(self) -> bool:
@@ -97,15 +122,17 @@ class Screening:
         scores = self.ranking_scores
         return (scores >= scores.max(axis=1, keepdims=True) - TIE).argmax(axis=1)
 
-    def by_named_contrast(self, values: Array, signed: bool = False) -> Array:
+    def by_named_contrast(self, values: Array, signed: Array | bool = False) -> Array:
         """Return (features, len(contrasts)), given one column per test.
 
         Two classes that are each compared with the rest share one test. Both get its
-        value, and the first the opposite one if it is `signed`.
+        value, and the first the opposite one where it is `signed`.
         """
         if self.contrasts is None or len(self.contrasts) == values.shape[1]:
             return values
-        return np.c_[-values if signed and self.has_sign else values, values]
+        return np.c_[
+            np.where(signed, -values, values) if np.any(signed) else values, values
+        ]
 
     def strongest_first(self) -> Array:
         """Order the features by score, with ties as in X and untested ones last."""
@@ -134,13 +161,17 @@ class Screening:
         for name in _LABEL_FIELDS:
             plain[name] = labels_to_plain(plain[name])
         null = {"name": self.null.name, **vars(self.null)}
-        return plain | {"null": null, "effects": dict(vars(self.effects))}
+        sources = self.sources and dict(vars(self.sources))
+        effects = dict(vars(self.effects))
+        return plain | {"null": null, "effects": effects, "sources": sources}
 
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> "Screening":
         null_fields = dict(plain["null"])
         null = FITTED_NULLS[null_fields.pop("name")](**null_fields)
         plain = plain | {"null": null, "effects": Effects(**plain["effects"])}
+        if plain.get("sources"):
+            plain["sources"] = Sources(**plain["sources"])
         for name in _LABEL_FIELDS:
             plain[name] = labels_from_plain(plain.get(name))
         return cls(**plain)

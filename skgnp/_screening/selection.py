@@ -68,17 +68,16 @@ class Selection:
 
     def critical_value(self) -> float:
         screening = self.screening
-        tested = screening.tested
-        if not tested.any():
+        if not screening.n_tests:
             return np.inf
-        z = screening.zscores[tested]
-        reject = self.passing[tested]
+        z = screening.by_test(screening.zscores)
+        reject = screening.by_test(self.passing)
         threshold = screening.null.critical_value(self.alpha, z, reject)
-        return align_threshold(threshold, screening.scores[tested], reject)
+        return align_threshold(threshold, screening.by_test(screening.scores), reject)
 
     def single_step_value(self, null: Null) -> float:
         """Return a null's critical value at the first step."""
-        z = self.screening.zscores[self.screening.tested]
+        z = self.screening.by_test(self.screening.zscores)
         if not len(z):
             return np.inf
         none_rejected = np.zeros(len(z), dtype=bool)
@@ -135,7 +134,9 @@ def true_in_set(screening: Screening, columns: Array, confidence: float) -> int:
     alpha = check_confidence(confidence)
     if not screening.n_tests:
         return 0
-    envelope, scores = screening.null.post_hoc(screening.ranking_scores, alpha)
+    envelope, scores = screening.null.post_hoc(
+        screening.ranking_scores, screening.n_tests, alpha
+    )
     bound = envelope.bound(scores[columns])
     _warn_if_doubtful(screening, bound)
     return bound
@@ -144,7 +145,9 @@ def true_in_set(screening: Screening, columns: Array, confidence: float) -> int:
 def true_along_ranking(screening: Screening, confidence: float) -> Array:
     """Return the bound for the strongest feature, the strongest two, and so on."""
     alpha = check_confidence(confidence)
-    envelope, scores = screening.null.post_hoc(screening.ranking_scores, alpha)
+    envelope, scores = screening.null.post_hoc(
+        screening.ranking_scores, screening.n_tests, alpha
+    )
     n_tested = np.count_nonzero(screening.tested.any(axis=1))
     bounds = envelope.bounds_along(scores[screening.strongest_first()[:n_tested]])
     _warn_if_doubtful(screening, bounds[-1])

@@ -1,7 +1,7 @@
 """What a statistic declares, and what it must do."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar, Literal, NamedTuple, TypeAlias
@@ -70,6 +70,34 @@ class Effects:
     untransformed: Array | None = None
     n_rows: Array | None = None  # that each test used
     auc: Array | None = None  # the area under the ROC curve
+    # Of variance, for categorical features, whose `sizes` of any other kind are NaN.
+    shares_of_levels: Array | None = None
+
+
+@dataclass(frozen=True)
+class Sources:
+    """If features have several tests, where each z comes from. Shaped as `Effects`."""
+
+    names: Array  # of the statistic that gave it
+    is_signed: Array
+    counts: Array  # of the tests that it is the strongest of
+
+
+def by_test(values: Array, tested: Array, sources: Sources | None) -> Array:
+    """Return the tested values, each once for every test that it is the strongest of.
+
+    So a null allows for all tests, and a step down removes a feature's tests together.
+    """
+    values = values[tested]
+    return values if sources is None else values.repeat(sources.counts[tested])
+
+
+class Part(NamedTuple):
+    """One statistic, and the columns of X that it tests."""
+
+    name: str  # as the user chose it
+    statistic: "Statistic"
+    columns: Array
 
 
 @dataclass(frozen=True)
@@ -90,6 +118,7 @@ class Observed:
     # If the null variance of `z` is below 1, others to estimate rho from too.
     z_for_rho: Array | None = None
     highest_score: float = np.inf  # that any order of y could give
+    sources: Sources | None = None
 
 
 class Statistic(ABC):
@@ -109,8 +138,11 @@ class Statistic(ABC):
     has_saddlepoint = False
     # How it estimates the noise around the means, if it compares means.
     variance: Variance | None = None
-    # Where its z come from: a t or F tail, the saddlepoint, or a formula of its own.
-    tail: Literal["t", "saddlepoint", "own"] = "own"
+    # Where its z come from: a t or F tail, the saddlepoint, the law of Pillai's trace,
+    # or a formula of its own.
+    tail: Literal["t", "saddlepoint", "trace", "own"] = "own"
+    # What stands for a feature, if that is more than one column.
+    basis: Literal["polynomials", "levels"] | None = None
     transform: Transform | None = None
     uses_ranks = False
     # Only calling it tells what it gives, so nothing can be checked or foreseen.
@@ -153,6 +185,10 @@ class Statistic(ABC):
         """Return the scores that statistics on the scale of `permute` stand for."""
         return permuted
 
+    def parts(self, n_features: int) -> list[Part]:
+        """Return the statistics that it is made of. Checks and rotations take those."""
+        return [Part(self.options.statistics[0], self, np.arange(n_features))]
+
     @classmethod
     def all_conflicts(cls) -> list[Conflict]:
         conflicts = list(cls.conflicts)
@@ -184,7 +220,12 @@ class Statistic(ABC):
         return self.design.nuisance
 
     @property
-    def rotated_views(self) -> list[Callable[[Block], Block]]:
+    def rotated_df(self) -> int:
+        """The numerator degrees of freedom of the test that is rotated."""
+        return self.design.model_df
+
+    @property
+    def rotated_views(self) -> Sequence[Callable[[Block], Block]]:
         """Views of a block, of which the least correlated stands for the z."""
         return [self._complete_values]
 

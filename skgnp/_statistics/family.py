@@ -24,12 +24,12 @@ from .._utils.blocks import BLOCK_CELLS, spans
 from .._utils.threads import Runner, no_progress
 from .._utils.typing import Array
 from .._validation.options import Options
-from .base import Effects, Observed, Statistic
+from .base import Effects, Observed, Part, Sources, Statistic
 from .least_squares.fits import Prior
 from .least_squares.scales import ByCorrelation
 from .zscores import TIE
 
-_Joined = TypeVar("_Joined", Observed, Effects)
+_Joined = TypeVar("_Joined", Observed, Effects, Sources)
 
 
 class Member(NamedTuple):
@@ -50,10 +50,17 @@ class Family:
     runner: Runner
     target: Target
     members: list[Member]  # their statistics have the same options
+    cases: dict[str, str]  # of X, y, the covariates and the groups, as in a `Conflict`
 
     @property
     def statistics(self) -> list[Statistic]:
         return [member.statistic for member in self.members]
+
+    @cached_property
+    def parts(self) -> list[Part]:
+        """Those of all members."""
+        n_features = self.X.n_features
+        return [part for each in self.statistics for part in each.parts(n_features)]
 
     @cached_property
     def contrasts(self) -> list[Contrast]:
@@ -172,7 +179,7 @@ def _side_by_side(parts: list[_Joined]) -> _Joined:
 
     def join(values: list[Any]) -> Any:
         first = values[0]
-        if isinstance(first, Effects):
+        if isinstance(first, Effects | Sources):
             return _side_by_side(values)
         if all(each is None for each in values) or isinstance(first, str | bool):
             return first

@@ -23,6 +23,8 @@ from .._utils.typing import Array
 # For the classes of y and the levels of a covariate. Each can add a dense row to the
 # design, and a column with more is probably an identifier.
 MAX_CLASSES = 1000
+# Pairs, the finest sensible blocks, have half as many levels as rows.
+MAX_LEVELS_PER_ROW = 0.6
 
 LABEL_LISTS = (
     "If each row lists its labels, pass "

@@ -13,11 +13,14 @@ from .._design.study import Covariates
 from .._utils.messages import InputWarning, first_few, warn
 from .._utils.text import are_measurements_as_text, explain_text
 from .._utils.typing import Array
-from .columns import MAX_CLASSES, find_missing, holds_times_or_complex, read_column
+from .columns import (
+    MAX_CLASSES,
+    MAX_LEVELS_PER_ROW,
+    find_missing,
+    holds_times_or_complex,
+    read_column,
+)
 from .rows import XLayout, read_table
-
-# Pairs, the finest sensible blocks, have half as many levels as rows.
-_MAX_LEVELS_PER_ROW = 0.6
 
 
 def read_covariates(given: Any, layout: XLayout) -> Covariates:
@@ -65,7 +68,7 @@ def _check_levels(name: Any, levels: Array, counts: Array, is_declared: bool) ->
             f"level.{explain_text(levels)} If they are levels, pass a Categorical.",
             InputWarning,
         )
-    elif len(levels) > _MAX_LEVELS_PER_ROW * n_rows:
+    elif len(levels) > MAX_LEVELS_PER_ROW * n_rows:
         warn(
             f"Covariate {name!r} has {len(levels):,} levels ({first_few(levels[:3])}) "
             f"in {n_rows:,} rows, so it uses up the rows and hides true "

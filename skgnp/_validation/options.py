@@ -33,7 +33,7 @@ _TARGETS = ("auto", "categorical", "continuous", "survival")
 # The cases of each option or argument that a `Conflict` can name, the default first.
 CASES = {
     "alternative": ("two-sided", "greater", "less"),
-    "rho": ("mom", "mle", "features", "effective", "a number"),
+    "rho": ("mom", "mle", "features", "effective", "0", "a number"),
     "pvalue_method": ("t", "saddlepoint"),
     "step_down": ("False", "True"),
     "k_fwer": ("1", "above 1"),
@@ -42,6 +42,8 @@ CASES = {
     "multiclass": ("anova", "one-vs-rest"),
     "reference": ("None", "given"),
     "nan_policy": ("raise", "omit"),
+    "statistics": ("one", "several"),
+    "categorical_features": ("none", "given"),
     "X": ("local", "distributed"),
     "y": (
         "two classes",
@@ -88,6 +90,11 @@ CONFLICTS = (
         "Leave reference at its default, or pass target='categorical'.",
     ),
     _no_common_rho(reference=("given",), y=("many classes",)),
+    Conflict(
+        {"rho": ("mle", "features", "a number"), "statistics": ("several",)},
+        "The z of different statistics have no one correlation in common.",
+        "Use rho='effective' or 'mom'.",
+    ),
 )
 
 
@@ -97,7 +104,7 @@ class Options:
 
     alternative: str
     rho: str | float
-    statistic: str
+    statistic: str | tuple[str, ...]
     pvalue_method: str
     target: str
     multiclass: str
@@ -111,12 +118,27 @@ class Options:
     n_permutations: int
     # The user's, if `statistic` is "callable".
     function: Callable[..., Any] | None = field(repr=False)
+    categorical: tuple[int, ...] = ()  # columns of X, once that is read
+
+    @property
+    def statistics(self) -> tuple[str, ...]:
+        return (self.statistic,) if isinstance(self.statistic, str) else self.statistic
+
+    @property
+    def has_parts(self) -> bool:
+        """Whether the z come from more than one kind of test."""
+        has_levels = bool(self.categorical) and self.function is None
+        return has_levels or len(self.statistics) > 1
 
     @property
     def cases(self) -> dict[str, str]:
-        """Name each parameter's case, as a `Conflict` does."""
+        """Name each parameter's case, as a `Conflict` does, but for the statistic."""
+        rho = "a number" if self.rho else "0"
+        if isinstance(self.rho, str):
+            rho = self.rho
         return procedure_cases(self.step_down, self.k_fwer, self.max_fdp) | {
-            "statistic": self.statistic,
+            "statistics": "several" if len(self.statistics) > 1 else "one",
+            "categorical_features": "given" if self.categorical else "none",
             "pvalue_method": self.pvalue_method,
             "null": self.null,
             "post_hoc": str(self.post_hoc),
@@ -124,7 +146,7 @@ class Options:
             "reference": "None" if self.reference is None else "given",
             "nan_policy": self.nan_policy,
             "alternative": self.alternative,
-            "rho": self.rho if isinstance(self.rho, str) else "a number",
+            "rho": rho,
         }
 
 
@@ -173,14 +195,19 @@ def read_options(
     )
 
 
-def _name_of_statistic(statistic: Any, statistics: Collection[str]) -> str:
+def _name_of_statistic(
+    statistic: Any, statistics: Collection[str]
+) -> str | tuple[str, ...]:
     if callable(statistic):
         return "callable"
     names = [name for name in statistics if name != "callable"]
-    if str(statistic) not in names:
-        allowed = ", ".join(map(repr, names)) + " or a callable (X, y) -> z"
+    given = statistic if isinstance(statistic, tuple | list) else [statistic]
+    chosen = tuple(dict.fromkeys(map(str, given)))
+    if not chosen or not set(chosen) <= set(names):
+        listed = ", ".join(map(repr, names))
+        allowed = f"{listed}, a tuple or list of those, or one callable (X, y) -> z"
         refuse("statistic", allowed, statistic)
-    return str(statistic)
+    return chosen if len(chosen) > 1 else chosen[0]
 
 
 def _check_execution(params: dict[str, Any]) -> None:

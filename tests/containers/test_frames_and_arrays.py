@@ -66,7 +66,7 @@ def test_containers_of_x(name):
         {},
         {"null": "permutation", "n_permutations": 99, "statistic": "rank"},
     ):
-        selector = fit(stored, y, **options)
+        selector = fit(stored, y, categorical_features=None, **options)
         assert_same_fit(selector, fit(X, y, **options))
     reduced = selector.transform(stored)
     assert reduced.dtype.kind in "if"
@@ -113,7 +113,6 @@ def test_set_output_keeps_index_and_dtypes():
         ["a"] * 60,
         ["1.5"] * 60,
         [1.0] * 59 + ["n/a"],
-        pd.Categorical(["a", "b"] * 30),
         pd.date_range("2020", periods=60),
         pd.date_range("2020", periods=60).date,
         pd.to_timedelta(range(60)),

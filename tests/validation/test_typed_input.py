@@ -322,7 +322,7 @@ def test_rows_of_names_and_of_empty_units_are_explained():
     cells[5, 1] = None
     with pytest.raises(ValueError, match="first row holds names"):
         fit(pd.DataFrame(cells), y)
-    with pytest.raises(ValueError, match="Drop or encode them"):
+    with pytest.raises(ValueError, match="Drop them, pass them"):
         fit(pd.DataFrame({"a": ["x"] * 60, "b": ["1"] + ["y"] * 59}), y)
 
 

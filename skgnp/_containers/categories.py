@@ -1,0 +1,170 @@
+"""Columns that hold categories: finding them, and giving each level a code.
+
+Numbers serve as their own codes, so only frames and arrays of objects are ever copied.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._utils.libraries import library_of
+from .._utils.messages import InputWarning, first_few, warn
+from .._utils.subset import read_subset
+from .._utils.typing import Array
+from . import open_container
+from .base import Container
+from .errors import TextError, check_layout
+from .frames import PandasContainer, PolarsContainer, is_real, is_real_in_polars
+
+FROM_DTYPE = "from_dtype"
+_ARGUMENT = "categorical_features"
+# The line that declares text columns names up to so many of them.
+_MOST_NAMES_LISTED = 50
+
+
+def open_table(X: Any, allows_missing: bool, categorical_features: Any) -> Container:
+    """Do as `open_container` for a fit, with the selector's `categorical_features`."""
+    is_by_dtype = isinstance(categorical_features, str) and (
+        categorical_features == FROM_DTYPE
+    )
+    table = _as_table(X, may_hold_text=not is_by_dtype)
+    if table is None:
+        container = _open(X, allows_missing, [])
+        if not (is_by_dtype or categorical_features is None):
+            container.categorical = _named(
+                categorical_features, container.n_features, container.labels
+            )
+        return container
+    columns = by_dtype = _by_dtype(table)
+    if categorical_features is None:
+        columns = by_dtype[:0]
+    elif not is_by_dtype:
+        labels = np.fromiter(table.columns, object, table.shape[1])
+        columns = _named(categorical_features, len(labels), labels)
+    container = _open_coded(X, table, allows_missing, columns)
+    if len(columns) and len(left_out := np.setdiff1d(by_dtype, columns)):
+        warn(
+            f"Columns {first_few(container.names(left_out))} have a categorical dtype, "
+            "but categorical_features leaves them out, so they were read as numbers. "
+            "Add them to it, or convert them with .astype(float).",
+            InputWarning,
+        )
+    return container
+
+
+def open_as_fitted(X: Any, allows_missing: bool, columns: Array) -> Container:
+    """Do as `open_container`, for an X whose categorical `columns` a fit has found."""
+    table = _as_table(X, may_hold_text=True) if len(columns) else None
+    if table is not None:
+        return _open_coded(X, table, allows_missing, columns[columns < table.shape[1]])
+    container = open_container(X, allows_missing)
+    container.categorical = columns
+    return container
+
+
+def _named(chosen: Any, n_features: int, labels: Array | None) -> Array:
+    return np.sort(read_subset(_ARGUMENT, chosen, n_features, labels))
+
+
+def _as_table(X: Any, may_hold_text: bool) -> Any:
+    """Return X as a pandas or polars frame, if it is one or `may_hold_text`."""
+    if PandasContainer.accepts(X):
+        return X if isinstance(X, pd.DataFrame) else X.to_pandas()
+    if PolarsContainer.accepts(X):
+        return X if hasattr(X, "shape") else None
+    if not (may_hold_text and isinstance(X, np.ndarray | list | tuple)):
+        return None
+    if np.asarray(X).dtype.kind not in "OSU":
+        return None
+    array = np.asarray(X, dtype=object)
+    check_layout(array.shape)
+    return pd.DataFrame(array, dtype=object, copy=False)
+
+
+def _by_dtype(table: Any) -> Array:
+    dtypes = table.dtypes
+    if isinstance(table, pd.DataFrame):
+        dtypes = dtypes.to_numpy()
+    if not any(map(_is_categorical, set(dtypes))):
+        return np.empty(0, int)
+    return np.flatnonzero(list(map(_is_categorical, dtypes)))
+
+
+def _is_categorical(dtype: Any) -> bool:
+    """Know the dtypes of pandas, polars and Arrow by name, and so import none."""
+    return str(dtype).startswith(("category", "Categorical", "Enum", "dictionary"))
+
+
+def _open_coded(X: Any, table: Any, allows_missing: bool, columns: Array) -> Container:
+    is_frame = not isinstance(X, np.ndarray | list | tuple)
+    if not len(columns):
+        return _open(table if is_frame else X, allows_missing, [])
+    code = _code_pandas if isinstance(table, pd.DataFrame) else _code_polars
+    declared = [table.columns[column] for column in columns.tolist()]
+    container = _open(code(table, columns), allows_missing, declared)
+    container.categorical = columns
+    if not _are_numbered_categories(table, columns):
+        container.original = X if is_frame else np.asarray(X, dtype=object)
+    container.frame = table if is_frame else None
+    if not is_frame:
+        container.columns = container.index = None
+    return container
+
+
+def _are_numbered_categories(table: Any, columns: Array) -> bool:
+    """`transform` gives an array for such a frame, and programs rely on that."""
+    return isinstance(table, pd.DataFrame) and all(
+        isinstance(dtype, pd.CategoricalDtype) and is_real(dtype.categories.dtype)
+        for dtype in table.dtypes.iloc[columns]
+    )
+
+
+def _code_pandas(frame: pd.DataFrame, columns: Array) -> pd.DataFrame:
+    coded = frame.copy(deep=False)
+    for column in columns.tolist():
+        values = frame.iloc[:, column]
+        if is_real(values.dtype):
+            continue
+        try:
+            categories = pd.Categorical(values)
+        except (TypeError, NotImplementedError):
+            raise TypeError(
+                f"Categorical column {values.name!r} must hold one label in each row, "
+                "but has cells such as lists. Give each entry a column of its own."
+            ) from None
+        codes = categories.codes.astype(float)
+        if is_real(categories.categories.dtype):  # a callable gets the numbers
+            codes = np.asarray(categories.astype(float))
+        coded.isetitem(column, codes)
+    return coded
+
+
+def _code_polars(frame: Any, columns: Array) -> Any:
+    chosen = [frame.to_series(column) for column in columns.tolist()]
+    return frame.with_columns(
+        each.cast(str).rank("dense").fill_null(0).cast(float)
+        for each in chosen
+        if not is_real_in_polars(each.dtype)
+    )
+
+
+def _open(X: Any, allows_missing: bool, declared: list[Any]) -> Container:
+    """Open X, or refuse its text with the line that declares it."""
+    try:
+        return open_container(X, allows_missing)
+    except TextError as error:
+        if not error.names or library_of(X) in ("anndata", "xarray"):
+            raise
+        line = _declaration([*declared, *error.names], X)
+        raise ValueError(
+            f"{error} If they hold categories, declare them with {line}."
+        ) from None
+
+
+def _declaration(names: Sequence[Any], X: Any) -> str:
+    plain = [name.item() if isinstance(name, np.generic) else name for name in names]
+    if len(names) > _MOST_NAMES_LISTED and isinstance(X, pd.DataFrame):
+        return f"{_ARGUMENT}=X.select_dtypes(exclude=['number', 'bool']).columns"
+    return f"{_ARGUMENT}={plain!r}"
