@@ -12,11 +12,12 @@ import numpy as np
 from scipy import special
 
 from .._design.design import Design
-from .._statistics.bases.statistic import BasisStatistic, Pairs, Trace
+from .._statistics.bases.statistic import BasisStatistic, Pairs, Trace, canonical_pairs
 from .._utils.typing import Array
 from .contrast_fit import (
     FEWEST_LOADINGS,
     PERMUTATION,
+    STRONG,
     ContrastFit,
     Violation,
     pick_weakest,
@@ -27,6 +28,16 @@ from .tails import saddlepoint_pvalues
 
 # A feature fails if its p-value is then so many times what it was, and what it may be.
 _FAILS = 1.5
+# The test is harsh, since chance favours the vectors with the heaviest tail. So unless
+# the study gives cause for doubt, a feature must fail by this much.
+_FAILS_BY_FAR = 40
+# It does once the feature's concentration, times the squared coefficient of variation
+# of y's leverages, is this high. That is about one over a rare class's rows in a level.
+_LUMPY = 0.03
+# Rows times the concentration of polynomials without ties, which their tail allows for.
+_SMOOTH = 10
+# It does too if the covariates widen a correlation's variance by this much.
+_NOISY = 0.05
 # The saddlepoint is slow, so it is for tails that may be so many times too heavy.
 _WORTH_A_LOOK = 1.2
 # On fewer rows the cumulants say too little of a tail.
@@ -39,10 +50,9 @@ def wrong_tail(fit: ContrastFit) -> Violation:
     columns = pick_weakest(fit.selected, fit.scores, fit.n_rows, FEWEST_LOADINGS)
     columns = np.sort(columns[np.argsort(fit.scores[columns])[:_MOST_CHECKED]])
     statistic = cast(BasisStatistic, fit.statistic)
-    task = partial(_careful_pvalues, statistic, fit.design)
-    plain, careful = fit.X.collect(task, columns, fit.runner).T
+    task = partial(_fail, statistic, fit.design, fit.threshold_pvalue)
     return Violation(
-        columns[careful > _FAILS * np.maximum(plain, fit.threshold_pvalue)],
+        columns[fit.X.collect(task, columns, fit.runner)],
         "owe their test to rare levels or values, or to the rows where y varies most, "
         "so their p-values are too small.",
         "Merge rare levels, or read the p-values as a ranking.",
@@ -50,14 +60,29 @@ def wrong_tail(fit: ContrastFit) -> Violation:
     )
 
 
-def _careful_pvalues(statistic: BasisStatistic, design: Design, block: Array) -> Array:
-    """Return each feature's p-value as it was and as it should be, side by side."""
-    traces = np.zeros((len(block), 2))
-    for pairs in statistic.canonical_pairs(block, design):
+def _fail(
+    statistic: BasisStatistic, design: Design, threshold_pvalue: float, block: Array
+) -> Array:
+    n = design.n_samples
+    found = statistic.expand(block)
+    leverage = np.square(design.basis).sum(axis=0)
+    concentration = found.concentration - _SMOOTH / n * (statistic.basis != "levels")
+    is_doubtful = concentration * leverage.var() / leverage.mean() ** 2 > _LUMPY
+    is_doubtful |= n < _FEW_ROWS
+    plain, careful = np.zeros((2, len(block), 1))
+    for pairs in canonical_pairs(found.bases, design):
         r2 = np.einsum("ij,ij->i", pairs.features, pairs.targets) ** 2
-        careful = _as_if_normal(pairs, r2, design) / _variance_factors(pairs, design)
-        traces += np.c_[r2, careful]
-    return Trace.of(pairs.sizes[:, None], design).zscores(traces).pvalues
+        excess = _excess_variance(pairs, design)
+        is_doubtful |= excess > _NOISY
+        plain[:, 0] += r2
+        careful[:, 0] += _as_if_normal(pairs, r2, design) / (1 + excess)
+    sizes = found.bases.sizes
+    reported = Trace.of(sizes, design, statistic.widening(design)).zscores(plain)
+    retested = Trace.of(sizes, design, widening=np.zeros(1)).zscores(careful)
+    allowed = np.maximum(reported.pvalues[:, 0], threshold_pvalue)
+    return retested.pvalues[:, 0] > allowed * np.where(
+        is_doubtful, _FAILS, _FAILS_BY_FAR
+    )
 
 
 def _as_if_normal(pairs: Pairs, r2: Array, design: Design) -> Array:
@@ -78,10 +103,12 @@ def _as_if_normal(pairs: Pairs, r2: Array, design: Design) -> Array:
     return shrunk
 
 
-def _variance_factors(pairs: Pairs, design: Design) -> Array:
+def _excess_variance(pairs: Pairs, design: Design) -> Array:
     """Return how far the spreads that the covariates predict widen each correlation."""
     if design.nuisance.rank == 1:
-        return np.ones(len(pairs.features))
-    of_targets = along_covariates(pairs.targets**2, design)
-    excess = design.n_samples * np.einsum("ij,ij->i", of_targets, pairs.features**2)
-    return 1 + np.maximum(excess, 0)
+        return np.zeros(len(pairs.features))
+    weights = design.n_samples * along_covariates(pairs.targets**2, design)
+    squares = pairs.features**2
+    excess = np.einsum("ij,ij->i", weights, squares)
+    error = np.linalg.norm(weights, axis=1) * squares.std(axis=1)
+    return np.where(excess > STRONG * error, excess, 0)

@@ -127,6 +127,8 @@ def _code_pandas(frame: pd.DataFrame, columns: Array) -> pd.DataFrame:
         values = frame.iloc[:, column]
         if is_real(values.dtype):
             continue
+        if isinstance(values.dtype, pd.ArrowDtype):  # pandas fails on its nulls
+            values = values.astype(object)
         try:
             categories = pd.Categorical(values)
         except (TypeError, NotImplementedError):

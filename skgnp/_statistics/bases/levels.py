@@ -42,19 +42,21 @@ class LevelsStatistic(BasisStatistic):
     )
 
     def expand(self, block: Array) -> Found:
-        indicators = [self._indicators(values) for values in block]
+        levels = [Levels(_codes(values)) for values in block]
+        indicators = list(map(self._indicators, levels))
         mixings = list(map(self._mixing, indicators))
         bases = Bases(
             rows=sparse.vstack(indicators, format="csr"),
             sizes=np.array([len(each) for each in mixings]),
             mixing=sparse.csr_array(sparse.block_diag(mixings)),
         )
-        ones = np.ones(len(block))
-        return Found(bases, ones > 0, ones == 0, relative_variance=ones)
+        is_finite = np.ones(len(block), dtype=bool)  # any value names a level
+        concentration = np.array([np.mean(1 / each.counts) for each in levels])
+        return Found(bases, is_finite, ~is_finite, concentration)
 
-    def _indicators(self, values: Array) -> sparse.csr_array:
+    def _indicators(self, levels: Levels) -> sparse.csr_array:
         """Return (levels, samples), at norm 1. Of replicates they are proportions."""
-        indicators = Levels(_codes(values)).weighted(0.5)
+        indicators = levels.weighted(0.5)
         replicates = self.study.groups.replicates
         return indicators @ replicates.weighted(1).T if replicates else indicators
 

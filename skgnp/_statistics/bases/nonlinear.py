@@ -12,6 +12,7 @@ from functools import partial
 import numpy as np
 from sklearn.preprocessing import SplineTransformer
 
+from ..._design.design import Design
 from ..._design.nuisance import Nuisance, build_nuisance, row_norms
 from ..._design.study import Study
 from ..._utils.blocks import Block
@@ -19,13 +20,19 @@ from ..._utils.conflicts import Conflict
 from ..._utils.typing import Array
 from ..._validation.options import Options
 from ..rank import aligned_ranks, mid_ranks, residual_ranks
-from .statistic import LEAST_SQUARED_NORM, Bases, BasisStatistic, Found
+from .statistic import LEAST_SQUARED_NORM, Bases, BasisStatistic, Found, by_contrast
 
 _FEATURE_DEGREE = 4
 _TARGET_DEGREE = 2
 # A higher degree that rests on fewer rows, counted as 1 / sum(b**4), is left out. It
 # could find little, and would make the tail heavy. It is not whole, to avoid ties.
 _FEWEST_EFFECTIVE_ROWS = 5.9
+# The scale of a gamma law with V's third cumulant is about 1 + 1.5 d K / n, for two
+# classes whose squared skewness K is large. This is a little more, as simulations ask.
+_WIDENING = 1.8
+# Several directions of y dilute each other. Up to the K of a number's own polynomials,
+# the plain tail holds the level.
+_HARMLESS_FOR_SEVERAL = 1.55
 # The splines of the covariates take at most one in so many degrees of freedom.
 _ROWS_PER_TERM = 10
 _MOST_TERMS = 9
@@ -70,7 +77,7 @@ class NonlinearStatistic(BasisStatistic):
         is_missing = np.isnan(ranks)
         has_missing = is_missing.any(axis=1)
         is_finite = ~np.isinf(ranks).any(axis=1) & (self.has_missing | ~has_missing)
-        ranks[~is_finite] = 0
+        ranks[~is_finite] = np.nan
         rows = polynomials(ranks, _FEATURE_DEGREE)
         if has_missing.any():
             # The polynomials are 0 where a value is missing, and so orthogonal to it.
@@ -81,13 +88,18 @@ class NonlinearStatistic(BasisStatistic):
         leverage = np.einsum("fdn,fdn->fn", rows, rows)
         is_used = rows.any(axis=2)
         sizes = is_used.sum(axis=1)
-        # From the variance of V under permutations of a two-valued y (Mardia 1971).
-        excess = leverage.var(axis=1) * leverage.shape[1]
-        relative_variance = 1 - excess / np.maximum(sizes, 1)
+        concentration = row_norms(leverage) ** 2 / np.maximum(sizes, 1)
         directions = rows.reshape(-1, rows.shape[2]) if is_used.all() else rows[is_used]
-        return Found(
-            Bases(directions, sizes), is_finite, has_missing, relative_variance
-        )
+        return Found(Bases(directions, sizes), is_finite, has_missing, concentration)
+
+    def widening(self, design: Design) -> Array:
+        """Allow for small classes, whose rows may all lie at one end of the ranks."""
+        n, m = design.n_samples, design.model_df
+        leverage = by_contrast(design.basis.T**2, design)
+        unevenness = n**2 * leverage.var(axis=0) / m  # K
+        if m > 1:
+            unevenness = np.maximum(unevenness - _HARMLESS_FOR_SEVERAL, 0)
+        return _WIDENING * unevenness / n
 
     @property
     def rotated_df(self) -> int:
@@ -118,8 +130,8 @@ def polynomials(ranks: Array, degree: int) -> Array:
     rows = np.empty((len(ranks), degree, ranks.shape[1]))
     present = ~np.isnan(ranks)
     counts = np.maximum(present.sum(axis=1, keepdims=True), 1)
-    x = ranks if present.all() else np.where(present, ranks, 0)
-    x = (x - x.sum(axis=1, keepdims=True) / counts) * present / counts
+    x = ranks / counts - (counts + 1) / (2 * counts)  # centred, and within 1 / 2
+    x[~present] = 0
     earlier = present / np.sqrt(counts)
     rows[:, 0] = latest = _unit(x)
     for k in range(1, degree):

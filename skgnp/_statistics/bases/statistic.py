@@ -36,6 +36,8 @@ _PERFECT_FIT = 1e-12
 _FLOAT32_MARGIN = 1e-4
 # Values of X whose bases are built at a time, so that those stay in the CPU's cache.
 _CACHED_CELLS = 2**15
+# Below this variance, z are too discrete to say anything of their correlation.
+_LEAST_VARIANCE = 0.5
 # A tile's strip is sized for features with so many directions.
 _USUAL_SIZE = 4
 
@@ -92,11 +94,23 @@ class Trace(NamedTuple):
     df: Array  # 0 where there is no test
 
     @classmethod
-    def of(cls, sizes: Array, design: Design) -> "Trace":
+    def of(cls, sizes: Array, design: Design, widening: Array) -> "Trace":
+        """Return arrays of (features, contrasts).
+
+        Both df are divided by 1 + `widening` for each direction of the feature. That
+        keeps the mean, and lengthens the tail (Box and Watson 1962).
+        """
+        sizes = sizes[:, None]
         largest = np.minimum(sizes, design.model_df)
         model_df = sizes * design.model_df
         dimensions = design.residual_df + design.model_df
-        return cls(largest, model_df, np.maximum(largest * dimensions - model_df, 0))
+        df = np.maximum(largest * dimensions - model_df, 0)
+        most = np.maximum(np.minimum(model_df, df), 1)  # so that both stay above 1
+        divisors = np.minimum(1 + sizes * widening, most)
+        return cls(largest, model_df / divisors, df / divisors)
+
+    def for_permutations(self) -> "Trace":
+        return Trace(*(each[..., None] for each in self))
 
     def scaled(self, traces: Array, shift: float = 0.0) -> Array:
         """Return sqrt(F * model_df / df), with the root of V / s shifted first."""
@@ -123,8 +137,9 @@ class Found(NamedTuple):
     bases: Bases
     is_finite: Array
     has_missing: Array  # whether NaN is a direction of its own beside its numbers
-    # Ties make the variance of V as small as this proportion of what `Trace` says.
-    relative_variance: Array
+    # The sum of its rows' squared leverages, over d: a direction rests on one over so
+    # many rows.
+    concentration: Array
 
 
 class BasisStatistic(Statistic):
@@ -140,6 +155,10 @@ class BasisStatistic(Statistic):
     def expand(self, block: Array) -> Found:
         """Find the bases of a dense block of X."""
 
+    def widening(self, design: Design) -> Array:
+        """Return for each contrast how far `Trace` lengthens the tail."""
+        return np.zeros(design.n_contrasts)
+
     def bases(self, block: Array) -> Bases:
         return self.expand(block).bases
 
@@ -147,13 +166,17 @@ class BasisStatistic(Statistic):
         columns = np.arange(X.n_features)
         tests = X.collect(self._test_block, columns, runner, "Scoring")
         X.refuse_non_finite(columns[~tests.is_finite])
-        law = Trace.of(tests.sizes[:, None], self.design)
-        tested = np.broadcast_to(law.df > 0, tests.traces.shape).copy()
+        law = Trace.of(tests.sizes, self.design, self.widening(self.design))
+        tested = law.df > 0
         z, pvalues = law.zscores(tests.traces)
         shares = np.minimum(tests.traces / np.maximum(law.largest, 1), 1)
         n_rows = np.array(self.design.n_samples)
-        # z that vary too little would pass for correlated ones.
-        least_variance = tests.relative_variance[tested[:, 0]].min(initial=1)
+        # A longer tail makes z vary less than it should, and so does a concentrated
+        # feature (Mardia 1971). That would pass for correlation.
+        plain = Trace.of(tests.sizes, self.design, np.zeros(1)).zscores(tests.traces)
+        least_variance = 1 - tests.concentration[tested[:, 0]].max(initial=0)
+        if least_variance < _LEAST_VARIANCE:
+            least_variance = np.nan  # which gives rho = 0
         return Observed(
             z=z,
             pvalues=pvalues,
@@ -162,34 +185,34 @@ class BasisStatistic(Statistic):
             thresholds=law.zscores(tests.traces, -TIE).z - TIE,
             varies=tested[:, :1],
             df_share=1.0 * ~tests.has_missing[:, None],
-            z_for_rho=z / np.sqrt(max(least_variance, LEAST_SQUARED_NORM)),
+            z_for_rho=plain.z / np.sqrt(least_variance),
         )
 
     def scan(self, permutations: Permutations, tracker: MaximaTracker) -> Scan[Any]:
-        return _TraceScan(self.bases, self.design, permutations, "greater", tracker)
+        design = self.design
+        return _TraceScan(
+            self.bases, design, permutations, "greater", tracker, self.widening(design)
+        )
 
     def values(self, block: Block) -> Array:
         """Return the mix of each feature's directions that follows y best."""
-        return next(self.canonical_pairs(block, self.design)).features
-
-    def canonical_pairs(self, block: Array, design: Design) -> Iterator["Pairs"]:
-        """Yield pairs of unit vectors whose squared correlations add up to V."""
-        bases = self.bases(block)
-        products = np.split(bases.products(design.basis.T), np.cumsum(bases.sizes)[:-1])
-        axes = np.linalg.eigh([each.T @ each for each in products]).eigenvectors
-        for of_targets in axes.transpose(2, 0, 1)[::-1][: max(bases.sizes.max(), 1)]:
-            weights = np.concatenate(list(map(np.matmul, products, of_targets)))
-            features = unit_residuals(bases.combine(weights), design.nuisance).unit
-            yield Pairs(features, of_targets @ design.basis, bases.sizes)
+        pairs = (
+            next(canonical_pairs(self.bases(each), self.design))
+            for each in _in_cache(block)
+        )
+        return np.vstack([each.features for each in pairs])
 
     def _test_block(self, block: Array) -> "_BlockTests":
-        def test(features: slice) -> _BlockTests:
-            bases, *about = self.expand(block[features])
+        def test(features: Array) -> _BlockTests:
+            bases, *about = self.expand(features)
             traces = by_contrast(bases.traces(self.design.basis.T), self.design)
             return _BlockTests(traces, bases.sizes, *about)
 
-        parts = spans(len(block), _CACHED_CELLS // block.shape[1])
-        return join_records(list(map(test, parts)))
+        return join_records(list(map(test, _in_cache(block))))
+
+
+def _in_cache(block: Array) -> list[Array]:
+    return [block[span] for span in spans(len(block), _CACHED_CELLS // block.shape[1])]
 
 
 class Pairs(NamedTuple):
@@ -197,7 +220,16 @@ class Pairs(NamedTuple):
 
     features: Array  # (features, samples)
     targets: Array  # (features, samples)
-    sizes: Array  # of the features' whole bases
+
+
+def canonical_pairs(bases: Bases, design: Design) -> Iterator[Pairs]:
+    """Yield the pairs whose squared correlations add up to V, the closest first."""
+    products = np.split(bases.products(design.basis.T), np.cumsum(bases.sizes)[:-1])
+    axes = np.linalg.eigh([each.T @ each for each in products]).eigenvectors
+    for of_targets in axes.transpose(2, 0, 1)[::-1][: max(bases.sizes.max(), 1)]:
+        weights = np.concatenate(list(map(np.matmul, products, of_targets)))
+        features = unit_residuals(bases.combine(weights), design.nuisance).unit
+        yield Pairs(features, of_targets @ design.basis)
 
 
 class _BlockTests(NamedTuple):
@@ -205,7 +237,7 @@ class _BlockTests(NamedTuple):
     sizes: Array
     is_finite: Array
     has_missing: Array
-    relative_variance: Array
+    concentration: Array
 
 
 def by_contrast(traces: Array, design: Design) -> Array:
@@ -223,12 +255,14 @@ class _Strip(NamedTuple):
 class _TraceScan(Scan[_Strip]):
     """Its `values` are `Bases`. Those differ in size, so they meet on the z scale."""
 
+    widening: Array
+
     @property
     def cells_per_permutation(self) -> int:
         return _USUAL_SIZE * len(self.design.basis)
 
     def cells(self, n_samples: int, is_sparse: bool) -> int:
-        return super().cells(n_samples, is_sparse) * 2 // _USUAL_SIZE
+        return super().cells(n_samples, is_sparse) * 3 // _USUAL_SIZE
 
     def prepare_strip(self, values: Bases, columns: Array) -> _Strip:
         return _Strip(columns, values, values.quickened())
@@ -251,23 +285,23 @@ class _TraceScan(Scan[_Strip]):
         return by_contrast(traces.reshape(-1, *targets.shape[1:]), self.design)
 
     def _bounds(self, bases: Bases, targets: Array) -> tuple[Array, Array]:
-        traces = self._traces(bases, targets).max(axis=1)
+        traces = self._traces(bases, targets)
         sizes = np.unique(bases.sizes)
         largest = np.array([traces[bases.sizes == size].max(axis=0) for size in sizes])
-        law = Trace.of(sizes[:, None], self.design)
-        margin = _FLOAT32_MARGIN * np.sqrt(law.model_df.max())
+        law = Trace.of(sizes, self.design, self.widening).for_permutations()
+        margin = _FLOAT32_MARGIN * np.sqrt(sizes.max())
         with np.errstate(invalid="ignore", divide="ignore"):
             low, high = (
                 z_bounds(law.scaled(largest, shift), law.model_df, law.df, False)
                 for shift in (-margin, margin)
             )
-        return np.fmax.reduce(low.low), np.fmax.reduce(high.high)
+        return np.fmax.reduce(low.low, (0, 1)), np.fmax.reduce(high.high, (0, 1))
 
     def _scores(
         self, bases: Bases, targets: Array, chosen: Array, needs_exact: NeedsExact
     ) -> Array:
         traces = self._traces(bases, targets[..., as_slice(chosen)])
-        law = Trace.of(bases.sizes[:, None, None], self.design)
+        law = Trace.of(bases.sizes, self.design, self.widening).for_permutations()
         return z_where_needed(
             law.scaled(traces), law.model_df, law.df, False, needs_exact
         )
