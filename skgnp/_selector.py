@@ -106,6 +106,10 @@ callable, default="linear"
     min_features : int, default=0
         Top the selection up to this many with the best scores. The added features
         are outside the guarantee, and constant ones are never added.
+    max_features : int or None, default=None
+        Keep at most this many, the strongest. The guarantee holds for them as for the
+        whole selection, and so does the proportion that `max_fdp` bounds. Like `alpha`,
+        it can be changed after `fit`. It leaves `critical_value_` as it is.
     n_permutations : int, default=9999
         How many ``null="permutation"`` draws, at most 10,000,000. If the rows have no
         more distinct arrangements than this, all are used, whatever the seed.
@@ -249,6 +253,7 @@ callable, default="linear"
         max_fdp: float = 0.0,
         post_hoc: bool = False,
         min_features: int = 0,
+        max_features: int | None = None,
         n_permutations: int = 9999,
         check_assumptions: bool = True,
         random_state: Seed = None,
@@ -272,6 +277,7 @@ callable, default="linear"
         self.max_fdp = max_fdp
         self.post_hoc = post_hoc
         self.min_features = min_features
+        self.max_features = max_features
         self.n_permutations = n_permutations
         self.check_assumptions = check_assumptions
         self.random_state = random_state
@@ -416,7 +422,7 @@ callable, default="linear"
         table : DataFrame
             Columns ``feature``, ``contrast``, ``effect_size``, ``z``, ``pvalue``,
             ``adjusted_pvalue`` and ``selected``. The guarantee covers all its rows
-            together; `min_features` adds none.
+            together; `min_features` adds none, and `max_features` counts features.
 
         See Also
         --------
@@ -564,7 +570,12 @@ _PARAMETERS = tuple(GNPSelector().get_params())
 def selection_of(selector: GNPSelector) -> Selection:
     """Return a fitted selector's result at its present `alpha`."""
     check_is_fitted(selector)
-    return Selection(selector._screening, selector.alpha, selector.min_features)
+    return Selection(
+        selector._screening,
+        selector.alpha,
+        selector.min_features,
+        selector.max_features,
+    )
 
 
 def _attributes(screening: Screening) -> dict[str, Any]:

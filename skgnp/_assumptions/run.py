@@ -114,5 +114,5 @@ def _claims_of_bound(selection: Selection) -> list[Claim]:
         return [widest]
     # The widest claim's threshold can be too low for a fault to show, so the bound also
     # gets the checks that a fit at _BOUND_ALPHA would have had.
-    narrowest = Selection(screening, _BOUND_ALPHA, min_features=0)
+    narrowest = Selection(screening, _BOUND_ALPHA)
     return [Claim.of_selection(narrowest), widest]

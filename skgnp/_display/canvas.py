@@ -75,9 +75,13 @@ class Canvas(Frame):
 
         selected = view.selected
         added = selected & (view.adjusted_pvalues > view.alpha)  # to reach min_features
-        if not selected.all():
-            label = _counted("Not selected", ~selected)
-            draw(~selected, label=label, s=small, color=GREY, marker="o", lw=0)
+        cut = ~selected & (view.adjusted_pvalues <= view.alpha)  # by max_features
+        if (failed := ~selected & ~cut).any():
+            label = _counted("Not selected", failed)
+            draw(failed, label=label, s=small, color=GREY, marker="o", lw=0)
+        if cut.any():
+            label = _counted("Cut by max_features", cut)
+            draw(cut, label=label, s=large, ec=GREY, fc="none", marker="o", lw=0.6)
         passing = selected & ~added
         if passing.any():
             drawn = draw(passing, s=large, lw=0)

@@ -172,6 +172,7 @@ class SelectionDisplay:
             "n_tests": screening.n_tests,
             "has_sign": screening.has_sign,
             "z_has_sign": plotted(screening.z_has_sign),
+            "has_room": selection.has_room[columns],
             "is_z": screening.pvalue_method != "permutation",
             "is_survival": screening.target_type == "survival",
             "tolerated_errors": screening.null.tolerated_errors,

@@ -85,7 +85,8 @@ def plot_alpha(view: View, canvas: Canvas) -> None:
         canvas.lines += ax.step(levels, counts, where="post", label=label, **style)
 
     name = view.with_guarantee("GNPSelector")
-    draw_counts(name, view.adjusted_pvalues, color=BLUE, linestyle="-")
+    has_room = slice(None) if view.has_room is None else view.has_room
+    draw_counts(name, view.adjusted_pvalues[has_room], color=BLUE, linestyle="-")
     if view.bonferroni:
         bonferroni = view.pvalues * view.n_tests
         draw_counts("Bonferroni", bonferroni, color=VERMILION, linestyle="--")

@@ -59,6 +59,7 @@ class View:
     n_tests: int  # pairs of feature and contrast
     has_sign: bool = True
     z_has_sign: Array | None = None  # for each feature; None if as `has_sign` says
+    has_room: Array | None = None  # under max_features; None if all have
     is_z: bool = True  # if not, the scores are a callable's, on a scale of its own
     is_survival: bool = False
     tolerated_errors: str = ""

@@ -54,12 +54,19 @@ def describe_selection(selection: Selection) -> str:
     screening = selection.screening
     most_false = screening.null.most_false
     errors = f"at most {most_false}" if most_false else "none"
-    sentence = (
-        f"At alpha = {selection.alpha:g}, {selection.significant.sum():,} of the "
-        "features passed; if the test's assumptions hold, then with probability at "
-        f"least {1 - selection.alpha:.10g} {errors} of them are false discoveries"
+    n_passed = int(selection.rejected.any(axis=1).sum())
+    n_kept = int(selection.significant.sum())
+    cut = (
+        f", and the strongest {n_kept:,} of those were kept"
+        if n_kept < n_passed
+        else ""
     )
-    if n_added := int(selection.support().sum() - selection.significant.sum()):
+    sentence = (
+        f"At alpha = {selection.alpha:g}, {n_passed:,} of the features passed{cut}; if "
+        "the test's assumptions hold, then with probability at least "
+        f"{1 - selection.alpha:.10g} {errors} of them are false discoveries"
+    )
+    if n_added := int(selection.support().sum() - n_kept):
         sentence += f" (a further {n_added:,} kept by rank, without this guarantee)"
     text = f"{screening.description or _NOT_RECORDED} {sentence}."
     if screening.doubt:

@@ -11,19 +11,26 @@ import pandas as pd
 from .._gnp.procedure import align_threshold
 from .._nulls.base import Null
 from .._utils.messages import AssumptionWarning, warn
-from .._utils.parameters import check_alpha, check_confidence, check_count
+from .._utils.parameters import check_alpha, check_confidence, check_sizes
 from .._utils.typing import Array
 from .result import Screening
 
 
 class Selection:
-    """A screening at one `alpha`."""
+    """A screening at one `alpha`, and between two sizes."""
 
-    def __init__(self, screening: Screening, alpha: float, min_features: int) -> None:
+    def __init__(
+        self,
+        screening: Screening,
+        alpha: float,
+        min_features: int = 0,
+        max_features: int | None = None,
+    ) -> None:
         self.screening = screening
         self.alpha = check_alpha(alpha)
-        n_features = len(screening.tested)
-        self.min_features = check_count("min_features", min_features, 0, n_features)
+        self.min_features, self.max_features = check_sizes(
+            min_features, max_features, len(screening.tested)
+        )
 
     def named(self, feature_names: Any) -> "Selection":
         """Return the selection under other names, unless they are None."""
@@ -47,12 +54,25 @@ class Selection:
             )
         labels = pd.Index(feature_names, tupleize_cols=False).to_numpy(dtype=object)
         renamed = replace(self.screening, labels=labels)
-        return Selection(renamed, self.alpha, self.min_features)
+        return Selection(renamed, self.alpha, self.min_features, self.max_features)
+
+    @cached_property
+    def rejected(self) -> Array:
+        """The mask of the pairs of feature and contrast that reach `alpha`."""
+        return (self.screening.adjusted_pvalues <= self.alpha) & self.screening.tested
+
+    @cached_property
+    def has_room(self) -> Array:
+        """The mask of the features that `max_features` leaves room for."""
+        mask = np.ones(len(self.screening.tested), dtype=bool)
+        if self.max_features is not None:
+            mask[self.screening.strongest_first()[self.max_features :]] = False
+        return mask
 
     @cached_property
     def passing(self) -> Array:
-        """The mask of the pairs of feature and contrast that the guarantee covers."""
-        return (self.screening.adjusted_pvalues <= self.alpha) & self.screening.tested
+        """The mask of the pairs that are kept, and that the guarantee covers."""
+        return self.rejected & self.has_room[:, None]
 
     @cached_property
     def significant(self) -> Array:
@@ -71,7 +91,7 @@ class Selection:
         if not screening.n_tests:
             return np.inf
         z = screening.by_test(screening.zscores)
-        reject = screening.by_test(self.passing)
+        reject = screening.by_test(self.rejected)
         threshold = screening.null.critical_value(self.alpha, z, reject)
         return align_threshold(threshold, screening.by_test(screening.scores), reject)
 

@@ -49,6 +49,18 @@ def check_count(name: str, value: Any, low: int, high: int | None = None) -> int
     return int(value)
 
 
+def check_sizes(
+    min_features: Any, max_features: Any, n_features: int | None = None
+) -> tuple[int, int | None]:
+    fewest = check_count("min_features", min_features, 0, n_features)
+    if max_features is None:
+        return fewest, None
+    most = check_count("max_features", max_features, 1)
+    if most < fewest:
+        refuse("max_features", f"None, or at least min_features={fewest}", max_features)
+    return fewest, most
+
+
 def check_alpha(alpha: Any) -> float:
     if not (is_number(alpha) and 0 < alpha <= 1):
         refuse("alpha", "a number in (0, 1]", alpha)

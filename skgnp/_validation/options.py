@@ -22,6 +22,7 @@ from .._utils.parameters import (
     check_flag,
     check_rho,
     check_seed,
+    check_sizes,
     is_integer,
     refuse,
 )
@@ -155,7 +156,7 @@ def read_options(
 ) -> Options:
     """Check every parameter of a selector, given as by ``get_params``."""
     check_alpha(params["alpha"])
-    check_count("min_features", params["min_features"], 0)
+    check_sizes(params["min_features"], params["max_features"])
     check_procedure(
         params["alternative"], params["step_down"], params["k_fwer"], params["max_fdp"]
     )

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from sklearn.feature_selection import f_classif
 
-from skgnp import SelectionDisplay, gnp_test
+from skgnp import GNPSelector, SelectionDisplay, gnp_test
 
 
 def test_summary_is_strongest_first(golub):
@@ -98,3 +98,44 @@ def test_nan_in_a_column_that_is_not_kept_passes_at_any_alpha(alpha):
     selector = fit(X, y, alpha=alpha, min_features=1)
     X[0, -1] = np.nan
     assert np.isfinite(selector.transform(X)).all()
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"max_fdp": 0.2}, {"multiclass": "one-vs-rest"}]
+)
+def test_max_features_keeps_the_strongest_and_can_change(options):
+    X, y = make_data("many", n=200)
+    whole = GNPSelector(**options).fit(X, y)
+    strongest = np.argsort(-whole.scores_)
+    selector = GNPSelector(max_features=2, **options).fit(X, y)
+    assert set(selector.get_support(True)) == set(strongest[:2])
+    assert selector.critical_value_ == whole.critical_value_
+    table = selector.summary()
+    assert table["selected"].tolist() == [True] * 2 + [False] * 38
+    assert "and the strongest 2 of those were kept" in table.attrs["method"]
+    assert selector.true_discoveries() == 2
+    assert selector.set_params(max_features=1).transform(X).shape == (200, 1)
+    if "multiclass" in options:
+        assert selector.contrast_summary().query("selected")["feature"].nunique() == 1
+    selector.set_params(max_features=1000)
+    assert selector.get_support().tolist() == whole.get_support().tolist()
+
+
+def test_plots_follow_max_features():
+    selector = GNPSelector(max_features=1).fit(*make_data())
+    display = SelectionDisplay.from_estimator(selector)
+    assert "Cut by max_features (2)" in display.ax_.get_legend_handles_labels()[1]
+    assert display.plot(kind="alpha").lines_[0].get_ydata().max() == 1
+
+
+@pytest.mark.parametrize(
+    "sizes",
+    [
+        {"max_features": 0},
+        {"max_features": 0.5},
+        {"max_features": 2, "min_features": 3},
+    ],
+)
+def test_max_features_is_checked(sizes):
+    with pytest.raises(ValueError, match="max_features must be"):
+        GNPSelector(**sizes).fit(*make_data())

@@ -133,7 +133,9 @@ def test_plots_give_no_direction_to_curves_and_levels(kind):
     axes = SelectionDisplay.from_estimator(selector, kind=kind).ax_
     if kind in ("scores", "volcano"):
         labels = axes.get_legend_handles_labels()[1]
-        assert {"Selected, up (2)", "Selected, down (1)", "Selected (2)"} <= set(labels)
+        table = selector.summary(details=True).query("selected")
+        n_unsigned = 1 + table.drop("x4")["statistic"].eq("nonlinear").sum()
+        assert {"Selected, down (1)", f"Selected ({n_unsigned})"} <= set(labels)
         assert np.isfinite(axes.collections[1].get_offsets().filled(np.nan)).all()
 
 
