@@ -2,7 +2,7 @@
 
 `GNPSelector` keeps the features of X that are related to y, so that the chance of
 keeping even one unrelated feature is at most ``alpha``. `gnp_test` does the same for a
-vector of z from elsewhere.
+vector of z from elsewhere, and `StepwiseSelector` keeps a list without redundancy.
 
 The method is that of Hiltunen and Rho, "Improving the Power of Bonferroni Adjustments
 under Joint Normality and Exchangeability", Section 2. It has three steps:
@@ -29,6 +29,7 @@ from ._gnp.max_t import MaxT
 from ._gnp.public_test import GNPResult, gnp_test, true_discoveries
 from ._gnp.rho import estimate_rho
 from ._selector import GNPSelector
+from ._stepwise.selector import StepwiseSelector
 from ._store_markers import store_markers
 from ._utils.messages import AssumptionWarning, InputWarning
 from ._version import __version__
@@ -42,6 +43,7 @@ __all__ = [
     "MaxNormal",
     "MaxT",
     "SelectionDisplay",
+    "StepwiseSelector",
     "__version__",
     "estimate_fwer",
     "estimate_rho",

@@ -85,7 +85,8 @@ def estimate_fwer(
     """Estimate a selector's family-wise error rate by refitting it to permuted y.
 
     Once y is permuted no feature is related to it, so every selection is false. The
-    estimate is the proportion of the refits that select anything.
+    estimate is the proportion of the refits that select anything. The features that a
+    `StepwiseSelector` is told to `keep` do not count.
 
     Parameters
     ----------
@@ -196,7 +197,11 @@ class _Refits:
             if any(_kept_nothing(step) for _, step in earlier):
                 return 0
             raise
-        return int(np.count_nonzero(_steps(selector)[-1][1].get_support()))
+        _, last = _steps(selector)[-1]
+        # What a StepwiseSelector was told to keep is no finding.
+        return int(
+            np.count_nonzero(last.get_support() & ~getattr(last, "keep_", np.False_))
+        )
 
 
 def _steps(estimator: Any, prefix: str = "") -> list[tuple[str, Any]]:
@@ -267,7 +272,7 @@ def _permutation_scheme(
     if covariates is None and groups is None:
         return lambda seed: np.random.default_rng([1, 1, seed]).permutation(n_rows)
 
-    target = getattr(selector, "target", "auto")
+    target = getattr(getattr(selector, "selector", selector), "target", "auto")
     layout = XLayout(n_samples=n_rows, n_features=0, index=None)
     rows = read_rows(y, covariates, groups, target, layout)
     study = build_study(rows, TargetOptions())

@@ -4,19 +4,13 @@ from collections.abc import Callable, Sequence
 from os import PathLike
 from typing import Any, Self
 
-import numpy as np
 import pandas as pd
 from joblib import Memory
-from sklearn import get_config
-from sklearn.base import BaseEstimator
-from sklearn.feature_selection import SelectorMixin
-from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
 from ._assumptions.run import run_checks
-from ._containers import transform
-from ._containers.base import Container
-from ._containers.categories import FROM_DTYPE, open_as_fitted, open_table
+from ._base_selector import BaseSelector, Outcome
+from ._containers.categories import FROM_DTYPE, open_table
 from ._gnp.effective import USUAL_ALPHA
 from ._report.methods import describe_fit
 from ._report.tables import TableOptions, contrast_table, feature_table, interval_table
@@ -25,15 +19,15 @@ from ._screening.flow import read_fit_options, set_up, with_names
 from ._screening.formats import FORMAT, migrate
 from ._screening.result import Screening
 from ._screening.selection import Selection, true_in_set
-from ._utils.messages import first_few
 from ._utils.parameters import check_count
 from ._utils.threads import Runner
 from ._utils.typing import Array, Seed
-from ._validation.rows import XLayout, compare_columns
+from ._validation.options import Options
+from ._validation.rows import XLayout
 from ._validation.study import read_input
 
 
-class GNPSelector(SelectorMixin, BaseEstimator):
+class GNPSelector(BaseSelector):
     """Keep features related to y, with at most chance `alpha` of keeping any other.
 
     Each feature gets a standardised z, which is held against the null distribution
@@ -169,6 +163,7 @@ callable, default="linear"
 
     See Also
     --------
+    StepwiseSelector : Keeps a short list without redundant features.
     SelectionDisplay : Plots of a fit.
     estimate_fwer : Measures a selector's error rate on your own data.
     gnp_test : The same test for a vector of z from elsewhere.
@@ -217,10 +212,6 @@ callable, default="linear"
     array(['bmi', 'bp', 's5'], dtype=object)
     """
 
-    # Covariates given to a Pipeline or a search can only be meant for this step.
-    # Groups may be meant for a splitter alone, so they must be asked for.
-    __metadata_request__fit = {"covariates": True, "groups": False}  # noqa: RUF012
-
     zscores_: Array
     scores_: Array
     pvalues_: Array
@@ -231,8 +222,8 @@ callable, default="linear"
     global_pvalue_: float
     n_tests_: int
     two_sided_: bool
-    is_categorical_: Array
     _screening: Screening
+    _private_results = ("_screening",)
 
     def __init__(
         self,
@@ -307,61 +298,7 @@ callable, default="linear"
         -------
         self : GNPSelector
         """
-        try:
-            self._fit(X, y, covariates, groups)
-        except BaseException:
-            # Nothing of this fit or of the last one may pass for a result.
-            self._forget_fit()
-            raise
-        return self
-
-    def transform(self, X: Any) -> Any:
-        """Reduce X to the selected features. Sparse, Dask and AnnData stay so.
-
-        If any feature was categorical, a frame stays one too, and keeps its dtypes. But
-        if all those have categories of numbers, that takes ``set_output``.
-
-        Parameters
-        ----------
-        X : array-like, sparse matrix or Dask array of shape (n_samples, n_features)
-
-        Returns
-        -------
-        X_selected : array-like of shape (n_samples, n_selected)
-        """
-        selection = selection_of(self)
-        categorical = np.flatnonzero(self.is_categorical_)
-        container = open_as_fitted(X, self.nan_policy == "omit", categorical)
-        self._match_columns(container, reset=False)
-        if not hasattr(self, "feature_names_in_"):
-            compare_columns(container.labels, selection.screening.labels)
-        columns = self.get_support(indices=True)
-        # scikit-learn's checks fit to noise, and then expect any NaN to be refused.
-        level = USUAL_ALPHA if self.min_features else self.alpha
-        is_noise = selection.screening.adjusted_pvalues.min() > level
-        checked = np.arange(container.n_features) if is_noise else columns
-        selected = transform.select(container, columns, checked, _chosen_output(self))
-        selection.warn_if_empty()
-        return selected
-
-    def inverse_transform(self, X: Any) -> Any:
-        """Put columns of zeros where features were dropped.
-
-        Parameters
-        ----------
-        X : array-like, sparse matrix or Dask array of shape (n_samples, n_selected)
-
-        Returns
-        -------
-        X_original : array-like of shape (n_samples, n_features)
-        """
-        return transform.restore(
-            X,
-            self.get_support(),
-            super().inverse_transform,
-            self.nan_policy == "omit",
-            bool(self.is_categorical_.any()),
-        )
+        return self._fit_or_forget(X, y, covariates, groups)
 
     def summary(
         self, feature_names: Any = None, *, details: bool = False
@@ -489,9 +426,8 @@ callable, default="linear"
         return selection_of(self).critical_value()
 
     def _fit(self, X: Any, y: Any, covariates: Any, groups: Any) -> None:
-        params = {name: getattr(self, name) for name in _PARAMETERS}
-        options = read_fit_options(params)
-        container = open_table(X, self.nan_policy == "omit", self.categorical_features)
+        options = options_of(self)
+        container = open_table(X, self._allows_missing, self.categorical_features)
         check_count("min_features", self.min_features, 0, container.n_features)
         self._match_columns(container, y=y, reset=True)
 
@@ -506,29 +442,18 @@ callable, default="linear"
             if self.check_assumptions:
                 self._screening = run_checks(selection, tests)
 
-    def _forget_fit(self) -> None:
-        for name in list(vars(self)):
-            if name == "_screening" or (name.endswith("_") and name[0] != "_"):
-                delattr(self, name)
-
     def _get_support_mask(self) -> Array:
         return selection_of(self).support()
 
-    def _match_columns(self, X: Container, **checks: Any) -> None:
-        """Record the number and names of the columns, or check them."""
-        named = X.data
-        if X.columns is not None:
-            # pandas 2 can hand a stale has_duplicates on to a slice of a frame.
-            if X.columns.has_duplicates and X.columns.duplicated().any():
-                raise ValueError(
-                    "X has repeated column names: "
-                    f"{first_few(X.columns[X.columns.duplicated()].unique())}. Make "
-                    "them unique, or pass X.to_numpy()."
-                )
-            # scikit-learn takes names from frames alone, and is quickest with this one.
-            names = pd.Index(X.labels, dtype=object, tupleize_cols=False)
-            named = pd.DataFrame(np.empty((0, X.n_features)), columns=names)
-        validate_data(self, named, skip_check_array=True, **checks)
+    @property
+    def _allows_missing(self) -> bool:
+        return self.nan_policy == "omit"
+
+    def _outcome(self) -> Outcome:
+        selection = selection_of(self)
+        level = USUAL_ALPHA if self.min_features else self.alpha
+        is_noise = selection.screening.adjusted_pvalues.min() > level
+        return Outcome(selection.screening.labels, is_noise, selection.why_empty())
 
     def _publish(self, screening: Screening) -> None:
         self._screening = screening
@@ -553,18 +478,14 @@ callable, default="linear"
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_screening")
 
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.target_tags.required = True
-        tags.target_tags.multi_output = True
-        tags.input_tags.sparse = True
-        tags.input_tags.allow_nan = self.nan_policy == "omit"
-        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
-        return tags
-
 
 # get_params inspects the signature each time, which shows in a small fit.
 _PARAMETERS = tuple(GNPSelector().get_params())
+
+
+def options_of(selector: GNPSelector) -> Options:
+    """Check all of a selector's parameters."""
+    return read_fit_options({name: getattr(selector, name) for name in _PARAMETERS})
 
 
 def selection_of(selector: GNPSelector) -> Selection:
@@ -595,9 +516,3 @@ def _attributes(screening: Screening) -> dict[str, Any]:
         "classes_": screening.classes,
         "is_categorical_": screening.is_categorical,
     }
-
-
-def _chosen_output(selector: GNPSelector) -> str:
-    """Return what `set_output` chose, which scikit-learn has no public way to ask."""
-    chosen = getattr(selector, "_sklearn_output_config", {})
-    return chosen.get("transform", get_config()["transform_output"])

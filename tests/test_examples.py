@@ -101,6 +101,7 @@ def test_paper_script(command, expected, pictures, run, tmp_path):
         ("effective", "| 1,000 copies of 5 features | 0.0"),
         ("saddlepoint --sets golub", "| `golub` | 98 ("),
         ("relations --sets golub", "| `golub` | 0.000 |"),
+        ("stepwise --sets gasoline", "It found 20"),
         ("speed", "Read-only memmap"),
     ],
 )
@@ -124,8 +125,8 @@ def test_accuracy_benchmark(run, tmp_path):
     printed = run("benchmarks/run.py accuracy --data . --quick", tmp_path)
     accuracy, kept, _ = re.findall(r"\| `golub` \| (.*) \|", printed)
     assert all(float(cell.split()[0]) > 0.7 for cell in accuracy.split(" | "))
-    everything, *_, default, permutation = map(int, kept.split(" | "))
-    assert max(default, permutation) < 10 < everything == X.shape[1]
+    everything, *_, default, permutation, stepwise, _, _ = map(int, kept.split(" | "))
+    assert max(default, permutation, stepwise) < 10 < everything == X.shape[1]
 
 
 def test_the_manual_quotes_benchmarks_that_exist(run, tmp_path):

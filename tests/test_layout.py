@@ -12,7 +12,8 @@ from helpers import ROOT
 from sklearn import clone, config_context
 
 import skgnp
-from skgnp._selector import GNPSelector, _chosen_output
+from skgnp import GNPSelector
+from skgnp._base_selector import _chosen_output
 
 # A part may import from itself and from the lines above its own.
 LAYERS = [
@@ -23,8 +24,9 @@ LAYERS = [
     {"_nulls"},
     {"_screening"},
     {"_assumptions"},
-    {"_report"},
+    {"_report", "_base_selector"},
     {"_selector"},
+    {"_stepwise"},
     {"_display", "_estimate_fwer", "_store_markers"},
     {"_old_paths"},
     {"__init__"},
@@ -79,7 +81,7 @@ def test_only_self_has_its_private_attributes_read():
     for path in set((ROOT / "skgnp").rglob("*.py")) - {ROOT / "skgnp/_selector.py"}:
         for node in ast.walk(ast.parse(path.read_text())):
             # A NamedTuple's public methods have an underscore too.
-            is_private = "_(?!replace$|make$|asdict$)[a-z]"
+            is_private = "_(?!replace$|make$|fields$|asdict$)[a-z]"
             if isinstance(node, ast.Attribute) and re.match(is_private, node.attr):
                 owner = ast.unparse(node.value)
                 assert owner in ("self", "cls", "super()"), (path, ast.unparse(node))

@@ -2,7 +2,8 @@
 
 An inner search of five folds tunes the selector, and five outer folds score the result
 on rows that the search never saw. Every selector gets the same folds, the same model
-and five candidates. Times are those of the processor, on one thread. A study is one
+and five candidates. For classes, the lasso is a linear SVM with an L1 penalty.
+Times are those of the processor, on one thread. A study is one
 repeat of the outer folds.
 """
 
@@ -14,8 +15,15 @@ from typing import NamedTuple
 import numpy as np
 from fits import STEP_DOWN, f_test_for, is_continuous
 from scipy import sparse
-from sklearn.feature_selection import SelectFdr, SelectFwe, SelectKBest, f_classif
-from sklearn.linear_model import LogisticRegression, RidgeCV
+from sklearn.base import clone
+from sklearn.feature_selection import (
+    RFECV,
+    SelectFdr,
+    SelectFromModel,
+    SelectFwe,
+    SelectKBest,
+)
+from sklearn.linear_model import Lasso, LogisticRegression, Ridge, RidgeCV
 from sklearn.model_selection import (
     GridSearchCV,
     RepeatedKFold,
@@ -23,10 +31,11 @@ from sklearn.model_selection import (
 )
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import StandardScaler
+from sklearn.svm import LinearSVC
 from tables import header, row
 from threadpoolctl import threadpool_limits
 
-from skgnp import GNPSelector
+from skgnp import GNPSelector, StepwiseSelector
 
 N_STUDIES = 3
 ALPHAS = {"select__alpha": [0.001, 0.01, 0.05, 0.2, 0.5]}
@@ -46,11 +55,29 @@ def best_always_passes(score_func, X, y):
     return scores, pvalues
 
 
-def contenders(f_test, n_permutations=9999, cache=None):
+def by_model(y):
+    """Return the lasso and RFECV, each with its grid. They get standardised X."""
+    if is_continuous(y):
+        sparse_model, model = Lasso(), Ridge()
+        grid = {"alpha": np.std(y) * np.geomspace(0.003, 0.3, 5)}
+    else:
+        model = LogisticRegression()
+        sparse_model = LinearSVC(penalty="l1")
+        grid = {"C": np.geomspace(0.03, 3, 5)}
+    grid = {f"select__estimator__{name}": values for name, values in grid.items()}
+    # RFECV tunes itself, in ten rounds.
+    return {
+        "Lasso": (SelectFromModel(sparse_model, threshold=1e-10), grid),
+        "RFECV": (RFECV(model, step=0.1, cv=splitter(y, 5)), {}),
+    }
+
+
+def contenders(y, n_permutations=9999, cache=None):
     """Return each selector and its grid, by name."""
-    score_func = partial(best_always_passes, f_test)
+    score_func = partial(best_always_passes, f_test_for(y))
     quiet = partial(GNPSelector, min_features=1, check_assumptions=False)
     permutation = quiet(**STEP_DOWN, n_permutations=n_permutations, memory=cache)
+    stepwise = StepwiseSelector(GNPSelector(check_assumptions=False), min_features=1)
     return {
         "All features": ("passthrough", {}),
         "SelectKBest": (SelectKBest(score_func), SIZES),
@@ -58,6 +85,8 @@ def contenders(f_test, n_permutations=9999, cache=None):
         "SelectFdr": (SelectFdr(score_func), ALPHAS),
         "Default": (quiet(), ALPHAS),
         "Permutation": (permutation, ALPHAS),
+        "Stepwise": (stepwise, {"select__selector__alpha": ALPHAS["select__alpha"]}),
+        **by_model(y),
     }
 
 
@@ -67,25 +96,29 @@ def splitter(y, n_folds, n_repeats=1):
 
 
 def tune_and_score(selector, grid, X, y, train, test, inner):
+    scaler = StandardScaler(with_mean=not sparse.issparse(X))
+    needs_scale = isinstance(selector, SelectFromModel | RFECV)
     steps = [
+        ("prepare", scaler if needs_scale else "passthrough"),
         ("select", selector),
-        ("scale", StandardScaler(with_mean=not sparse.issparse(X))),
+        ("scale", clone(scaler)),
         ("model", RidgeCV() if is_continuous(y) else LogisticRegression()),
     ]
-    search = GridSearchCV(Pipeline(steps), grid, cv=inner, error_score="raise")
+    search = Pipeline(steps)
+    if grid:
+        search = GridSearchCV(search, grid, cv=inner, error_score="raise")
     start = time.process_time()
     search.fit(X[train], y[train])
     seconds = time.process_time() - start
-    n_kept = search.best_estimator_["model"].n_features_in_
+    n_kept = getattr(search, "best_estimator_", search)["model"].n_features_in_
     return Outcome(search.score(X[test], y[test]), n_kept, seconds)
 
 
 def outer_fold(X, y, train, test, inner, n_permutations):
-    f_test = f_test_for(y)
     with tempfile.TemporaryDirectory() as cache, threadpool_limits(1):
         return [
             tune_and_score(selector, grid, X, y, train, test, inner)
-            for selector, grid in contenders(f_test, n_permutations, cache).values()
+            for selector, grid in contenders(y, n_permutations, cache).values()
         ]
 
 
@@ -108,7 +141,7 @@ def nested(bench):
         ("Features kept", "n_kept", lambda counts: f"{np.median(counts):,.0f}"),
         ("Seconds per search", "seconds", lambda times: f"{np.median(times):.2f}"),
     ]:
-        header(title, *contenders(f_classif))
+        header(title, *contenders(np.zeros(1)))
         for name, outcome in outcomes.items():
             row(f"`{name}`", *map(summarise, getattr(outcome, field)))
 

@@ -23,6 +23,7 @@ BENCHMARKS = [
     "effective",
     "saddlepoint",
     "relations",
+    "stepwise",
     "accuracy",
     "speed",
     "full_size",

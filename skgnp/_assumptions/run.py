@@ -26,6 +26,7 @@ from .stray_columns import columns_to_see, warn_of_stray_columns
 _BOUND_ALPHA = 0.05
 
 _FEATURES_NAMED = 3
+DOUBT_OF_MEANS = "Some selected features may be related to y without differing in mean."
 
 
 def run_checks(selection: Selection, tests: Family) -> Screening:
@@ -66,7 +67,7 @@ def run_checks(selection: Selection, tests: Family) -> Screening:
 def _doubt(violations: list[Violation], selection: Selection) -> str:
     """Say what is at stake."""
     if all(each.of_means for each in violations):
-        return "Some selected features may be related to y without differing in mean."
+        return DOUBT_OF_MEANS
     most_false = selection.screening.null.most_false
     errors = f"more than {most_false} false" if most_false else "a false selection"
     return f"The chance of {errors} may be well above alpha={selection.alpha}."

@@ -15,7 +15,11 @@ from .._utils.typing import Array
 from .nuisance import COLLINEAR, Nuisance, orthonormal_rows, row_norms
 
 
-class ConfoundedError(ValueError):
+class NothingLeftError(ValueError):
+    """The nuisance leaves nothing of y, or no degree of freedom, for a test."""
+
+
+class ConfoundedError(NothingLeftError):
     """The nuisance spans rows of the target's basis, which are kept as `directions`."""
 
     def __init__(self, message: str, directions: Array, is_all_of_y: bool) -> None:
@@ -107,7 +111,7 @@ def build_design(
 
     design = Design(nuisance, basis, signed, contrast_norms)
     if design.residual_df < 1:
-        raise ValueError(
+        raise NothingLeftError(
             f"Too few rows: n_samples={design.n_samples}, but y, the covariates and "
             f"the groups use {nuisance.rank + design.model_df} degrees of freedom and "
             "one more is needed. Add rows or drop covariates."

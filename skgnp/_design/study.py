@@ -10,7 +10,7 @@ import pandas as pd
 
 from .._utils.messages import first_few
 from .._utils.typing import Array
-from .design import ConfoundedError, Design
+from .design import ConfoundedError, Design, NothingLeftError
 from .levels import Levels
 from .nuisance import COLLINEAR, Nuisance, build_nuisance, check_design_size, row_norms
 from .targets import Target
@@ -128,7 +128,7 @@ class Study:
         try:
             return self.target.design(self.nuisance)
         except ConfoundedError as error:
-            raise ValueError(f"{error} {_remedy(self, error)}") from None
+            raise NothingLeftError(f"{error} {_remedy(self, error)}") from None
 
 
 class Comparison(NamedTuple):
@@ -145,7 +145,8 @@ def naming_errors(classes: Array) -> Iterator[None]:
     try:
         yield
     except ValueError as error:
-        raise ValueError(
+        kind = NothingLeftError if isinstance(error, NothingLeftError) else ValueError
+        raise kind(
             f"Class {other!r} cannot be compared with the reference {reference!r} on "
             f"the rows of those two. {error}"
         ) from None

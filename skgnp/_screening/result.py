@@ -144,12 +144,7 @@ class Screening:
         return np.where(self.tested, self.scores, -np.inf)
 
     def names(self, columns: Array) -> pd.Index:
-        """Return X's own labels, or scikit-learn's x0, x1, ... if it had none."""
-        if self.labels is None:
-            labels = [f"x{column}" for column in columns.tolist()]
-        else:
-            labels = self.labels[columns].tolist()
-        return pd.Index(labels, name="feature", tupleize_cols=False)
+        return feature_names(self.labels, columns)
 
     def find_features(self, argument: str, chosen: Any) -> Array:
         """Return the columns of X that a user's names, positions or mask choose."""
@@ -175,3 +170,12 @@ class Screening:
         for name in _LABEL_FIELDS:
             plain[name] = labels_from_plain(plain.get(name))
         return cls(**plain)
+
+
+def feature_names(labels: Array | None, columns: Array) -> pd.Index:
+    """Return X's own labels, or scikit-learn's x0, x1, ... if it had none."""
+    if labels is None:
+        names = [f"x{column}" for column in columns.tolist()]
+    else:
+        names = labels[columns].tolist()
+    return pd.Index(names, name="feature", tupleize_cols=False)

@@ -135,14 +135,15 @@ class Selection:
             return False
         return highest < self.single_step_value(self.screening.null)
 
-    def warn_if_empty(self) -> None:
+    def why_empty(self) -> str:
+        """Say why nothing is selected and what may help, if that is so."""
         screening = self.screening
         if self.min_features or self.significant.any() or not screening.n_tests:
-            return  # without a test, fit has said why
+            return ""  # without a test, fit has said why
         ideas = ["a larger alpha", *screening.null.ways_to_find_more(self.alpha)]
         adjusted = screening.adjusted_pvalues.min(axis=1)
         (best,) = screening.names(adjusted.argmin(keepdims=True)).tolist()
-        warn(
+        return (
             f"No features were selected: the smallest adjusted p-value is "
             f"{adjusted.min():.3g} (feature {best!r}), above alpha={self.alpha} (the "
             f"guarantee: {self.guarantee}). Try {'; '.join(ideas)}; or min_features "

@@ -2,9 +2,11 @@
 
 import inspect
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import FrameType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -39,9 +41,34 @@ class InputWarning(UserWarning):
     """
 
 
+class HeldWarning(NamedTuple):
+    message: str
+    category: type[Warning]
+    origin: tuple[str, int]  # the file and line that gave it
+
+
+_HELD: ContextVar[list[HeldWarning] | None] = ContextVar("held", default=None)
+
+
+@contextmanager
+def holding_warnings() -> Iterator[list[HeldWarning]]:
+    """Collect what this thread would `warn` of. The warning filters stay untouched."""
+    held: list[HeldWarning] = []
+    token = _HELD.set(held)
+    try:
+        yield held
+    finally:
+        _HELD.reset(token)
+
+
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn from the first frame outside skgnp, scikit-learn and joblib."""
     frame = inspect.currentframe()
+    if (held := _HELD.get()) is not None:
+        assert frame and frame.f_back
+        origin = (frame.f_back.f_code.co_filename, frame.f_back.f_lineno)
+        held.append(HeldWarning(message, category, origin))
+        return
     stacklevel = 1
     while frame and _package_of(frame) in _SKIPPED_PACKAGES:
         frame = frame.f_back

@@ -122,7 +122,7 @@ def test_max_features_keeps_the_strongest_and_can_change(options):
 
 
 def test_plots_follow_max_features():
-    selector = GNPSelector(max_features=1).fit(*make_data())
+    selector = GNPSelector(1e-4, max_features=1).fit(*make_data(n=200))
     display = SelectionDisplay.from_estimator(selector)
     assert "Cut by max_features (2)" in display.ax_.get_legend_handles_labels()[1]
     assert display.plot(kind="alpha").lines_[0].get_ydata().max() == 1

@@ -42,7 +42,7 @@ class LevelsStatistic(BasisStatistic):
     )
 
     def expand(self, block: Array) -> Found:
-        levels = [Levels(_codes(values)) for values in block]
+        levels = [Levels(level_codes(values)) for values in block]
         indicators = list(map(self._indicators, levels))
         mixings = list(map(self._mixing, indicators))
         bases = Bases(
@@ -70,7 +70,7 @@ class LevelsStatistic(BasisStatistic):
         return (axes[:, remains] / np.sqrt(squares[remains])).T
 
 
-def _codes(values: Array) -> Array:
+def level_codes(values: Array) -> Array:
     """Number the levels. Beyond `MAX_CLASSES`, the rarest are pooled into one."""
     codes, _ = pd.factorize(values, use_na_sentinel=False)
     counts = np.bincount(codes)
