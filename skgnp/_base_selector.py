@@ -14,6 +14,7 @@ from sklearn.utils.validation import validate_data
 from ._containers import transform
 from ._containers.base import Container
 from ._containers.categories import open_as_fitted
+from ._containers.errors import TextError
 from ._utils.messages import first_few, warn
 from ._utils.typing import Array
 from ._validation.rows import compare_columns
@@ -65,7 +66,12 @@ class BaseSelector(SelectorMixin, BaseEstimator):
         """
         outcome = self._outcome()
         categorical = np.flatnonzero(self.is_categorical_)
-        container = open_as_fitted(X, self._allows_missing, categorical)
+        try:
+            container = open_as_fitted(X, self._allows_missing, categorical)
+        except TextError:
+            # Categories are found by position, so the cause may be other columns.
+            validate_data(self, X, skip_check_array=True, reset=False)
+            raise
         self._match_columns(container, reset=False)
         if not hasattr(self, "feature_names_in_"):
             compare_columns(container.labels, outcome.labels)

@@ -48,7 +48,8 @@ class GNPSelector(BaseSelector):
         is the one at which the critical value is right for X's own correlations, and
         of these it finds the most on real data. `k_fwer`, `max_fdp`, the intervals and
         `true_discoveries` then rest on ``"mom"``. Too low a number is safe only with
-        ``k_fwer=1`` and ``max_fdp=0``, and never for `true_discoveries`.
+        ``k_fwer=1`` and ``max_fdp=0``, and never for `true_discoveries`. With
+        several statistics or any categorical feature, ``"mom"`` gives 0.
     statistic : {"linear", "rank", "welch", "moderated", "nonlinear"}, tuple or \
 callable, default="linear"
         ``"linear"`` is the pooled t, Pearson's t or the ANOVA F, by target.
@@ -288,8 +289,9 @@ callable, default="linear"
             Classes, measurements or survival times. Several outputs must each hold
             numbers or two values.
         covariates : array-like of shape (n_samples,) or (n_samples, n_covariates)
-            What to adjust for. Numeric columns enter linearly; text, bool and
-            categorical columns get one level per value.
+            What to adjust for. Numeric columns enter linearly, or as splines under the
+            nonlinear statistic. Text, bool and categorical columns get one level per
+            value.
         groups : array-like of shape (n_samples,)
             The subject of each row. Rows that share a group and a value of y are
             averaged. If y varies within groups, rows are compared only within them.
@@ -379,7 +381,8 @@ callable, default="linear"
         -------
         table : DataFrame
             Columns ``effect_size``, ``low`` and ``high``, in the order of X. A
-            one-sided test leaves one end infinite, and an untested feature both NaN.
+            one-sided test leaves one end infinite, and an untested feature both NaN. So
+            does a category, and a feature that passed by the nonlinear statistic.
         """
         return interval_table(selection_of(self), self.check_assumptions)
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from .._permutation.schemes import kinds_if_few
-from .._screening.flow import refuse_options
+from .._screening.flow import are_allowed
 from .._validation.options import Options
 from .contrast_fit import ContrastFit, Violation
 from .tails import has_many_covariates
@@ -28,16 +28,14 @@ def advise(violation: Violation, fit: ContrastFit, for_bound: bool) -> str:
 
 def _holds(options: Options, fit: ContrastFit) -> bool:
     """Tell whether the options are allowed, keep their level, and can reach alpha."""
-    try:
-        refuse_options(options, fit.tests.cases, n_classes=0)
-    except ValueError:
+    if not are_allowed(options, fit.tests.cases):
         return False
     strata = fit.statistic.strata
     if options.null == "permutation":
         has_wrong_tail = options.pvalue_method == "t" and has_many_covariates(fit.study)
         is_too_few = options.n_permutations * fit.alpha < 1
         if (
-            "welch" in options.statistics
+            "welch" in options.statistic_names
             or strata.dropped
             or has_wrong_tail
             or is_too_few

@@ -12,7 +12,10 @@ import numpy as np
 from scipy import special
 
 from .._design.design import Design
+from .._design.nuisance import Nuisance, unit_residuals
+from .._statistics.bases.nonlinear import with_curves
 from .._statistics.bases.statistic import BasisStatistic, Pairs, Trace, canonical_pairs
+from .._statistics.zscores import TIE
 from .._utils.typing import Array
 from .contrast_fit import (
     FEWEST_LOADINGS,
@@ -38,6 +41,8 @@ _LUMPY = 0.03
 _SMOOTH = 10
 # It does too if the covariates widen a correlation's variance by this much.
 _NOISY = 0.05
+# And it does if y follows curves in the covariates at this level.
+_CURVED = 0.05
 # The saddlepoint is slow, so it is for tails that may be so many times too heavy.
 _WORTH_A_LOOK = 1.2
 # On fewer rows the cumulants say too little of a tail.
@@ -53,9 +58,8 @@ def wrong_tail(fit: ContrastFit) -> Violation:
     task = partial(_fail, statistic, fit.design, fit.threshold_pvalue)
     return Violation(
         columns[fit.X.collect(task, columns, fit.runner)],
-        "owe their test to rare levels or values, or to the rows where y varies most, "
-        "so their p-values are too small.",
-        "Merge rare levels, or read the p-values as a ranking.",
+        "owe their test to a few rows (a rare level, value or class) or to what the "
+        "covariates leave in, so their p-values are too small.",
         settings=(PERMUTATION,),
     )
 
@@ -68,14 +72,19 @@ def _fail(
     leverage = np.square(design.basis).sum(axis=0)
     concentration = found.concentration - _SMOOTH / n * (statistic.basis != "levels")
     is_doubtful = concentration * leverage.var() / leverage.mean() ** 2 > _LUMPY
-    is_doubtful |= n < _FEW_ROWS
+    curves = _curves_of_y(statistic, design)
+    is_doubtful |= n < _FEW_ROWS or curves is not None
     plain, careful = np.zeros((2, len(block), 1))
     for pairs in canonical_pairs(found.bases, design):
-        r2 = np.einsum("ij,ij->i", pairs.features, pairs.targets) ** 2
+        r2 = _squared_correlations(pairs)
         excess = _excess_variance(pairs, design)
+        shrunk = _as_if_normal(pairs, r2, design)
+        if curves is not None:
+            beside = Pairs(*(unit_residuals(each, curves).unit for each in pairs))
+            shrunk *= np.fmin(_squared_correlations(beside) / np.maximum(r2, TIE), 1)
         is_doubtful |= excess > _NOISY
         plain[:, 0] += r2
-        careful[:, 0] += _as_if_normal(pairs, r2, design) / (1 + excess)
+        careful[:, 0] += shrunk / (1 + excess)
     sizes = found.bases.sizes
     reported = Trace.of(sizes, design, statistic.widening(design)).zscores(plain)
     retested = Trace.of(sizes, design, widening=np.zeros(1)).zscores(careful)
@@ -83,6 +92,26 @@ def _fail(
     return retested.pvalues[:, 0] > allowed * np.where(
         is_doubtful, _FAILS, _FAILS_BY_FAR
     )
+
+
+def _squared_correlations(pairs: Pairs) -> Array:
+    return np.einsum("ij,ij->i", pairs.features, pairs.targets) ** 2
+
+
+def _curves_of_y(statistic: BasisStatistic, design: Design) -> Nuisance | None:
+    """Return the covariates as splines, if y follows what a line leaves of those.
+
+    The indicator of a middle level is always curved in a covariate that it follows.
+    """
+    if statistic.basis != "levels":
+        return None
+    curves = with_curves(statistic.study)
+    n_terms = curves.rank - design.nuisance.rank
+    df = design.n_samples - curves.rank
+    if min(n_terms, df) < 1:
+        return None
+    r2 = min(curves.explained_squares(design.basis).max(), 1)
+    return curves if special.betaincc(n_terms / 2, df / 2, r2) < _CURVED else None
 
 
 def _as_if_normal(pairs: Pairs, r2: Array, design: Design) -> Array:

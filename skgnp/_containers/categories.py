@@ -11,6 +11,7 @@ import pandas as pd
 
 from .._utils.libraries import library_of
 from .._utils.messages import InputWarning, first_few, warn
+from .._utils.parameters import is_number
 from .._utils.subset import read_subset
 from .._utils.typing import Array
 from . import open_container
@@ -22,6 +23,7 @@ FROM_DTYPE = "from_dtype"
 _ARGUMENT = "categorical_features"
 # The line that declares text columns names up to so many of them.
 _MOST_NAMES_LISTED = 50
+_LARGEST_EXACT = 2**53
 
 
 def open_table(X: Any, allows_missing: bool, categorical_features: Any) -> Container:
@@ -105,27 +107,18 @@ def _open_coded(X: Any, table: Any, allows_missing: bool, columns: Array) -> Con
     declared = [table.columns[column] for column in columns.tolist()]
     container = _open(code(table, columns), allows_missing, declared)
     container.categorical = columns
-    if not _are_numbered_categories(table, columns):
-        container.original = X if is_frame else np.asarray(X, dtype=object)
+    container.original = X if is_frame else np.asarray(X, dtype=object)
     container.frame = table if is_frame else None
     if not is_frame:
         container.columns = container.index = None
     return container
 
 
-def _are_numbered_categories(table: Any, columns: Array) -> bool:
-    """`transform` gives an array for such a frame, and programs rely on that."""
-    return isinstance(table, pd.DataFrame) and all(
-        isinstance(dtype, pd.CategoricalDtype) and is_real(dtype.categories.dtype)
-        for dtype in table.dtypes.iloc[columns]
-    )
-
-
 def _code_pandas(frame: pd.DataFrame, columns: Array) -> pd.DataFrame:
     coded = frame.copy(deep=False)
     for column in columns.tolist():
         values = frame.iloc[:, column]
-        if is_real(values.dtype):
+        if is_real(values.dtype) and not _lose_digits(values):
             continue
         if isinstance(values.dtype, pd.ArrowDtype):  # pandas fails on its nulls
             values = values.astype(object)
@@ -137,10 +130,17 @@ def _code_pandas(frame: pd.DataFrame, columns: Array) -> pd.DataFrame:
                 "but has cells such as lists. Give each entry a column of its own."
             ) from None
         codes = categories.codes.astype(float)
-        if is_real(categories.categories.dtype):  # a callable gets the numbers
+        labels = categories.categories
+        if is_real(labels.dtype) and not _lose_digits(labels):  # as a callable expects
             codes = np.asarray(categories.astype(float))
         coded.isetitem(column, codes)
     return coded
+
+
+def _lose_digits(numbers: Any) -> bool:
+    """Tell whether floats would merge some, as they do 64-bit hashes."""
+    is_whole = numbers.dtype.kind in "iu" and len(numbers) > 0
+    return is_whole and bool(np.any(abs(numbers) > _LARGEST_EXACT))
 
 
 def _code_polars(frame: Any, columns: Array) -> Any:
@@ -149,6 +149,7 @@ def _code_polars(frame: Any, columns: Array) -> Any:
         each.cast(str).rank("dense").fill_null(0).cast(float)
         for each in chosen
         if not is_real_in_polars(each.dtype)
+        or _lose_digits(each.drop_nulls().to_numpy())
     )
 
 
@@ -160,7 +161,7 @@ def _open(X: Any, allows_missing: bool, declared: list[Any]) -> Container:
         if not error.names or library_of(X) in ("anndata", "xarray"):
             raise
         line = _declaration([*declared, *error.names], X)
-        raise ValueError(
+        raise TextError(
             f"{error} If they hold categories, declare them with {line}."
         ) from None
 
@@ -169,4 +170,6 @@ def _declaration(names: Sequence[Any], X: Any) -> str:
     plain = [name.item() if isinstance(name, np.generic) else name for name in names]
     if len(names) > _MOST_NAMES_LISTED and isinstance(X, pd.DataFrame):
         return f"{_ARGUMENT}=X.select_dtypes(exclude=['number', 'bool']).columns"
+    if isinstance(X, pd.DataFrame) and any(map(is_number, plain)):
+        return f"{_ARGUMENT}=pd.Index({plain!r})"  # or they could be positions
     return f"{_ARGUMENT}={plain!r}"

@@ -23,6 +23,8 @@ from .._utils.typing import Array
 REAL_KINDS = "biuf"
 # The error for columns of text names only the first few, so it needs no more of them.
 TEXT_COLUMNS_SHOWN = 5
+# Text that looks like numbers, such as postcodes, may be categories if it repeats so.
+_ROWS_PER_LEVEL = 5
 # A digit, then a separator and more: 1;2 or 1,2,3 or 1 2 3. One comma could be decimal.
 _UNSPLIT_LINE = r"\d\s*([;\t|]|, ?\S+,| +\S+ )\s*\S"
 
@@ -95,7 +97,8 @@ def text_error(names: Sequence[Any], first: pd.DataFrame, n_columns: int) -> Val
         f"X must hold real numbers, but columns {first_few(names)} hold text, dates or "
         f"other values. {cause or fallback}"
     )
-    error.names = () if cause else list(names)
+    repeats = len(first) >= _ROWS_PER_LEVEL * first.astype(str).nunique().max()
+    error.names = list(names) if repeats or not cause else ()
     return error
 
 

@@ -13,7 +13,7 @@ from .._utils.typing import Array
 from . import open_container
 from .base import Container
 from .errors import TextError
-from .frames import PandasContainer, PolarsContainer, take_columns
+from .frames import PandasContainer, PolarsContainer, is_real, take_columns
 from .wrappers import AnnDataContainer, values_of
 
 
@@ -31,7 +31,7 @@ def select(X: Container, columns: Array, checked: Array, output: str) -> Any:
     X.check_finite(checked)
     if output == library_of(X.frame):
         return take_columns(X.frame, columns)
-    if X.original is not None:
+    if X.original is not None and (output != "default" or not _is_numbered(X)):
         return _take_original(X, columns, output)
     values = X.select(columns)
     if output != "default" and X.wrap_output is not None and sparse.issparse(values):
@@ -42,6 +42,14 @@ def select(X: Container, columns: Array, checked: Array, output: str) -> Any:
     if output == "default" and X.wrap_output is not None:
         return X.wrap_output(values, columns)
     return values
+
+
+def _is_numbered(X: Container) -> bool:
+    """Tell a frame whose categories are all numbers. skgnp 0.3.0 made it an array."""
+    return isinstance(X.frame, pd.DataFrame) and all(
+        isinstance(dtype, pd.CategoricalDtype) and is_real(dtype.categories.dtype)
+        for dtype in X.frame.dtypes.iloc[X.categorical]
+    )
 
 
 def _take_original(X: Container, columns: Array, output: str) -> Any:

@@ -129,11 +129,12 @@ class Canvas(Frame):
 
         They stay one collection, so that `scatters_` has the selection in one place.
         """
+        unsigned = "Selected, no direction" if signs.any() else "Selected"
         paths = {}
         colours = {}
         for sign, (colour, marker) in _STYLES.items():
             if np.any(signs == sign):
-                name = f"Selected, {view.direction_name(sign)}" if sign else "Selected"
+                name = f"Selected, {view.direction_name(sign)}" if sign else unsigned
                 label = _counted(name, signs == sign)
                 key = self.ax.scatter([], [], area, colour, marker=marker, lw=0)
                 key.set_label(label)

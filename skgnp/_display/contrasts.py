@@ -138,7 +138,8 @@ def plot_contrasts(view: View, canvas: Canvas) -> None:
         canvas.scatters.append(untested)
     # As an inset it follows the Axes, whether or not the figure has a layout engine.
     bar = ax.figure.colorbar(selected, cax=ax.inset_axes(_COLOUR_BAR))
-    bar.set_label("z (colour and area)", fontsize=canvas.text_size)
+    name = "|z|" if view.two_sided and not has_sign else "z"
+    bar.set_label(f"{name} (colour and area)", fontsize=canvas.text_size)
     bar.ax.tick_params(labelsize=canvas.text_size)
 
     grid, cell = _fit_grid(canvas, grid, room)

@@ -84,9 +84,8 @@ class View:
     def score_name(self) -> str:
         if not self.is_z:
             return self.with_comparison("Score of the custom statistic")
-        if self.comparison and not (
-            self.has_sign or self.two_sided
-        ):  # "one-sided" would imply a direction
+        # "One-sided" would imply a direction.
+        if self.comparison and not (self.has_sign or self.two_sided):
             return self.with_comparison("Score z")
         name = "Score |z|" if self.two_sided else "Score (one-sided z)"
         return self.with_comparison(name)

@@ -70,7 +70,7 @@ class ExchangeableNull(GNPProcedure, Null):
             rows: Array = np.indices(observed.z.shape)[0]
             features = by_test(rows, observed.tested, observed.sources)
         pvalues, global_pvalue = null.adjust(z, features)
-        if observed.sources:
+        if observed.sources:  # the copies that `by_test` made have one p-value
             pvalues = pvalues[np.cumsum(observed.sources.counts[observed.tested]) - 1]
         return Adjustment(null, pvalues, global_pvalue)
 
@@ -88,7 +88,7 @@ class ExchangeableNull(GNPProcedure, Null):
     def describe(self, options: Options) -> str:
         source = _SOURCES_OF_RHO.get(options.rho, "given in advance")
         if options.has_parts and isinstance(options.rho, str):
-            source = "assumed because the tests are of several kinds"
+            source = "assumed because these tests need not share one"
         if self.rho_is_floor and self.tolerated_errors:
             source += " and taken as a lower bound"
         steps = "step-down" if self.step_down else "single-step"

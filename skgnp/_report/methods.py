@@ -32,10 +32,6 @@ def describe_fit(screening: Screening, tests: Family) -> str:
         features = f"Of {n_features:,} features, each of the {n_tested:,} testable ones"
 
     clauses = [_tests(tests), *_adjustments(statistics)]
-    if any(
-        part.statistic.has_missing and not part.statistic.basis for part in tests.parts
-    ):
-        clauses.append("on its non-missing values")
     n_tests = f"{screening.n_tests:,}"
     if screening.tested.sum() < n_tested * screening.tested.shape[1]:
         n_tests += " available"  # some features could not be tested in some contrasts
@@ -105,10 +101,17 @@ def _tests(tests: Family) -> str:
     text = "".join(names)
     if len(names) > 1:
         text = f"the strongest of {'; '.join(names[:-1])}; and {names[-1]}"
-    if not (text and of_levels):
-        return text or _test(of_levels)
+    if not of_levels:
+        return text
+    levels = _test(of_levels)
+    if len(of_levels) > len(tests.members):
+        levels += ", with y as each statistic reads it"
     n_categorical = len(tests.X.categorical)
-    return f"{text} or, if categorical ({n_categorical:,}), by {_test(of_levels)}"
+    return (
+        f"{text} or, if categorical ({n_categorical:,}), by {levels}"
+        if text
+        else levels
+    )
 
 
 def _test(statistics: list[Statistic]) -> str:
@@ -119,6 +122,8 @@ def _test(statistics: list[Statistic]) -> str:
         test = f"{_SIDES[statistics[0].options.alternative]} {test}"
     if others:
         test += f" or, depending on the comparison, a {' or '.join(others)}"
+    if statistics[0].has_missing and not statistics[0].basis:
+        test += " on its non-missing values"
     takes_an = not is_signed and test.startswith(("F ", *"aeiou"))
     return f"{'an' if takes_an else 'a'} {test}"
 

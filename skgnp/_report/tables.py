@@ -192,6 +192,8 @@ def find_intervals(selection: Selection, check_assumptions: bool) -> Intervals:
     assert effects.standard_errors is not None and effects.df is not None
     tested = screening.tested
     differences = np.where(tested, effects.sizes, np.nan)
+    # An interval takes the classes to differ in mean alone, and these may not.
+    differences[selection.rejected & ~screening.z_has_sign] = np.nan
     df = np.where(tested & (effects.df > 0), effects.df, 1)
 
     # The effective rho counts in what real features share through y. Errors do not.
@@ -224,7 +226,8 @@ def why_no_intervals(screening: Screening) -> str:
         return (
             "confidence_intervals needs differences in means, but this fit's effect "
             f"is a {effects.kind!r}. Fit a t test to two classes or pairs, or with "
-            "multiclass='one-vs-rest' or a reference class."
+            "multiclass='one-vs-rest' or a reference class. Of several statistics, the "
+            "first gives the effects, so put 'linear' first."
         )
     if effects.standard_errors is None or effects.df is None:
         return (

@@ -1,6 +1,6 @@
 """The flow from data to adjusted p-values. Nothing here depends on alpha."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import nullcontext
 from dataclasses import replace
 from functools import cache
@@ -37,9 +37,24 @@ def read_fit_options(params: dict[str, Any]) -> Options:
 
 def refuse_options(options: Options, data: Mapping[str, str], **facts: object) -> None:
     """Raise for the first conflict, given the cases of the `data` that are known."""
-    for name in options.statistics:
+    for conflicts, cases in _by_statistic(options, data):
+        refuse_conflicts(conflicts, cases, **facts)
+
+
+def are_allowed(options: Options, data: Mapping[str, str]) -> bool:
+    return not any(
+        conflict.applies(cases)
+        for conflicts, cases in _by_statistic(options, data)
+        for conflict in conflicts
+    )
+
+
+def _by_statistic(
+    options: Options, data: Mapping[str, str]
+) -> Iterator[tuple[tuple[Conflict, ...], dict[str, str]]]:
+    for name in options.statistic_names:
         cases = {**options.cases, **data, "statistic": name}
-        refuse_conflicts(conflicts_of(name, options.null), cases, **facts)
+        yield conflicts_of(name, options.null), cases
 
 
 def conflicts_of(statistic: str, null: str) -> tuple[Conflict, ...]:
@@ -99,19 +114,27 @@ def _statistic_for(
 ) -> Statistic:
     statistics = {
         name: _named_statistic(name, study, options, has_missing)
-        for name in options.statistics
+        for name in options.statistic_names
     }
     if not options.has_parts:
-        return statistics[options.statistics[0]]
-    parts = [Part(name, statistic, numeric) for name, statistic in statistics.items()]
-    seen: list[Array] = []
-    for name, statistic in statistics.items() if options.categorical else ():
-        # Levels are held against y as each statistic reads it, but only once if alike.
-        if not any(np.array_equal(statistic.design.basis, each) for each in seen):
-            seen.append(statistic.design.basis)
+        return statistics[options.statistic_names[0]]
+    parts = []
+    if len(numeric):
+        parts += [Part(name, each, numeric) for name, each in statistics.items()]
+    if options.categorical:
+        parts += _parts_of_levels(statistics, options)
+    return StrongestStatistic(study, options, parts)
+
+
+def _parts_of_levels(statistics: dict[str, Statistic], options: Options) -> list[Part]:
+    """Hold levels against y as each statistic reads it, but only once if alike."""
+    parts: list[Part] = []
+    for name, statistic in statistics.items():
+        target = statistic.design.basis
+        if not any(np.array_equal(target, p.statistic.design.basis) for p in parts):
             levels = LevelsStatistic(statistic.study, options, has_missing=False)
             parts.append(Part(name, levels, np.array(options.categorical)))
-    return StrongestStatistic(study, options, [p for p in parts if len(p.columns)])
+    return parts
 
 
 def _named_statistic(
@@ -150,7 +173,7 @@ def screen(tests: Family, seed: int) -> Screening:
         has_sign=tests.parts[0].statistic.is_signed,
         highest_score=observed.highest_score,
         sources=observed.sources,
-        n_statistics=len(tests.options.statistics),
+        n_statistics=len(tests.options.statistic_names),
         categorical=tests.X.categorical,
     )
 

@@ -187,7 +187,7 @@ class Statistic(ABC):
 
     def parts(self, n_features: int) -> list[Part]:
         """Return the statistics that it is made of. Checks and rotations take those."""
-        return [Part(self.options.statistics[0], self, np.arange(n_features))]
+        return [Part(self.options.statistic_names[0], self, np.arange(n_features))]
 
     @classmethod
     def all_conflicts(cls) -> list[Conflict]:

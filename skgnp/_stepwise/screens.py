@@ -71,7 +71,7 @@ class Screens:
         # A prior on the variances needs all features.
         self._needs_all = any(
             STATISTICS[name].variance == "moderated"
-            for name in options_of(selector).statistics
+            for name in options_of(selector).statistic_names
         )
 
     def screen(self, given: Sequence[int]) -> Screen:

@@ -66,7 +66,7 @@ def refuse_conflicts(
 
 
 def _spell(option: str, case: str) -> str:
-    is_value = " " not in case and case not in ("given", "several")
+    is_value = " " not in case and case != "given"
     return f"{option}={case}" if is_value else f"{option} ({case})"
 
 

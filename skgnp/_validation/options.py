@@ -43,7 +43,7 @@ CASES = {
     "multiclass": ("anova", "one-vs-rest"),
     "reference": ("None", "given"),
     "nan_policy": ("raise", "omit"),
-    "statistics": ("one", "several"),
+    "several statistics": ("none", "given"),
     "categorical_features": ("none", "given"),
     "X": ("local", "distributed"),
     "y": (
@@ -92,7 +92,7 @@ CONFLICTS = (
     ),
     _no_common_rho(reference=("given",), y=("many classes",)),
     Conflict(
-        {"rho": ("mle", "features", "a number"), "statistics": ("several",)},
+        {"rho": ("mle", "features", "a number"), "several statistics": ("given",)},
         "The z of different statistics have no one correlation in common.",
         "Use rho='effective' or 'mom'.",
     ),
@@ -122,14 +122,14 @@ class Options:
     categorical: tuple[int, ...] = ()  # columns of X, once that is read
 
     @property
-    def statistics(self) -> tuple[str, ...]:
+    def statistic_names(self) -> tuple[str, ...]:
         return (self.statistic,) if isinstance(self.statistic, str) else self.statistic
 
     @property
     def has_parts(self) -> bool:
-        """Whether the z come from more than one kind of test."""
+        """Whether it tests levels or takes several statistics."""
         has_levels = bool(self.categorical) and self.function is None
-        return has_levels or len(self.statistics) > 1
+        return has_levels or len(self.statistic_names) > 1
 
     @property
     def cases(self) -> dict[str, str]:
@@ -138,7 +138,7 @@ class Options:
         if isinstance(self.rho, str):
             rho = self.rho
         return procedure_cases(self.step_down, self.k_fwer, self.max_fdp) | {
-            "statistics": "several" if len(self.statistics) > 1 else "one",
+            "several statistics": "given" if len(self.statistic_names) > 1 else "none",
             "categorical_features": "given" if self.categorical else "none",
             "pvalue_method": self.pvalue_method,
             "null": self.null,

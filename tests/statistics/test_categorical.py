@@ -251,3 +251,26 @@ def test_rare_levels_never_err_silently(n_levels, cases):
         found.append(kept[0])
     assert_rate_at_most(silent, 0.05)
     assert all(found)
+
+
+@pytest.mark.parametrize("store", [pd.DataFrame, pl.DataFrame])
+def test_hashes_that_floats_would_merge_stay_apart(store):
+    y = np.arange(60) % 2
+    assert fit(store({"id": 2**60 + y}), y, categorical_features=["id"]).get_support()[
+        0
+    ]
+
+
+def test_transform_of_other_columns_names_that_cause():
+    table, y = make_table()
+    with pytest.raises(ValueError, match="feature names should match"):
+        fit(declared(table), y).transform(declared(table).iloc[:, ::-1])
+
+
+def test_text_like_numbers_under_numeric_labels_gets_a_line_that_works():
+    y = np.arange(60) % 2
+    table = pd.DataFrame({2: np.where(y, "1", "5+"), 1: np.sin(np.arange(60)), 0: 1.0})
+    with pytest.raises(ValueError, match="hold text") as refusal:
+        fit(table, y)
+    (line,) = re.findall(r"categorical_features=.*\]\)", str(refusal.value))
+    assert eval(f"GNPSelector({line})").fit(table, y).get_support(True).tolist() == [0]

@@ -135,7 +135,9 @@ def test_plots_give_no_direction_to_curves_and_levels(kind):
         labels = axes.get_legend_handles_labels()[1]
         table = selector.summary(details=True).query("selected")
         n_unsigned = 1 + table.drop("x4")["statistic"].eq("nonlinear").sum()
-        assert {"Selected, down (1)", f"Selected ({n_unsigned})"} <= set(labels)
+        assert {"Selected, down (1)", f"Selected, no direction ({n_unsigned})"} <= set(
+            labels
+        )
         assert np.isfinite(axes.collections[1].get_offsets().filled(np.nan)).all()
 
 
@@ -161,3 +163,10 @@ def test_the_guarantee_holds_beside_signals(options):
         found.append(kept[:5].mean())
     assert_rate_at_most(errs, 0.05)
     assert np.mean(found) > 0.95
+
+
+def test_a_feature_that_passes_by_its_spread_gets_no_interval():
+    X, y = make_mixed()
+    intervals = fit(X, y, statistic=("linear", "nonlinear")).confidence_intervals()
+    assert intervals.loc["x3", ["low", "high"]].isna().all()
+    assert intervals.iloc[5:].notna().all(axis=None)

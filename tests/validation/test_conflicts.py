@@ -56,7 +56,8 @@ def all_pairs():
     pairs += [{o: cases[0] for o, cases in each.when.items()} for each in CONFLICTS]
     full = [DEFAULTS | pair for pair in pairs]
     alone = [
-        {"statistic": name, "statistics": "several"} for name in ("callable", "rank")
+        {"statistic": name, "several statistics": "given"}
+        for name in ("callable", "rank")
     ]
     kept = [each for each in full if not any(a.items() <= each.items() for a in alone)]
     return sorted({tuple(each.values()) for each in kept})
@@ -87,7 +88,7 @@ def fit_case(cases):
     X = da.from_array(X) if params.pop("X") == "distributed" else X
     given = params.pop("covariates") == "given"
     covariates = np.sin(np.arange(len(X))) if given else None
-    if params.pop("statistics") == "several":
+    if params.pop("several statistics") == "given":
         params["statistic"] = (params["statistic"], "rank")
     categorical = None
     if params.pop("categorical_features") == "given":

@@ -64,13 +64,16 @@ class NonlinearStatistic(BasisStatistic):
 
     def __init__(self, study: Study, options: Options, has_missing: bool) -> None:
         study.design()  # refuses a confounded y, which ranks could hide
-        nuisance = _with_curves(study)
+        nuisance = with_curves(study)
+        has_curves = nuisance.rank > study.nuisance.rank
         self._rank = _ranker(study, nuisance)
         target = study.target.curved(self._polynomials_of_target)
         study = replace(study, target=target, nuisance=nuisance)
         super().__init__(study, options, has_missing)
         if has_missing:
             self.test_name += " and on whether it is missing"
+        if has_curves:
+            self.test_name += " (with numeric covariates as splines)"
 
     def expand(self, block: Array) -> Found:
         ranks = self._rank(self.samples(block))
@@ -168,7 +171,7 @@ def _ranker(study: Study, nuisance: Nuisance) -> Callable[[Block], Block]:
     return mid_ranks
 
 
-def _with_curves(study: Study) -> Nuisance:
+def with_curves(study: Study) -> Nuisance:
     """Return the nuisance with splines of the numeric covariates, as rows allow."""
     numbers = study.covariates.numbers
     free_rows = study.nuisance.n_samples - study.nuisance.rank
