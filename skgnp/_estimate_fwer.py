@@ -20,6 +20,7 @@ from sklearn.utils.validation import has_fit_parameter
 from ._design.levels import Levels
 from ._permutation.schemes import RandomPermutations
 from ._permutation.strata import find_strata
+from ._stepwise.selector import StepwiseSelector
 from ._utils.parameters import check_count, draw_seed, refuse
 from ._utils.typing import Array, Seed
 from ._validation.rows import XLayout, as_table
@@ -198,10 +199,10 @@ class _Refits:
                 return 0
             raise
         _, last = _steps(selector)[-1]
-        # What a StepwiseSelector was told to keep is no finding.
-        return int(
-            np.count_nonzero(last.get_support() & ~getattr(last, "keep_", np.False_))
-        )
+        found = last.get_support()
+        if isinstance(last, StepwiseSelector):
+            found &= ~last.keep_
+        return int(np.count_nonzero(found))
 
 
 def _steps(estimator: Any, prefix: str = "") -> list[tuple[str, Any]]:
@@ -272,7 +273,9 @@ def _permutation_scheme(
     if covariates is None and groups is None:
         return lambda seed: np.random.default_rng([1, 1, seed]).permutation(n_rows)
 
-    target = getattr(getattr(selector, "selector", selector), "target", "auto")
+    if isinstance(selector, StepwiseSelector):
+        selector = selector.selector
+    target = getattr(selector, "target", "auto")
     layout = XLayout(n_samples=n_rows, n_features=0, index=None)
     rows = read_rows(y, covariates, groups, target, layout)
     study = build_study(rows, TargetOptions())

@@ -131,7 +131,8 @@ callable, default="linear"
         Unadjusted p-values by `pvalue_method`, under either null. Under permutation, a
         callable's are its own permutation p-values.
     adjusted_pvalues_ : ndarray of shape (n_features,)
-        The smallest alpha at which each feature is selected.
+        The smallest alpha at which each feature passes, and so is selected unless
+        `max_features` cuts it.
     effect_sizes_ : ndarray of shape (n_features,)
         The quantity that `effect_type_` names, adjusted for any covariates. It is NaN
         for a categorical feature, unless that quantity is a share of variance.

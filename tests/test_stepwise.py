@@ -265,3 +265,29 @@ def test_it_finds_the_hidden_signal_and_seldom_more():
     )
     assert kept[:, :4].all(axis=1).mean() > 0.95
     assert_rate_at_most(kept[:, 4:].any(axis=1), 0.05)
+
+
+def test_one_output_that_is_fitted_perfectly_costs_the_others_nothing_silently():
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((300, 20))
+    outputs = np.c_[X[:, 0] + X[:, 1], X[:, 2] + 0.3 * rng.standard_normal(300)]
+    with pytest.warns(UserWarning, match="ended early"):
+        assert chosen(X, outputs) == [0, 1, 2]
+
+
+@pytest.mark.filterwarnings("ignore::skgnp.AssumptionWarning")  # this is about input
+def test_chosen_features_are_not_reported_as_untested():
+    X, y = hidden_signal(n=300, p=6)
+    assert chosen(X, y, None, np.arange(300) // 3, keep=[5]) == [0, 1, 2, 3, 5]
+    assert chosen(X, y, keep=range(6)) == list(range(6))
+
+
+@pytest.mark.filterwarnings("ignore::skgnp.AssumptionWarning")  # ranks are curved
+def test_an_index_is_named_only_if_it_stays():
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((300, 5))
+    X[:, 0] = np.argsort(np.argsort(X[:, 1] + X[:, 2] + 0.3 * X[:, 0]))
+    y = X[:, 1] + X[:, 2] + 0.3 * rng.standard_normal(300)
+    assert chosen(X, y) == [1, 2]
+    with pytest.warns(InputWarning, match="columns 0 count the rows"):
+        chosen(X, y + X[:, 0] / 20)

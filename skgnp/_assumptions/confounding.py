@@ -67,7 +67,8 @@ def missing_terms(fit: ContrastFit) -> Violation | None:
             "follow, as y does, a curve in a numeric covariate, which a linear "
             "adjustment leaves in.",
             "Pass that covariate as splines, from "
-            "sklearn.preprocessing.SplineTransformer(knots='quantile').",
+            "sklearn.preprocessing.SplineTransformer(knots='quantile'). "
+            "statistic='nonlinear' does that by itself.",
         )
     interactions = _interactions(numbers, fit.study.covariates.factors)
     by_pair = (_shifted_features(fit, products) for products in interactions)

@@ -63,8 +63,8 @@ def noisy_batches(fit: ContrastFit) -> Violation | None:
     is_noisy |= rows_differ_in_spread(fit, along_covariates)
     return Violation(
         sample.if_many(is_noisy),
-        "are noisiest in the batches or groups where y varies most, so their p-values "
-        "are too small.",
+        "are noisiest in the batches, groups or ranges of a covariate where y varies "
+        "most, so their p-values are too small.",
         settings=(PERMUTATION,),
     )
 

@@ -53,7 +53,8 @@ def run_checks(selection: Selection, tests: Family) -> Screening:
         if found and claim is claims[0]:
             screening = replace(screening, doubt=_doubt(found, selection))
             explanation = _explain(found, fits[0], for_bound=False)
-            warn(f"{screening.doubt} {explanation}", AssumptionWarning)
+            selected = np.flatnonzero(selection.significant)
+            warn(f"{screening.doubt} {explanation}", AssumptionWarning, selected)
         if found := [each for each in found if each.harms_bound]:
             stake = "be too high"
             if all(each.of_means for each in found):

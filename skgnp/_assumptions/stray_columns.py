@@ -60,7 +60,11 @@ def warn_of_stray_columns(selection: Selection, tests: Family) -> None:
             confirmed = X.collect(partial(_on_all_rows, test), suspects, runner)
             if confirmed.any():
                 names = first_few(X.names(suspects[confirmed]).tolist())
-                warn(f"Selected columns {names} {fault}", InputWarning)
+                warn(
+                    f"Selected columns {names} {fault}",
+                    InputWarning,
+                    suspects[confirmed],
+                )
 
 
 def _warn_if_constant_in_groups(untested: Array, rows: Array, tests: Family) -> None:
@@ -73,6 +77,7 @@ def _warn_if_constant_in_groups(untested: Array, rows: Array, tests: Family) -> 
             "they were not tested. To test them, fit one row of each group, such as "
             "its last, without groups.",
             InputWarning,
+            lost,
         )
 
 

@@ -16,10 +16,22 @@ from .nuisance import COLLINEAR, Nuisance, orthonormal_rows, row_norms
 
 
 class NothingLeftError(ValueError):
-    """The nuisance leaves nothing of y, or no degree of freedom, for a test."""
+    """The nuisance leaves no test to make. A stepwise search ends there."""
 
 
-class ConfoundedError(NothingLeftError):
+class FittedError(NothingLeftError):
+    """The nuisance determines all of y."""
+
+
+class PartlyFittedError(NothingLeftError):
+    """The nuisance determines some of y's contrasts, and not the others."""
+
+
+class TooFewRowsError(NothingLeftError):
+    """No degree of freedom remains."""
+
+
+class ConfoundedError(ValueError):
     """The nuisance spans rows of the target's basis, which are kept as `directions`."""
 
     def __init__(self, message: str, directions: Array, is_all_of_y: bool) -> None:
@@ -111,7 +123,7 @@ def build_design(
 
     design = Design(nuisance, basis, signed, contrast_norms)
     if design.residual_df < 1:
-        raise NothingLeftError(
+        raise TooFewRowsError(
             f"Too few rows: n_samples={design.n_samples}, but y, the covariates and "
             f"the groups use {nuisance.rank + design.model_df} degrees of freedom and "
             "one more is needed. Add rows or drop covariates."

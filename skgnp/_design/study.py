@@ -10,7 +10,13 @@ import pandas as pd
 
 from .._utils.messages import first_few
 from .._utils.typing import Array
-from .design import ConfoundedError, Design, NothingLeftError
+from .design import (
+    ConfoundedError,
+    Design,
+    FittedError,
+    NothingLeftError,
+    PartlyFittedError,
+)
 from .levels import Levels
 from .nuisance import COLLINEAR, Nuisance, build_nuisance, check_design_size, row_norms
 from .targets import Target
@@ -128,7 +134,8 @@ class Study:
         try:
             return self.target.design(self.nuisance)
         except ConfoundedError as error:
-            raise NothingLeftError(f"{error} {_remedy(self, error)}") from None
+            kind = FittedError if error.is_all_of_y else PartlyFittedError
+            raise kind(f"{error} {_remedy(self, error)}") from None
 
 
 class Comparison(NamedTuple):
@@ -145,7 +152,8 @@ def naming_errors(classes: Array) -> Iterator[None]:
     try:
         yield
     except ValueError as error:
-        kind = NothingLeftError if isinstance(error, NothingLeftError) else ValueError
+        # The other comparisons may have something left.
+        kind = PartlyFittedError if isinstance(error, NothingLeftError) else ValueError
         raise kind(
             f"Class {other!r} cannot be compared with the reference {reference!r} on "
             f"the rows of those two. {error}"

@@ -116,7 +116,8 @@ class Selection:
             warn(
                 "No feature varies: every column of X is constant, fully explained "
                 "by the covariates or groups, or has too few values. Nothing is "
-                "selected."
+                "selected.",
+                columns=np.arange(len(self.screening.tested)),
             )
         elif reason := self.screening.null.out_of_reach(self.alpha):
             warn(reason)

@@ -10,7 +10,7 @@ from sklearn.base import clone
 
 from .._assumptions.run import DOUBT_OF_MEANS
 from .._containers import Container
-from .._design.design import NothingLeftError
+from .._design.design import FittedError, NothingLeftError
 from .._selector import GNPSelector, options_of, selection_of
 from .._statistics import STATISTICS
 from .._statistics.bases.levels import level_codes
@@ -32,6 +32,7 @@ _Z_ALONE = {
 class Screen(NamedTuple):
     """The tests of all features, given some."""
 
+    given: frozenset[int]
     ranking: Array  # the others that could be tested, strongest first
     zscores: Array
     pvalues: Array
@@ -87,6 +88,7 @@ class Screens:
         n_tested = np.count_nonzero(screening.tested.any(axis=1))
         ranking = screening.strongest_first()[:n_tested]
         return Screen(
+            frozenset(given),
             ranking[~np.isin(ranking, given)],
             fitted.zscores_,
             fitted.pvalues_,
@@ -106,8 +108,10 @@ class Screens:
         try:
             with holding_warnings():  # a screen has given them
                 selector.fit(X, self._y, self._covariates(given), self._groups)
-        except NothingLeftError:
+        except FittedError:
             return Test(z=0.0, pvalue=1.0)
+        except NothingLeftError:  # untestable, so it must not be dropped
+            return Test(z=np.nan, pvalue=0.0)
         return Test(float(selector.zscores_[place]), float(selector.pvalues_[place]))
 
     def _column(self, feature: int) -> Array:

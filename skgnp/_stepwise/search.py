@@ -6,13 +6,23 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from .._design.design import NothingLeftError
-from .._utils.messages import AssumptionWarning, HeldWarning
+from .._design.design import (
+    FittedError,
+    NothingLeftError,
+    PartlyFittedError,
+    TooFewRowsError,
+)
+from .._utils.messages import HeldWarning
 from .screens import Screen, Screens
 
 # Looking for features to drop takes a fit for each. In a longer list than this, that
 # waits until no feature can be added.
 _SHORT_LIST = 30
+_PARTLY_FITTED = (
+    "The search ended early: the chosen features fit one class or output perfectly, or "
+    "use up its rows, so features of the others may be missing. Select for each output "
+    "apart, or test all classes at once, without multiclass and reference."
+)
 
 
 class Step(NamedTuple):
@@ -40,12 +50,13 @@ class Search:
         self._screens = screens
         self._report = report
         try:
-            self._by_given = (set(keep), screens.screen(keep))  # the latest screen
+            self._first = screens.screen(keep)
         except NothingLeftError:
             # This raises too, unless the cause is `keep` and not the user's covariates.
-            self._by_given = (set(), screens.screen([]))
-        _, self._first = self._by_given
+            self._first = screens.screen([])
+        self._latest = self._first
         self._added_by: dict[int, Screen] = {}
+        self._own_warnings: list[HeldWarning] = []
 
     @property
     def selected(self) -> list[int]:
@@ -55,9 +66,13 @@ class Search:
         seen = {frozenset(self.chosen)}
         while True:
             self.stop = self._add_strongest(alpha, most)
-            is_long = len(self.chosen) > _SHORT_LIST
-            has_dropped = bool(self.stop) == is_long and self._drop_redundant()
-            if self.stop and not has_dropped:
+            has_added = not self.stop
+            if len(self.chosen) > _SHORT_LIST:
+                if not (has_added or self._drop_redundant()):
+                    break
+            elif has_added:
+                self._drop_redundant()
+            else:
                 break
             if frozenset(self.chosen) in seen:
                 self.stop = "a set of features came up again"
@@ -66,29 +81,27 @@ class Search:
         self._top_up(fewest)
 
     def warnings(self) -> list[HeldWarning]:
-        """Return each warning once, from the screens that the selection rests on."""
-        screens = [
-            self._added_by[each] for each in self.chosen if each in self._added_by
-        ]
-        found: list[HeldWarning] = []
-        for screen in [self._first, *screens]:
-            earlier = {each.origin for each in found}
-            found += [
-                each
-                for each in screen.warnings
-                if each.origin not in earlier
-                and (each.category is not AssumptionWarning or self._rests_on(screen))
-            ]
-        return found
+        """Return those that are true of the result, each once.
 
-    def _rests_on(self, screen: Screen) -> bool:
-        added = [feature for feature, each in self._added_by.items() if each is screen]
-        return not added or added[0] in self.chosen
+        Of later screens only what concerns the added feature counts. The rest repeats
+        the first screen, or is about the chosen features as covariates.
+        """
+        first = self._first
+        strongest = frozenset(first.ranking[:1].tolist())
+        found = [
+            each
+            for each in first.warnings
+            if not each.columns or not each.columns <= first.given | strongest
+        ]
+        for feature, screen in self._added_by.items():
+            if feature in self.chosen:
+                found += [each for each in screen.warnings if each.columns == {feature}]
+        return found + self._own_warnings
 
     def _screen(self) -> Screen:
-        if self._by_given[0] != set(self.selected):
-            self._by_given = (set(self.selected), self._screens.screen(self.selected))
-        return self._by_given[1]
+        if self._latest.given != set(self.selected):
+            self._latest = self._screens.screen(self.selected)
+        return self._latest
 
     def _add_strongest(self, alpha: float, most: float) -> str:
         """Return why no feature was added, or "" if one was."""
@@ -96,8 +109,13 @@ class Search:
             return "max_features was reached"
         try:
             screen = self._screen()
-        except NothingLeftError:
-            return "the features fit y perfectly, or use up the rows"
+        except FittedError:
+            return "the features fit y perfectly"
+        except TooFewRowsError:
+            return "the features use up the rows"
+        except PartlyFittedError:
+            self._own_warnings = [HeldWarning(_PARTLY_FITTED, UserWarning, None)]
+            return "the features leave nothing to test of one class or output"
         if not len(screen.ranking):
             return "no other feature could be tested"
         best = int(screen.ranking[0])
@@ -129,7 +147,7 @@ class Search:
         while len(self.selected) < fewest:
             with suppress(NothingLeftError):  # then the latest ranking must do
                 self._screen()
-            _, screen = self._by_given
+            screen = self._latest
             left = screen.ranking[~np.isin(screen.ranking, self.selected)]
             if not len(left):
                 return

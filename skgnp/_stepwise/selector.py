@@ -1,5 +1,6 @@
 """The scikit-learn estimator of stepwise selection."""
 
+import re
 from functools import partial
 from typing import Any, Self
 
@@ -14,7 +15,7 @@ from .._screening.flow import refuse_options
 from .._screening.formats import FORMAT, labels_from_plain, labels_to_plain, migrate
 from .._screening.result import feature_names
 from .._selector import GNPSelector, options_of
-from .._utils.messages import AssumptionWarning, holding_warnings, warn
+from .._utils.messages import AssumptionWarning, HeldWarning, holding_warnings, warn
 from .._utils.parameters import check_sizes, refuse
 from .._utils.subset import read_subset
 from .._utils.typing import Array
@@ -83,9 +84,10 @@ class StepwiseSelector(BaseSelector):
     -----
     Every parameter, ``alpha`` too, takes effect at the next `fit`.
 
-    A chosen number is adjusted for as a straight line, or as a curve by the nonlinear
-    statistic, and a chosen category by its levels. Where a chosen feature is missing,
-    the rows get a level of their own.
+    A chosen numeric feature is adjusted for as a straight line, or as a curve by the
+    nonlinear statistic, and a chosen category by its levels. Rows that lack a chosen
+    feature get a level of their own. It does not explain y there, so a copy that fills
+    its gaps is not redundant, and may be added. To prevent that, impute X first.
 
     Examples
     --------
@@ -139,8 +141,9 @@ class StepwiseSelector(BaseSelector):
             The ``feature`` and the ``action``: "add", "drop", or "top up" for
             `min_features`. ``z``, ``pvalue`` and ``adjusted_pvalue`` are those given
             the features chosen at that step, and ``threshold`` is the ``pvalue`` that
-            just passes. ``selected`` tells whether the feature was kept in the end.
-            ``attrs`` names the ``"guarantee"``, and the reason for the ``"stop"``.
+            just passes. A drop has no ``adjusted_pvalue``. ``selected`` tells whether
+            the feature was kept in the end. ``attrs`` names the ``"guarantee"``, and
+            the reason for the ``"stop"``.
         """
         check_is_fitted(self)
         table = pd.DataFrame(self._record["steps"], columns=Step._fields)
@@ -195,13 +198,10 @@ class StepwiseSelector(BaseSelector):
             "once the chosen features explain y, no other is added, with probability "
             f"{1 - selector.alpha:.10g}"
         )
-        for message, category, _ in search.warnings():
-            if category is AssumptionWarning:
-                guarantee += ", but the fit warned of its assumptions"
-                message = (
-                    f"At a step, with any chosen features as covariates: {message}"
-                )
-            warn(message, category)
+        if selector.verbose:
+            print(f"Stopped, because {search.stop}.", flush=True)
+        if _give_warnings(search.warnings()):
+            guarantee += ", but the fit warned of its assumptions"
         self._record = {
             "labels": labels_to_plain(container.labels),
             "steps": list(map(tuple, search.steps)),
@@ -259,6 +259,22 @@ def _checked(selector: Any) -> GNPSelector:
             f"StepwiseSelector passes the chosen features as covariates, and {error}"
         ) from None
     return selector
+
+
+def _give_warnings(warnings: list[HeldWarning]) -> bool:
+    """Join the steps' doubts in one warning, and tell whether there were any."""
+    sentences: dict[str, str] = {}
+    for message, category, _ in warnings:
+        if category is not AssumptionWarning:
+            warn(message, category)
+            continue
+        for sentence in re.split(r"(?<=\.) (?=[A-Z])", message):
+            # The same cause at another step differs only in names and numbers.
+            sentences.setdefault(re.sub(r"such as '.*?'|[\d.]", "", sentence), sentence)
+    if sentences:
+        note = "Each step has the features chosen before it among its covariates."
+        warn(" ".join([*sentences.values(), note]), AssumptionWarning)
+    return bool(sentences)
 
 
 def _print_step(X: Container, number: int, step: Step) -> None:

@@ -44,7 +44,7 @@ class InputWarning(UserWarning):
 class HeldWarning(NamedTuple):
     message: str
     category: type[Warning]
-    origin: tuple[str, int]  # the file and line that gave it
+    columns: frozenset[int] | None
 
 
 _HELD: ContextVar[list[HeldWarning] | None] = ContextVar("held", default=None)
@@ -61,14 +61,18 @@ def holding_warnings() -> Iterator[list[HeldWarning]]:
         _HELD.reset(token)
 
 
-def warn(message: str, category: type[Warning] = UserWarning) -> None:
-    """Warn from the first frame outside skgnp, scikit-learn and joblib."""
-    frame = inspect.currentframe()
+def warn(
+    message: str, category: type[Warning] = UserWarning, columns: Array | None = None
+) -> None:
+    """Warn from the first frame outside skgnp, scikit-learn and joblib.
+
+    `columns` are those of X that the warning is about, for whoever holds it back.
+    """
     if (held := _HELD.get()) is not None:
-        assert frame and frame.f_back
-        origin = (frame.f_back.f_code.co_filename, frame.f_back.f_lineno)
-        held.append(HeldWarning(message, category, origin))
+        about = None if columns is None else frozenset(columns.tolist())
+        held.append(HeldWarning(message, category, about))
         return
+    frame = inspect.currentframe()
     stacklevel = 1
     while frame and _package_of(frame) in _SKIPPED_PACKAGES:
         frame = frame.f_back
