@@ -114,7 +114,8 @@ callable, default="linear"
     random_state : int, Generator, RandomState or None, default=None
         Seeds the permutations. The exchangeable null has no use for it.
     n_jobs : int or None, default=None
-        Threads; -1 for all cores. The result does not depend on it.
+        Threads; -1 for all cores. The result does not depend on it. BLAS is held to one
+        thread meanwhile, unless another thread is inside ``threadpool_limits``.
     memory : str, Path, joblib.Memory or None, default=None
         Folder that caches all that does not depend on `alpha`.
     verbose : int, default=0
@@ -143,7 +144,8 @@ callable, default="linear"
         rho depends a little on the level, and this is the one at alpha = 0.05. With
         several statistics or categorical features, only the effective rho is above 0.
     critical_value_ : float
-        The threshold on `scores_` at the present `alpha`.
+        The threshold on `scores_` at the present `alpha`. Where permutation takes
+        steps, it is the single-step one, lowered to the weakest score that passes.
     global_pvalue_ : float
         For "no feature is related to y".
     n_tests_ : int
@@ -340,7 +342,8 @@ callable, default="linear"
         - ``variance_share``: the effect of a categorical feature.
         - ``auc``: for ranks of two classes, without covariates or repeated measures.
         - ``low`` and ``high``: as in `confidence_intervals`.
-        - ``bh_pvalue``: Benjamini and Hochberg's adjustment over all tests.
+        - ``bh_pvalue``: Benjamini and Hochberg's adjustment over all tests made. It
+          plays no part in the selection.
         """
         selection = selection_of(self).named(feature_names)
         return feature_table(selection, TableOptions(details, self.check_assumptions))

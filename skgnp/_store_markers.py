@@ -87,7 +87,16 @@ def store_markers(
     equal the fit's, so other cells, labels or values are refused. Covariates and groups
     change the fit's differences, so such a fit gets the matrix that is clearly the
     closest, and a small change to the data goes unnoticed. Of identical matrices,
-    ``raw`` is recorded first, and then ``X``.
+    ``raw`` is recorded first, and then ``X``. So call this before you scale the values
+    or drop cells.
+
+    For a layer, fit to ``adata.layers[name]``. It has no gene names, so give those to
+    the selector's tables, and give scanpy's plots the layer too.
+
+    scanpy's plots and its filter ignore the p-values, so they can show a gene that was
+    not selected. They need labels that are text without an unused category, and a
+    backed AnnData needs ``dendrogram=False``. Its ``pval_cutoff`` drops a p-value equal
+    to alpha, which the selector keeps, so filter on ``pvals_adj`` yourself.
 
     Examples
     --------

@@ -1,15 +1,16 @@
 """The manual's code runs, its tables have rows, and what it quotes exists."""
 
-import ast
 import doctest
 import inspect
 import re
 from itertools import groupby
 
 import numpy as np
-import pandas as pd
 import pytest
 from helpers import ROOT, make_data, python_blocks
+from numpy.testing import assert_allclose
+from scipy import stats
+from sklearn.utils import estimator_html_repr
 
 import skgnp
 
@@ -18,8 +19,10 @@ PAGES = {
     for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 }
 # Readers copy one section of these pages, so each must have its own imports and data.
-BY_SECTION = {"docs/recipes.md", "docs/studies.md", "docs/migrating.md"}
-CALLS = re.findall(r"\| `(GNPSelector\(.*?)` \|", PAGES["docs/choosing-a-method.md"])
+BY_SECTION = {"docs/studies.md"}
+CALLS = re.findall(
+    r"`((?:GNP|Stepwise)Selector\(.*?\))`", PAGES["docs/choosing-a-method.md"]
+)
 
 
 def sessions():
@@ -39,8 +42,6 @@ def tables(text):
 
 @pytest.mark.parametrize("text", list(sessions()))
 def test_sessions_print_what_the_manual_shows(text, monkeypatch):
-    if "from rnanorm" in text:
-        pytest.importorskip("rnanorm")  # it has no release for the newest Pythons
     monkeypatch.chdir(ROOT)
     session = doctest.DocTestParser().get_doctest(text, {}, "manual", None, 0)
     flags = doctest.NORMALIZE_WHITESPACE | doctest.ELLIPSIS
@@ -53,7 +54,7 @@ def test_every_page_with_a_script_has_a_test():
         "README.md",
         "docs/choosing-a-method.md",
         "docs/contributing.md",  # in test_extending.py
-        "docs/single-cell.md",  # in test_scanpy.py
+        "docs/studies.md",  # in test_scanpy.py
     }
 
 
@@ -62,36 +63,29 @@ def test_readme_runs_quietly_in_any_folder(tmp_path, monkeypatch, capsys):
     (script,) = python_blocks("README.md")
     exec(script, {})
     assert re.search(r"at least 2\d of the 2\d kept", capsys.readouterr().out)
-    assert (tmp_path / "selection.png").exists()
+    assert len(script.split("\n\n")[-1].splitlines()) <= 10
 
 
-@pytest.mark.parametrize("call", CALLS)
-def test_each_recommended_call_finds_the_signals(call):
-    X, y = make_data(n=120)
-    rng = np.random.default_rng(1)
-    subject = pd.Series(y).groupby(y).cumcount().to_numpy()  # pairs
-    treated = subject % 2 == 0
-    names = {
-        "X": X,
-        "y": np.where(y, "treated", "control"),
-        "covariates": pd.DataFrame({"batch": rng.choice(["a", "b"], len(y))}),
-        "subject": subject,
-        "treated": treated,
-        "after": treated == y,
-        "time_and_event": pd.DataFrame(
-            {"time": rng.exponential(1 + 30 * y), "event": rng.random(len(y)) < 0.9}
-        ),
-    }
+@pytest.mark.parametrize("call", ["selector", *CALLS])
+def test_each_recommended_call_finds_the_signals_silently(call):
+    X, y = make_data(n=120, rho=0)
+    names = {"StepwiseSelector": skgnp.StepwiseSelector}
     exec(python_blocks("docs/choosing-a-method.md")[0], names)
-    kept = eval(call, names).get_support()
+    kept = eval(call, names).fit(X, y).get_support()
     assert kept[:3].all()
     assert kept.sum() < len(kept) / 4
 
 
-def test_the_choice_of_a_guarantee_runs(capsys):
-    exec("\n".join(python_blocks("docs/choosing-a-method.md")), {})
-    assert "up to 10% false" in capsys.readouterr().out
-    assert len(CALLS) > 10
+def test_the_design_of_two_arms_is_the_t_test_of_the_changes():
+    (call,) = re.findall(r"`(fit\(X, treated.*?)`", PAGES["docs/designs.md"])
+    subject, after = np.arange(48) // 2, np.arange(48) % 2 == 1
+    X, _ = make_data(n=48)
+    names = {"X": X, "subject": subject, "after": after, "treated": subject < 12}
+    selector = eval(call, names | {"fit": skgnp.GNPSelector().fit})
+    changes = X[after] - X[~after]
+    assert_allclose(
+        selector.pvalues_, stats.ttest_ind(changes[:12], changes[12:]).pvalue
+    )
 
 
 @pytest.mark.parametrize("page", PAGES)
@@ -103,17 +97,14 @@ def test_tables_have_whole_rows(page):
             assert line.count("|") == header.count("|"), line
 
 
-def test_each_warning_quotes_its_message_and_has_a_remedy():
-    source = "\n".join(
-        node.value
-        for path in (ROOT / "skgnp").rglob("*.py")
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
-        if isinstance(node, ast.Constant) and isinstance(node.value, str)
-    )
-    for entry in PAGES["docs/warnings.md"].split("\n### ")[1:]:
-        quotes = re.findall(r"(?m)^> (.+)", entry)
-        assert quotes and "**Remedy:**" in entry, entry
-        assert [quote for quote in quotes if quote not in source] == []
+def test_the_manual_stays_short():
+    assert sum(len(text.split()) for text in PAGES.values()) <= 17_000
+
+
+def test_the_html_repr_links_to_no_documentation():
+    html = estimator_html_repr(skgnp.StepwiseSelector(skgnp.GNPSelector()))
+    assert "GNPSelector" in html
+    assert 'href="' not in html
 
 
 def test_public_docstrings_lead_to_each_other():

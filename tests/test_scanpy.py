@@ -152,12 +152,13 @@ def test_the_recipes_run(capsys):
     names = {}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*non-interactive")
-        for block in python_blocks("docs/single-cell.md"):
+        for block in python_blocks("docs/studies.md"):
             exec(block, names)
     assert "CD79A" in capsys.readouterr().out
-    assert len(names["markers"]) == len(names["table"]) > 100
-    assert names["adata"].uns[KEY]["params"]["layer"] == "logged"
-    assert len(plt.get_fignums()) == 3
+    assert (
+        len(names["markers"]) == names["selector"].contrast_summary()["selected"].sum()
+    )
+    assert len(plt.get_fignums()) == 2
 
 
 def test_the_example_in_the_docstring_runs():

@@ -1,4 +1,4 @@
-"""The real data of the benchmarks. docs/error-rates.md says where they come from.
+"""The real data of the benchmarks. README.md in this folder says where they come from.
 
 A table leaves out the rows whose .npz file is not in the folder.
 """

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 import scenarios
-from fits import NULLS, RANKS, fit_and_listen
+from fits import NULLS, RANKS, REFIT, fit_and_listen
 from tables import header, rates, row
 
 N_STUDIES = 1000
@@ -104,4 +104,34 @@ def clean(bench):
         row(name, *rates(warns))
 
 
-SECTIONS = {"hard": hard, "alarms": alarms, "clean": clean}
+def pseudobulk_study(n_cells, thins, seed):
+    """Sum the counts of eight ill and eight healthy donors; ten genes are tripled."""
+    rng = np.random.default_rng(seed)
+    ill = np.arange(16) < 8
+    means = rng.lognormal(-2, 1.5, 500) * rng.gamma(20, 1 / 20, (16, 500))
+    means[ill, :10] *= 3
+    sums = rng.poisson(means * np.array(n_cells)[:, None])
+    if thins:
+        totals = sums.sum(axis=1, keepdims=True)
+        sums = rng.binomial(sums, totals.min() / totals)
+    genes = np.flatnonzero((sums >= 10).sum(axis=0) >= 8)
+    sums = sums[:, genes]
+    depths = np.median(sums / sums.mean(axis=0), axis=1, keepdims=True)
+    options = {"statistic": "moderated", "step_down": True, "random_state": seed}
+    kept, warned = fit_and_listen(np.log2(sums / depths + 1), ill, **REFIT, **options)
+    errs = (genes[kept] >= 10).any()
+    return errs, errs and not warned, np.sum(genes[kept] < 10) / 10
+
+
+def pseudobulk(bench):
+    header("Cells per donor", "Errs", "and no warning", "Proportion found")
+    unequal = [15] * 8 + [150] * 8
+    for name, n_cells, thins in [
+        ("150, but one donor has 20", [20] + [150] * 15, False),
+        ("15 in one class, 150 in the other", unequal, False),
+        ("The same, thinned", unequal, True),
+    ]:
+        bench.report(name, pseudobulk_study, n_cells, thins)
+
+
+SECTIONS = {"pseudobulk": pseudobulk, "hard": hard, "alarms": alarms, "clean": clean}

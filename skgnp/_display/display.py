@@ -65,6 +65,23 @@ class SelectionDisplay:
     GNPSelector : The selector whose fit is drawn.
     GNPSelector.summary : The same results as a table.
 
+    Notes
+    -----
+    A selected feature is a vermilion triangle that points up if its effect size is
+    positive, a blue one that points down if it is negative, and a blue square if its
+    test has no sign. The colours are Okabe and Ito's, for colour-blind readers. Numeric
+    column labels, such as wavelengths, become the x axis of "scores".
+
+    The volcano's x axis is in X's units, even with ranks: the ``mean_difference``,
+    ``slope`` or ``class_mean_sd`` of the detailed table. A category has none, and is
+    drawn at 0. Colour follows the test, so an outlier can put an upward triangle left
+    of zero. With a `contrast`, the thresholds remain those of the whole fit.
+
+    For a journal's column, pass an Axes of the final size in a figure with
+    ``layout="constrained"``. Text then wraps and shrinks to no less than 6 points, and
+    long names are cut. "contrasts" shows up to 60 features and 30 contrasts, or as many
+    as can be read, and its axis labels say which.
+
     Examples
     --------
     >>> from sklearn.datasets import load_wine
@@ -143,7 +160,8 @@ class SelectionDisplay:
         labels : str or array-like, default=None
             The features to name, in place of the `n_labels` strongest: names,
             positions or a mask. Names that are whole numbers go in a pandas
-            Index. With ``kind="contrasts"`` they are the rows. The kinds "alpha",
+            Index, and a boolean Series is matched by its index.
+            With ``kind="contrasts"`` they are the rows. The kinds "alpha",
             "null" and "discoveries" name no features, and refuse it.
         contrast : label or str, default=None
             The one class or output to show, as in `GNPSelector.contrast_summary`, or
