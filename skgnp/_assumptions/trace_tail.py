@@ -31,18 +31,18 @@ from .tails import saddlepoint_pvalues
 
 # A feature fails if its p-value is then so many times what it was, and what it may be.
 _FAILS = 1.5
-# The test is harsh, since chance favours the vectors with the heaviest tail. So unless
-# the study gives cause for doubt, a feature must fail by this much.
+# The test is harsh, since chance favours the vectors with the heaviest tail. So a
+# feature must fail by this much, unless one of the next three gives cause for doubt.
 _FAILS_BY_FAR = 40
-# It does once the feature's concentration, times the squared coefficient of variation
-# of y's leverages, is this high. That is about one over a rare class's rows in a level.
+# Its concentration, times the squared coefficient of variation of y's leverages, which
+# is about one over a rare class's rows in a level.
 _LUMPY = 0.03
+# The proportion by which the covariates widen its correlation's variance.
+_NOISY = 0.05
+# The p-value at which y follows curves in the covariates.
+_CURVED = 0.05
 # Rows times the concentration of polynomials without ties, which their tail allows for.
 _SMOOTH = 10
-# It does too if the covariates widen a correlation's variance by this much.
-_NOISY = 0.05
-# And it does if y follows curves in the covariates at this level.
-_CURVED = 0.05
 # The saddlepoint is slow, so it is for tails that may be so many times too heavy.
 _WORTH_A_LOOK = 1.2
 # On fewer rows the cumulants say too little of a tail.
@@ -67,31 +67,40 @@ def wrong_tail(fit: ContrastFit) -> Violation:
 def _fail(
     statistic: BasisStatistic, design: Design, threshold_pvalue: float, block: Array
 ) -> Array:
-    n = design.n_samples
+    """Tell for each feature whether it fails the careful test."""
     found = statistic.expand(block)
-    leverage = np.square(design.basis).sum(axis=0)
-    concentration = found.concentration - _SMOOTH / n * (statistic.basis != "levels")
-    is_doubtful = concentration * leverage.var() / leverage.mean() ** 2 > _LUMPY
     curves = _curves_of_y(statistic, design)
-    is_doubtful |= n < _FEW_ROWS or curves is not None
-    plain, careful = np.zeros((2, len(block), 1))
+    is_doubtful = _are_lumpy(found.concentration, statistic, design)
+    is_doubtful |= design.n_samples < _FEW_ROWS or curves is not None
+    trace = np.zeros(len(block))
+    careful_trace = np.zeros(len(block))
     for pairs in canonical_pairs(found.bases, design):
         r2 = _squared_correlations(pairs)
         excess = _excess_variance(pairs, design)
-        shrunk = _as_if_normal(pairs, r2, design)
+        careful = _as_if_normal(pairs, r2, design) / (1 + excess)
         if curves is not None:
             beside = Pairs(*(unit_residuals(each, curves).unit for each in pairs))
-            shrunk *= np.fmin(_squared_correlations(beside) / np.maximum(r2, TIE), 1)
+            careful *= np.fmin(_squared_correlations(beside) / np.maximum(r2, TIE), 1)
+        trace += r2
+        careful_trace += careful
         is_doubtful |= excess > _NOISY
-        plain[:, 0] += r2
-        careful[:, 0] += shrunk / (1 + excess)
-    sizes = found.bases.sizes
-    reported = Trace.of(sizes, design, statistic.widening(design)).zscores(plain)
-    retested = Trace.of(sizes, design, widening=np.zeros(1)).zscores(careful)
-    allowed = np.maximum(reported.pvalues[:, 0], threshold_pvalue)
-    return retested.pvalues[:, 0] > allowed * np.where(
-        is_doubtful, _FAILS, _FAILS_BY_FAR
-    )
+
+    def pvalues(traces: Array, widening: Array) -> Array:
+        law = Trace.of(found.bases.sizes, design, widening)
+        return law.zscores(traces[:, None]).pvalues[:, 0]
+
+    allowed = np.maximum(pvalues(trace, statistic.widening(design)), threshold_pvalue)
+    factors = np.where(is_doubtful, _FAILS, _FAILS_BY_FAR)
+    return pvalues(careful_trace, widening=np.zeros(1)) > factors * allowed
+
+
+def _are_lumpy(
+    concentration: Array, statistic: BasisStatistic, design: Design
+) -> Array:
+    if statistic.basis == "polynomials":
+        concentration = concentration - _SMOOTH / design.n_samples
+    leverage = np.square(design.basis).sum(axis=0)
+    return concentration * leverage.var() / leverage.mean() ** 2 > _LUMPY
 
 
 def _squared_correlations(pairs: Pairs) -> Array:

@@ -23,14 +23,14 @@ FROM_DTYPE = "from_dtype"
 _ARGUMENT = "categorical_features"
 # The line that declares text columns names up to so many of them.
 _MOST_NAMES_LISTED = 50
+# Up to here, float64 holds every whole number.
 _LARGEST_EXACT = 2**53
 
 
 def open_table(X: Any, allows_missing: bool, categorical_features: Any) -> Container:
     """Do as `open_container` for a fit, with the selector's `categorical_features`."""
-    is_by_dtype = isinstance(categorical_features, str) and (
-        categorical_features == FROM_DTYPE
-    )
+    is_text = isinstance(categorical_features, str)
+    is_by_dtype = is_text and categorical_features == FROM_DTYPE
     table = _as_table(X, may_hold_text=not is_by_dtype)
     if table is None:
         container = _open(X, allows_missing, [])
@@ -89,7 +89,8 @@ def _by_dtype(table: Any) -> Array:
     dtypes = table.dtypes
     if isinstance(table, pd.DataFrame):
         dtypes = dtypes.to_numpy()
-    if not any(map(_is_categorical, set(dtypes))):
+    kinds = {kind.__name__ for kind in set(map(type, dtypes))}  # quick on wide frames
+    if not kinds & {"CategoricalDtype", "ArrowDtype", "Categorical", "Enum"}:
         return np.empty(0, int)
     return np.flatnonzero(list(map(_is_categorical, dtypes)))
 

@@ -31,7 +31,7 @@ def select(X: Container, columns: Array, checked: Array, output: str) -> Any:
     X.check_finite(checked)
     if output == library_of(X.frame):
         return take_columns(X.frame, columns)
-    if X.original is not None and (output != "default" or not _is_numbered(X)):
+    if X.original is not None:
         return _take_original(X, columns, output)
     values = X.select(columns)
     if output != "default" and X.wrap_output is not None and sparse.issparse(values):
@@ -56,6 +56,8 @@ def _take_original(X: Container, columns: Array, output: str) -> Any:
     """Keep the categories, which no array of numbers could."""
     if X.frame is None:
         return X.original[:, columns]
+    if output == "default" and _is_numbered(X):
+        return open_container(X.frame).select(columns)
     if output == "default" and library_of(X.original) == "pyarrow":
         return X.original.select(list(X.frame.columns[columns]))
     taken = take_columns(X.frame, columns)

@@ -261,6 +261,12 @@ def test_hashes_that_floats_would_merge_stay_apart(store):
     ]
 
 
+def test_transform_returns_hashes_and_not_their_codes():
+    y = np.arange(60) % 2
+    X = pd.DataFrame({"id": pd.Categorical(2**60 + y)})
+    assert_allclose(fit(X, y).transform(X), 2.0**60)
+
+
 def test_transform_of_other_columns_names_that_cause():
     table, y = make_table()
     with pytest.raises(ValueError, match="feature names should match"):

@@ -12,7 +12,7 @@ from ..._utils.messages import InputWarning, first_few, warn
 from ..._utils.threads import Runner
 from ..._utils.typing import Array
 from ..._validation.columns import MAX_CLASSES, MAX_LEVELS_PER_ROW
-from .statistic import LEAST_SQUARED_NORM, Bases, BasisStatistic, Found
+from .statistic import LEAST_SQUARED_NORM, Bases, BasisStatistic, Expansion
 
 _AS_NUMBERS = "If their codes are ordered numbers, pass categorical_features=None."
 
@@ -41,7 +41,7 @@ class LevelsStatistic(BasisStatistic):
         ),
     )
 
-    def expand(self, block: Array) -> Found:
+    def expand(self, block: Array) -> Expansion:
         levels = [Levels(level_codes(values)) for values in block]
         indicators = list(map(self._indicators, levels))
         mixings = list(map(self._mixing, indicators))
@@ -52,7 +52,7 @@ class LevelsStatistic(BasisStatistic):
         )
         is_finite = np.ones(len(block), dtype=bool)  # any value names a level
         concentration = np.array([np.mean(1 / each.counts) for each in levels])
-        return Found(bases, is_finite, ~is_finite, concentration)
+        return Expansion(bases, is_finite, ~is_finite, concentration)
 
     def _indicators(self, levels: Levels) -> sparse.csr_array:
         """Return (levels, samples), at norm 1. Of replicates they are proportions."""

@@ -20,7 +20,7 @@ from ..._utils.conflicts import Conflict
 from ..._utils.typing import Array
 from ..._validation.options import Options
 from ..rank import aligned_ranks, mid_ranks, residual_ranks
-from .statistic import LEAST_SQUARED_NORM, Bases, BasisStatistic, Found, by_contrast
+from .statistic import LEAST_SQUARED_NORM, Bases, BasisStatistic, Expansion, by_contrast
 
 _FEATURE_DEGREE = 4
 _TARGET_DEGREE = 2
@@ -75,7 +75,7 @@ class NonlinearStatistic(BasisStatistic):
         if has_curves:
             self.test_name += " (with numeric covariates as splines)"
 
-    def expand(self, block: Array) -> Found:
+    def expand(self, block: Array) -> Expansion:
         ranks = self._rank(self.samples(block))
         is_missing = np.isnan(ranks)
         has_missing = is_missing.any(axis=1)
@@ -93,7 +93,9 @@ class NonlinearStatistic(BasisStatistic):
         sizes = is_used.sum(axis=1)
         concentration = row_norms(leverage) ** 2 / np.maximum(sizes, 1)
         directions = rows.reshape(-1, rows.shape[2]) if is_used.all() else rows[is_used]
-        return Found(Bases(directions, sizes), is_finite, has_missing, concentration)
+        return Expansion(
+            Bases(directions, sizes), is_finite, has_missing, concentration
+        )
 
     def widening(self, design: Design) -> Array:
         """Allow for small classes, whose rows may all lie at one end of the ranks."""

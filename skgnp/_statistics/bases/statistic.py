@@ -131,7 +131,7 @@ class Trace(NamedTuple):
         return ZScores(z, pvalues)
 
 
-class Found(NamedTuple):
+class Expansion(NamedTuple):
     """What one pass finds of each feature."""
 
     bases: Bases
@@ -152,7 +152,7 @@ class BasisStatistic(Statistic):
     tail = "trace"
 
     @abstractmethod
-    def expand(self, block: Array) -> Found:
+    def expand(self, block: Array) -> Expansion:
         """Find the bases of a dense block of X."""
 
     def widening(self, design: Design) -> Array:
