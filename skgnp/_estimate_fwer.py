@@ -87,7 +87,7 @@ def estimate_fwer(
 
     Once y is permuted no feature is related to it, so every selection is false. The
     estimate is the proportion of the refits that select anything. The features that a
-    `StepwiseSelector` is told to `keep` do not count.
+    `StepwiseSelector` is told to `keep` do not count, but those of `min_features` do.
 
     Parameters
     ----------

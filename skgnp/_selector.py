@@ -100,7 +100,8 @@ callable, default="linear"
         three times as long, and selects the same. The default null always keeps it.
     min_features : int, default=0
         Top the selection up to this many with the best scores. The added features
-        are outside the guarantee, and constant ones are never added.
+        are outside the guarantee, and constant ones are never added. It can be changed
+        after `fit`.
     max_features : int or None, default=None
         Keep at most this many, the strongest. The guarantee holds for them as for the
         whole selection, and so does the proportion that `max_fdp` bounds. Like `alpha`,
@@ -135,8 +136,9 @@ callable, default="linear"
         The smallest alpha at which each feature passes, and so is selected unless
         `max_features` cuts it.
     effect_sizes_ : ndarray of shape (n_features,)
-        The quantity that `effect_type_` names, adjusted for any covariates. It is NaN
-        for a categorical feature, unless that quantity is a share of variance.
+        The quantity that `effect_type_` names, adjusted for any covariates. Under the
+        rank statistic it is that of the ranks. It is NaN for a categorical feature,
+        unless that quantity is a share of variance.
     effect_type_ : {"mean_difference", "correlation", "variance_share"}
         For two classes, a continuous y, and more classes or the nonlinear statistic.
     rho_ : float
