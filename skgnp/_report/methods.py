@@ -11,6 +11,7 @@ from .._utils.messages import first_few
 from .._version import __version__
 
 _NAMES_LISTED = 10
+_ON_PRESENT = "on its non-missing values"
 _SIDES = {
     "two-sided": "two-sided",
     "greater": "one-sided (greater)",
@@ -122,10 +123,14 @@ def _test(statistics: list[Statistic]) -> str:
         test = f"{_SIDES[statistics[0].options.alternative]} {test}"
     if others:
         test += f" or, depending on the comparison, a {' or '.join(others)}"
-    if statistics[0].has_missing and not statistics[0].basis:
-        test += " on its non-missing values"
+    if statistics[0].options.has_parts and _omits_missing(statistics[0]):
+        test += f" {_ON_PRESENT}"
     takes_an = not is_signed and test.startswith(("F ", *"aeiou"))
     return f"{'an' if takes_an else 'a'} {test}"
+
+
+def _omits_missing(statistic: Statistic) -> bool:
+    return statistic.has_missing and not statistic.basis
 
 
 def _adjustments(statistics: list[Statistic]) -> list[str]:
@@ -147,6 +152,8 @@ def _adjustments(statistics: list[Statistic]) -> list[str]:
     replicates = [study.groups.replicates for study in studies]
     if any(each and each.counts.max() > 1 for each in replicates):
         clauses.append("after averaging each subject's replicates")
+    if not statistics[0].options.has_parts and _omits_missing(statistics[0]):
+        clauses.append(_ON_PRESENT)  # among several tests, it follows each
     return clauses
 
 
