@@ -153,7 +153,14 @@ def _excess_by_feature(block: Block, design: Design) -> _ExcessVariance:
     A spread that differs with y is a relation to y.
     """
     fitted, residuals = unit_parts(block, design)
-    weights = along_covariates(fitted**2, design)
+    return predicted_excess(fitted, residuals, design)
+
+
+def predicted_excess(
+    targets: Array, residuals: Array, design: Design
+) -> _ExcessVariance:
+    """Estimate it for pairs of unit vectors, from the spread along the covariates."""
+    weights = along_covariates(targets**2, design)
     squares = residuals**2
     n = design.n_samples
     return _ExcessVariance(

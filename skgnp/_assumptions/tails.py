@@ -181,6 +181,11 @@ def _is_not_normal(shape: Shape, n: int, n_errors: float) -> Array:
     return is_skewed(shape.skewness, n, n_errors) | (shape.kurtosis > limit)
 
 
+def log_tail_excess(skewness: Array, kurtosis: Array, c: Array) -> Array:
+    """Return the log of how many times too heavy the tail at c is (Cramer's series)."""
+    return np.maximum(skewness * c**3 / 6, kurtosis * c**4 / 24)
+
+
 def _heavy_tailed_features(fit: ContrastFit) -> Array:
     """Judge the tail of each permuted correlation by its third and fourth cumulants."""
     design = fit.design
@@ -191,9 +196,7 @@ def _heavy_tailed_features(fit: ContrastFit) -> Array:
     c = np.sqrt(r2 * (n - 1))
 
     def is_heavy(skewness: Array, kurtosis: Array) -> Array:
-        # Cramer's series gives the log of how many times too heavy the tail at c is.
-        log_excess = np.maximum(skewness * c**3 / 6, kurtosis * c**4 / 24)
-        return log_excess > np.log(HEAVY_TAIL)
+        return log_tail_excess(skewness, kurtosis, c) > np.log(HEAVY_TAIL)
 
     # No feature is more skewed than a single spike, which takes on the shape of y.
     if design.signed:

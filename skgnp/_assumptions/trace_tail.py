@@ -26,8 +26,8 @@ from .contrast_fit import (
     pick_weakest,
 )
 from .residuals import shape_of
-from .row_spread import along_covariates
-from .tails import saddlepoint_pvalues
+from .row_spread import predicted_excess
+from .tails import log_tail_excess, saddlepoint_pvalues
 
 # A feature fails if its p-value is then so many times what it was, and what it may be.
 _FAILS = 1.5
@@ -126,11 +126,12 @@ def _curves_of_y(statistic: BasisStatistic, design: Design) -> Nuisance | None:
 def _as_if_normal(pairs: Pairs, r2: Array, design: Design) -> Array:
     n = design.n_samples
     feature, target = shape_of(pairs.features), shape_of(pairs.targets)
-    # Cramer's series, as in tails.py, at the observed correlation.
-    c = np.sqrt(r2 * (n - 1))
-    by_skewness = feature.skewness * target.skewness / np.sqrt(n) * c**3 / 6
-    by_kurtosis = feature.kurtosis * target.kurtosis / n * c**4 / 24
-    is_suspect = np.fmax(by_skewness, by_kurtosis) > np.log(_WORTH_A_LOOK)
+    log_excess = log_tail_excess(
+        feature.skewness * target.skewness / np.sqrt(n),
+        feature.kurtosis * target.kurtosis / n,
+        np.sqrt(r2 * (n - 1)),
+    )
+    is_suspect = log_excess > np.log(_WORTH_A_LOOK)
     shrunk = r2.copy()
     for j in np.flatnonzero(is_suspect | ((n < _FEW_ROWS) & (r2 > 0))):
         single = Design(design.nuisance, pairs.targets[[j]], signed=True)
@@ -145,8 +146,5 @@ def _excess_variance(pairs: Pairs, design: Design) -> Array:
     """Return how far the spreads that the covariates predict widen each correlation."""
     if design.nuisance.rank == 1:
         return np.zeros(len(pairs.features))
-    weights = design.n_samples * along_covariates(pairs.targets**2, design)
-    squares = pairs.features**2
-    excess = np.einsum("ij,ij->i", weights, squares)
-    error = np.linalg.norm(weights, axis=1) * squares.std(axis=1)
+    excess, error = predicted_excess(pairs.targets, pairs.features, design)
     return np.where(excess > STRONG * error, excess, 0)

@@ -21,7 +21,7 @@ from .scan import Scan, permuted_bases
 # Allows for the float32 error in the product of a unit feature and a permuted target.
 # It is about 800 times float32's epsilon. A wider margin only redoes more in float64,
 # but one that is too narrow loses maxima.
-_FLOAT32_MARGIN = 1e-4
+FLOAT32_MARGIN = 1e-4
 
 
 class Scale(Protocol):
@@ -90,7 +90,7 @@ class ProductScan(Scan[_Strip]):
             largest_norm = np.sqrt(features.power(2).sum(axis=1).max())
         else:
             largest_norm = row_norms(features).max()
-        margin = _FLOAT32_MARGIN * largest_norm
+        margin = FLOAT32_MARGIN * largest_norm
         return _Strip(
             columns,
             features,

@@ -134,6 +134,10 @@ class Screening:
             np.where(signed, -values, values) if np.any(signed) else values, values
         ]
 
+    def tested_strongest_first(self) -> Array:
+        """Return `strongest_first` without the features that had no test."""
+        return self.strongest_first()[: np.count_nonzero(self.tested.any(axis=1))]
+
     def strongest_first(self) -> Array:
         """Order the features by score, with ties as in X and untested ones last."""
         return np.argsort(-self.ranking_scores.max(axis=1), kind="stable")

@@ -82,8 +82,7 @@ class Selection:
         """Return the significant features, topped up to `min_features`."""
         mask = self.significant.copy()
         if mask.sum() < self.min_features:
-            wanted = min(self.min_features, self.screening.tested.any(axis=1).sum())
-            mask[self.screening.strongest_first()[:wanted]] = True
+            mask[self.screening.tested_strongest_first()[: self.min_features]] = True
         return mask
 
     def critical_value(self) -> float:
@@ -170,8 +169,7 @@ def true_along_ranking(screening: Screening, confidence: float) -> Array:
     envelope, scores = screening.null.post_hoc(
         screening.ranking_scores, screening.n_tests, alpha
     )
-    n_tested = np.count_nonzero(screening.tested.any(axis=1))
-    bounds = envelope.bounds_along(scores[screening.strongest_first()[:n_tested]])
+    bounds = envelope.bounds_along(scores[screening.tested_strongest_first()])
     _warn_if_doubtful(screening, bounds[-1])
     return bounds
 

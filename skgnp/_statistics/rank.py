@@ -55,12 +55,7 @@ class RankStatistic(LinearStatistic):
     uses_ranks = True
 
     def __init__(self, study: Study, options: Options, has_missing: bool) -> None:
-        groups = build_nuisance(study.nuisance.n_samples, groups=study.groups.within)
-        rank: Callable[[Block], Block] = mid_ranks
-        if study.covariates.numbers:
-            rank = partial(aligned_ranks, nuisance=study.nuisance, base=groups)
-        elif groups.levels or study.groups.replicates:
-            rank = partial(residual_ranks, nuisance=groups)
+        rank = ranker(study, study.nuisance if study.covariates.numbers else None)
         self.transform = Transform("ranks", rank)
         super().__init__(study, options, has_missing)
         self.study = replace(study, target=study.target.ranked(rank))
@@ -84,6 +79,16 @@ class _Sorted(NamedTuple):
 
     order: Array  # indices into the flattened block
     starts_tie: Array | None  # where a new value begins; None if all are distinct
+
+
+def ranker(study: Study, align_on: Nuisance | None) -> Callable[[Block], Block]:
+    """Return what ranks a block once the groups, and any `align_on`, are removed."""
+    groups = build_nuisance(study.nuisance.n_samples, groups=study.groups.within)
+    if align_on is not None:
+        return partial(aligned_ranks, nuisance=align_on, base=groups)
+    if groups.levels or study.groups.replicates:
+        return partial(residual_ranks, nuisance=groups)
+    return mid_ranks
 
 
 def mid_ranks(block: Block) -> Block:

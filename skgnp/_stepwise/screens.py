@@ -85,8 +85,7 @@ class Screens:
         screening = selection_of(fitted).screening
         if screening.doubt == DOUBT_OF_MEANS:  # a step claims only that it is related
             warnings = [w for w in warnings if w.category is not AssumptionWarning]
-        n_tested = np.count_nonzero(screening.tested.any(axis=1))
-        ranking = screening.strongest_first()[:n_tested]
+        ranking = screening.tested_strongest_first()
         return Screen(
             frozenset(given),
             ranking[~np.isin(ranking, given)],

@@ -28,7 +28,7 @@ def test_tiling_and_float32_never_change_the_result(target, procedure, monkeypat
     for data in (X, sparse.csc_array(X)):
         actual = permute(data, y, n_jobs=2, **options).adjusted_pvalues_
         assert_array_equal(actual, expected)
-    monkeypatch.setattr(products, "_FLOAT32_MARGIN", 10)  # redo everything in float64
+    monkeypatch.setattr(products, "FLOAT32_MARGIN", 10)  # redo everything in float64
     assert_array_equal(permute(X, y, **options).adjusted_pvalues_, expected)
     other = permute(X, y, random_state=1, **options).adjusted_pvalues_
     assert not np.array_equal(other, expected)

@@ -7,7 +7,6 @@ the others a wave.
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 from sklearn.preprocessing import SplineTransformer
@@ -19,7 +18,7 @@ from ..._utils.blocks import Block
 from ..._utils.conflicts import Conflict
 from ..._utils.typing import Array
 from ..._validation.options import Options
-from ..rank import aligned_ranks, mid_ranks, residual_ranks
+from ..rank import ranker
 from .statistic import LEAST_SQUARED_NORM, Bases, BasisStatistic, Expansion, by_contrast
 
 _FEATURE_DEGREE = 4
@@ -66,7 +65,8 @@ class NonlinearStatistic(BasisStatistic):
         study.design()  # refuses a confounded y, which ranks could hide
         nuisance = with_curves(study)
         has_curves = nuisance.rank > study.nuisance.rank
-        self._rank = _ranker(study, nuisance)
+        # Factors go too: a batch's shift would give each batch its own part of a curve.
+        self._rank = ranker(study, nuisance if study.covariates else None)
         target = study.target.curved(self._polynomials_of_target)
         study = replace(study, target=target, nuisance=nuisance)
         super().__init__(study, options, has_missing)
@@ -161,16 +161,6 @@ def _adjusted(rows: Array, nuisance: Nuisance) -> Array:
     squares, axes = np.linalg.eigh(residuals @ residuals.transpose(0, 2, 1))
     weights = 1 / np.sqrt(np.where(squares > LEAST_SQUARED_NORM, squares, np.inf))
     return (axes * weights[:, None]).transpose(0, 2, 1) @ residuals
-
-
-def _ranker(study: Study, nuisance: Nuisance) -> Callable[[Block], Block]:
-    """Rank residuals: a batch's shift would give each batch its own part of a curve."""
-    groups = build_nuisance(nuisance.n_samples, groups=study.groups.within)
-    if study.covariates:
-        return partial(aligned_ranks, nuisance=nuisance, base=groups)
-    if groups.levels or study.groups.replicates:
-        return partial(residual_ranks, nuisance=groups)
-    return mid_ranks
 
 
 def with_curves(study: Study) -> Nuisance:

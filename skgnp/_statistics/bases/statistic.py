@@ -20,9 +20,10 @@ from ..._containers import Container
 from ..._design.design import Design
 from ..._design.nuisance import unit_residuals
 from ..._permutation.maxima import MaximaTracker, NeedsExact, Tile
+from ..._permutation.products import FLOAT32_MARGIN
 from ..._permutation.scan import Scan, permuted_bases
 from ..._permutation.schemes import Permutations
-from ..._utils.blocks import Block, as_slice, join_records, spans
+from ..._utils.blocks import Block, as_slice, join_records, spans, to_dense
 from ..._utils.threads import Runner
 from ..._utils.typing import Array
 from ..base import Effects, Observed, Statistic
@@ -32,8 +33,6 @@ from ..zscores import TIE, ZScores, z_bounds, z_of_scaled_t, z_where_needed
 LEAST_SQUARED_NORM = 1e-10
 # A smaller 1 - V / s is rounding error, so perfect fits get one finite z.
 _PERFECT_FIT = 1e-12
-# Allows for the float32 error in the root of V / s; see _permutation/products.py.
-_FLOAT32_MARGIN = 1e-4
 # Values of X whose bases are built at a time, so that those stay in the CPU's cache.
 _CACHED_CELLS = 2**15
 # Below this variance, z are too discrete to say anything of their correlation.
@@ -69,8 +68,7 @@ class Bases:
         by_feature = self._owners * weights
         if self.mixing is not None:
             by_feature = by_feature @ self.mixing
-        combined = by_feature @ self.rows
-        return combined.toarray() if sparse.issparse(combined) else combined
+        return to_dense(by_feature @ self.rows)
 
     def quickened(self) -> "Bases":
         """Return the same in float32, unless mixing could magnify its error."""
@@ -289,7 +287,7 @@ class _TraceScan(Scan[_Strip]):
         sizes = np.unique(bases.sizes)
         largest = np.array([traces[bases.sizes == size].max(axis=0) for size in sizes])
         law = Trace.of(sizes, self.design, self.widening).for_permutations()
-        margin = _FLOAT32_MARGIN * np.sqrt(sizes.max())
+        margin = FLOAT32_MARGIN * np.sqrt(sizes.max())
         with np.errstate(invalid="ignore", divide="ignore"):
             low, high = (
                 z_bounds(law.scaled(largest, shift), law.model_df, law.df, False)
