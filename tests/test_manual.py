@@ -68,12 +68,16 @@ def test_readme_runs_quietly_in_any_folder(tmp_path, monkeypatch, capsys):
 
 @pytest.mark.parametrize("call", ["selector", *CALLS])
 def test_each_recommended_call_finds_the_signals_silently(call):
-    X, y = make_data(n=120, rho=0)
+    X, y = make_data(n=120)
     names = {"StepwiseSelector": skgnp.StepwiseSelector}
     exec(python_blocks("docs/choosing-a-method.md")[0], names)
     kept = eval(call, names).fit(X, y).get_support()
     assert kept[:3].all()
     assert kept.sum() < len(kept) / 4
+
+
+def test_the_recommended_calls_are_found():
+    assert len(CALLS) > 10
 
 
 def test_the_design_of_two_arms_is_the_t_test_of_the_changes():

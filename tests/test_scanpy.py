@@ -155,9 +155,8 @@ def test_the_recipes_run(capsys):
         for block in python_blocks("docs/studies.md"):
             exec(block, names)
     assert "CD79A" in capsys.readouterr().out
-    assert (
-        len(names["markers"]) == names["selector"].contrast_summary()["selected"].sum()
-    )
+    n_selected = names["selector"].contrast_summary()["selected"].sum()
+    assert len(names["markers"]) == n_selected > 100
     assert len(plt.get_fignums()) == 2
 
 

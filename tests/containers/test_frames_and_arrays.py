@@ -124,6 +124,13 @@ def test_text_or_date_column_is_named(column):
         fit(frame(X).assign(note=column), y)
 
 
+def test_a_category_of_text_is_named_where_all_must_be_numbers():
+    X, y = make_data()
+    table = frame(X).assign(note=pd.Categorical(["a", "b"] * 30))
+    with pytest.raises(ValueError, match="columns 'note' hold text, dates"):
+        fit(table, y, categorical_features=None)
+
+
 def test_polars_text_and_null_are_named():
     X, y = make_data()
     with pytest.raises(ValueError, match="columns 'note' hold text"):
